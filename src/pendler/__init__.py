@@ -1,0 +1,35 @@
+"""Simulate and fit epidemics on commuter networks.
+
+Every public name is listed here. Each loads on first use, so that `import pendler` is instant.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "1.0.0"
+
+_PUBLIC = {
+    "InputError": "values.errors",
+    "PendlerWarning": "values.errors",
+    "Model": "values.model",
+    "Network": "values.network",
+    "read_cases": "readers.cases",
+    "read_flows": "readers.flows",
+    "read_network": "readers.network",
+    "read_regions": "readers.regions",
+    "Scenario": "scenarios.scenario",
+    "read_scenario": "scenarios.files",
+    "Run": "engine.run",
+    "simulate": "engine.run",
+}
+__all__ = sorted(_PUBLIC)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _PUBLIC:
+        raise AttributeError(f"module 'pendler' has no attribute {name!r}")
+    return getattr(import_module(f"pendler.{_PUBLIC[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

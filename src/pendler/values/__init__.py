@@ -1,0 +1,1 @@
+"""Frozen values that everything else is built from: networks, models and errors."""

@@ -1,0 +1,65 @@
+"""How Pendler tells a user that something is wrong."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+
+
+class InputError(ValueError):
+    """Input that Pendler cannot use. The message names the place and the cause."""
+
+
+class PendlerWarning(UserWarning):
+    """Something that Pendler assumed, left out or doubts. Results keep these in `warnings`."""
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line, and note the message for the result being built."""
+    for notes in _collectors.get():
+        if message not in notes:
+            notes.append(message)
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("pendler", "pydantic")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PendlerWarning, stacklevel=level)
+
+
+@contextmanager
+def collect_warnings(earlier: Iterable[str] = ()) -> Iterator[list[str]]:
+    """Gather this thread's warnings without hiding them."""
+    notes = list(dict.fromkeys(earlier))
+    token = _collectors.set((*_collectors.get(), notes))
+    try:
+        yield notes
+    finally:
+        _collectors.reset(token)
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a file or a key in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def listing(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
+
+
+def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
+    """The error for a name that does not exist, with the nearest one that does."""
+    folded = {str(each).casefold(): str(each) for each in known}
+    nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
+    hint = f"did you mean {folded[nearest[0]]!r}? " if nearest else ""
+    choices = listing(folded.values(), 20 if len(folded) <= 20 else 5) or "none"
+    return InputError(f"unknown {kind} {str(name)!r}; {hint}(known: {choices})")
