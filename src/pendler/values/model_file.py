@@ -1,0 +1,79 @@
+"""Model files: the built-in ones and a user's own."""
+
+import hashlib
+import os
+import re
+import tomllib
+from functools import cache
+from pathlib import Path
+
+from pendler.values.errors import InputError, unknown
+from pendler.values.formats import FORMAT, check_format
+from pendler.values.model import Model, model_from_table
+from pendler.values.model_lines import ModelText
+
+_FOLDER = Path(__file__).parents[1] / "models"
+_REQUIRED = ("compartments", "transitions", "infectious")
+_KEYS = (*_REQUIRED, "format", "name", "description", "stay_home", "parameters")
+_LARGEST = 1_000_000  # bytes
+
+
+@cache
+def builtin_models() -> tuple[str, ...]:
+    """The names of the models that come with Pendler."""
+    return tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
+
+
+def load_model(name_or_path: str | os.PathLike[str] | Model) -> Model:
+    """A built-in model by its name, or the model in a TOML file."""
+    if isinstance(name_or_path, Model):
+        return name_or_path
+    if isinstance(name_or_path, str) and name_or_path in builtin_models():
+        return _builtin(name_or_path)
+    path = Path(name_or_path)
+    if path.suffix or len(path.parts) > 1 or os.path.isfile(path):  # noqa: PTH113 (never raises)
+        return _read(path, builtin=False)
+    raise unknown("model", name_or_path, builtin_models())
+
+
+@cache
+def _builtin(name: str) -> Model:
+    return _read(_FOLDER / f"{name}.toml", builtin=True)
+
+
+def _read(path: Path, *, builtin: bool) -> Model:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_LARGEST + 1)
+        if len(content) > _LARGEST:
+            raise InputError(f"{path}: a model file may have {_LARGEST:,} bytes; this has more")
+        text = ModelText(
+            f"model {path.stem!r}" if builtin else str(path), content.decode("utf-8-sig")
+        )
+    except OSError as error:
+        raise InputError(f"cannot read the model file {path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: a model file must be saved as UTF-8") from None
+    sources = {} if builtin else {path.name: hashlib.sha256(content).hexdigest()}
+    return model_from_table({"name": path.stem} | _table(text), text, sources, builtin=builtin)
+
+
+def _table(text: ModelText) -> dict[str, object]:
+    try:
+        table = tomllib.loads(text.text)
+    except (ValueError, RecursionError) as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.text.rstrip().split("\n")[int(number[1]) - 1 if number else -1 :][:1]
+        shown = "".join(line).strip()[:200]
+        raise InputError(f"{text.name}: not valid TOML: {error}\n    {shown}") from None
+    with text.showing("format", "format"):
+        check_format(table.get("format", FORMAT))
+    for key in table:
+        if key not in _KEYS:
+            with text.showing(key, key):
+                raise unknown("key", key, _KEYS)
+    for key in _REQUIRED:
+        if key not in table:
+            with text.showing(key, key, f"{key} = ..."):
+                raise InputError(f"{key} is missing; a list must stand above the first [table]")
+    return table
