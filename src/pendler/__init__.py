@@ -20,7 +20,9 @@ _PUBLIC = {
     "Scenario": "scenarios.scenario",
     "read_scenario": "scenarios.files",
     "Run": "engine.run",
-    "simulate": "engine.run",
+    "simulate": "ensembles.simulate",
+    "save": "output.folder",
+    "write_scenario": "output.scenario_file",
 }
 __all__ = sorted(_PUBLIC)
 

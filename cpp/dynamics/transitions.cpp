@@ -1,0 +1,121 @@
+#include "dynamics/transitions.hpp"
+
+#include <algorithm>
+
+#include "kernels/vectors.hpp"
+
+namespace pendler {
+
+Transitions::Transitions(const Model& model, const Layout& layout, const Coefficients& coefficients)
+    : model_(model), layout_(layout), coefficients_(coefficients), everyone_(model.all()) {
+  std::vector<char> touched(model.rows());
+  for (const Transition& transition : model.transitions) {
+    auto& effects = effects_.emplace_back();
+    auto touch = [&](size_t row, double sign) {
+      effects.push_back({row, sign, !touched[row]});
+      touched[row] = true;
+    };
+    if (transition.source) touch(*transition.source, -1);
+    if (transition.target) touch(*transition.target, 1);
+    for (size_t counter : transition.counters) touch(counter, 1);
+  }
+  for (size_t row = 0; row < model.rows(); ++row) {
+    if (!touched[row]) untouched_.push_back(row);
+  }
+}
+
+void Transitions::flow(size_t t, const double* state, const Exposure<const double>& exposure,
+                       size_t first, size_t count, double* out) const {
+  const Transition& transition = model_.transitions[t];
+  const double* rate = coefficients_.rates[t].from(first);
+  const double* people = transition.source ? exposure.people[*transition.source] + first : nullptr;
+  switch (transition.kind) {
+    case Flow::infection: {
+      const double* force = exposure.force[*transition.source] + first;
+      return each(count, [=](size_t i) { out[i] = rate[i] * force[i] * people[i]; });
+    }
+    case Flow::birth:
+      people = sum_rows(count, layout_.stride, state + first, everyone_, out);
+      [[fallthrough]];
+    case Flow::rate:
+      return each(count, [=](size_t i) { out[i] = rate[i] * people[i]; });
+    case Flow::fixed:
+      if (!people) return void(std::copy_n(rate, count, out));
+      return each(count, [=](size_t i) { out[i] = people[i] < rate[i] ? people[i] : rate[i]; });
+  }
+}
+
+void Transitions::apply(const double* state, const Exposure<const double>& exposure,
+                        double* change) const {
+  alignas(64) double moving[kTile];
+  for (size_t first = 0; first < layout_.cells; first += kTile) {
+    const size_t count = std::min(kTile, layout_.cells - first);
+    for (size_t t = 0; t < effects_.size(); ++t) {
+      flow(t, state, exposure, first, count, moving);
+      for (const Effect& effect : effects_[t]) {
+        double* row = change + effect.row * layout_.stride + first;
+        if (effect.first) {
+          each(count, [=, sign = effect.sign, in = &moving[0]](size_t i) { row[i] = sign * in[i]; });
+        } else {
+          add(count, effect.sign, moving, row);
+        }
+      }
+    }
+  }
+  for (size_t row : untouched_) std::fill_n(change + row * layout_.stride, layout_.cells, 0.0);
+}
+
+void Transitions::pull_back(const double* state, const Exposure<const double>& exposure,
+                            const double* change_bar, const Exposure<double>& exposure_bar,
+                            double* state_bar, Adjoints& adjoints) const {
+  alignas(64) double flow_bar[kTile], scratch[kTile];
+  double* bar = flow_bar;
+  for (size_t first = 0; first < layout_.cells; first += kTile) {
+    const size_t count = std::min(kTile, layout_.cells - first);
+    for (size_t t = 0; t < effects_.size(); ++t) {
+      std::fill_n(bar, count, 0.0);
+      for (const Effect& effect : effects_[t]) {
+        add(count, effect.sign, change_bar + effect.row * layout_.stride + first, bar);
+      }
+      const Transition& transition = model_.transitions[t];
+      const size_t source = transition.source.value_or(0);
+      const double *rate = coefficients_.rates[t].from(first),
+                   *people = exposure.people[source] + first;
+      double* people_bar = exposure_bar.people[source] + first;
+      double* rate_bar = adjoints.rates[t].empty() ? nullptr : adjoints.rates[t].data() + first;
+
+      switch (transition.kind) {
+        case Flow::infection: {
+          const double* force = exposure.force[source] + first;
+          each(count, [=, force_bar = exposure_bar.force[source] + first](size_t i) {
+            force_bar[i] += bar[i] * rate[i] * people[i];
+            bar[i] *= force[i];
+          });
+          [[fallthrough]];
+        }
+        case Flow::rate:
+          add_product(count, bar, rate, people_bar);
+          if (rate_bar) add_product(count, bar, people, rate_bar);
+          break;
+        case Flow::birth:
+          for (size_t c : everyone_) {
+            add_product(count, bar, rate, state_bar + c * layout_.stride + first);
+          }
+          people = sum_rows(count, layout_.stride, state + first, everyone_, scratch);
+          if (rate_bar) add_product(count, bar, people, rate_bar);
+          break;
+        case Flow::fixed:
+          if (transition.source) {
+            each(count, [=](size_t i) {
+              const double by_people = people[i] < rate[i] ? bar[i] : 0;
+              people_bar[i] += by_people;
+              bar[i] -= by_people;
+            });
+          }
+          if (rate_bar) add(count, 1, bar, rate_bar);
+      }
+    }
+  }
+}
+
+}  // namespace pendler

@@ -1,0 +1,163 @@
+// Loops written once and run on the widest instruction set that the processor has.
+//
+// `vectorised` inlines a generic lambda into one wrapper per instruction set. Nothing outside
+// those wrappers is compiled for more than the baseline, so one binary runs everywhere.
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <new>
+#include <type_traits>
+#include <vector>
+
+#if defined(__x86_64__)
+#include <immintrin.h>
+#endif
+
+namespace pendler {
+
+using std::size_t;
+
+enum class Isa { portable, avx2, avx512 };
+
+inline Isa best_isa() {
+#if defined(__x86_64__)
+  __builtin_cpu_init();
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+    return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+                   __builtin_cpu_supports("avx512vl")
+               ? Isa::avx512
+               : Isa::avx2;
+  }
+#endif
+  return Isa::portable;
+}
+
+inline std::atomic<Isa> active_isa{best_isa()};
+
+// Members of a batch that advance together: one cache line of doubles.
+inline constexpr size_t kLanes = 8;
+
+constexpr size_t round_up(size_t count, size_t unit) { return (count + unit - 1) / unit * unit; }
+
+template <class T>
+struct CacheAligned {
+  using value_type = T;
+  CacheAligned() = default;
+  template <class U>
+  CacheAligned(const CacheAligned<U>&) {}
+  T* allocate(size_t n) { return static_cast<T*>(operator new(n * sizeof(T), kLine)); }
+  void deallocate(T* memory, size_t) { operator delete(memory, kLine); }
+  bool operator==(const CacheAligned&) const = default;
+  static constexpr std::align_val_t kLine{64};
+};
+
+template <class T>
+using Aligned = std::vector<T, CacheAligned<T>>;
+using Array = Aligned<double>;
+
+template <size_t W>
+struct Register {
+  typedef double Type __attribute__((vector_size(8 * W)));
+};
+
+// One register of W doubles.
+template <size_t W>
+struct Simd {
+  static constexpr size_t width = W;
+  using Pack = typename Register<W>::Type;
+
+  static void load(Pack& pack, const double* from) { std::memcpy(&pack, from, sizeof pack); }
+  static void load(Pack& pack, const float* from) {
+    for (size_t i = 0; i < W; ++i) pack[i] = from[i];
+  }
+  static void store(double* to, const Pack& pack) { std::memcpy(to, &pack, sizeof pack); }
+  static double sum(const Pack& pack) {
+    double total = 0;
+    for (size_t i = 0; i < W; ++i) total += pack[i];
+    return total;
+  }
+};
+
+#if defined(__x86_64__)
+#define PENDLER_AVX2 gnu::target("avx2,fma")
+#define PENDLER_AVX512 gnu::target("avx2,fma,avx512f,avx512dq,avx512vl")
+
+// Compilers do not find the single widening load on their own.
+template <>
+[[PENDLER_AVX2]] inline void Simd<4>::load(Pack& pack, const float* from) {
+  pack = _mm256_cvtps_pd(_mm_loadu_ps(from));
+}
+template <>
+[[PENDLER_AVX512]] inline void Simd<8>::load(Pack& pack, const float* from) {
+  pack = _mm512_maskz_cvtps_pd(0xff, _mm256_loadu_ps(from));
+}
+
+template <class Kernel>
+[[PENDLER_AVX2, gnu::flatten]] auto on_avx2(Kernel kernel) {
+  return kernel(Simd<4>{});
+}
+template <class Kernel>
+[[PENDLER_AVX512, gnu::flatten]] auto on_avx512(Kernel kernel) {
+  return kernel(Simd<8>{});
+}
+#endif
+
+template <class Kernel>
+[[gnu::flatten, gnu::noinline]] auto on_baseline(Kernel kernel) {
+  return kernel(Simd<2>{});
+}
+
+template <class Kernel>
+auto vectorised(Kernel kernel) {
+#if defined(__x86_64__)
+  const Isa isa = active_isa.load(std::memory_order_relaxed);
+  if (isa == Isa::avx512) return on_avx512(kernel);
+  if (isa == Isa::avx2) return on_avx2(kernel);
+#endif
+  return on_baseline(kernel);
+}
+
+// Calls body(i) for i below count. Iterations must not depend on each other.
+template <class Body>
+void each(size_t count, Body body) {
+  vectorised([=](auto) {
+    const Body local = body;  // a copy that no store can alias
+    const size_t end = count;
+#pragma omp simd
+    for (size_t i = 0; i < end; ++i) local(i);
+  });
+}
+
+// The largest term(i), or 0. NaN terms are passed over.
+template <class Term>
+double largest(size_t count, Term term) {
+  return vectorised([=](auto) {
+    const Term local = term;
+    const size_t end = count;
+    double most = 0;
+#pragma omp simd reduction(max : most)
+    for (size_t i = 0; i < end; ++i) {
+      const double value = local(i);
+      most = value > most ? value : most;
+    }
+    return most;
+  });
+}
+
+// Ahead of a wave, prevalence falls through the subnormal numbers, which are a hundred times
+// slower on x86. While this lives, the thread treats them as zero.
+class FlushSubnormals {
+#if defined(__x86_64__)
+ public:
+  FlushSubnormals() : saved_(_mm_getcsr()) { _mm_setcsr(saved_ | 0x8040); }
+  ~FlushSubnormals() { _mm_setcsr(saved_); }
+
+ private:
+  unsigned saved_;
+#endif
+};
+
+}  // namespace pendler

@@ -1,0 +1,31 @@
+// A dense symmetric matrix of which each stored entry is read once and used twice.
+#pragma once
+
+#include "kernels/simd.hpp"
+
+namespace pendler {
+
+class Symmetric {
+ public:
+  explicit Symmetric(size_t size);
+
+  // The time of one product, in the units of Sparse::cost.
+  static size_t cost(size_t size) { return size * size / 14; }
+
+  // Reads the entries of `values` up to the diagonal.
+  void set_row(size_t row, const double* values);
+
+  // y = A x. Both are padded with zeros to a multiple of eight.
+  void multiply(const double* x, double* y) const;
+
+ private:
+  // The lower triangle with its diagonal halved, in panels of kHeight rows cut into tiles.
+  static constexpr size_t kHeight = 4, kWidth = 8;
+  static size_t tiles(size_t panel) { return panel * kHeight / kWidth + 1; }
+
+  size_t size_;
+  std::vector<size_t> panels_;
+  Array values_;
+};
+
+}  // namespace pendler

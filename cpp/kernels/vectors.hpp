@@ -1,0 +1,31 @@
+// Whole-array arithmetic.
+#pragma once
+
+#include <span>
+
+#include "kernels/simd.hpp"
+
+namespace pendler {
+
+struct Term {
+  double weight;
+  const double* values;
+};
+
+// out = the weighted sum of at most eight terms, in one pass. `out` may be one of them.
+void combine(size_t count, std::span<const Term> terms, double* out);
+
+// out += weight * values
+void add(size_t count, double weight, const double* values, double* out);
+
+// out += a * b
+void add_product(size_t count, const double* a, const double* b, double* out);
+
+// out[lane] = the sum of that lane, where lanes (1 or kLanes) are interleaved in `values`.
+void sum_lanes(size_t count, size_t lanes, const double* values, double* out);
+
+// out = the sum of the chosen rows of a state; a single row is returned in place instead.
+const double* sum_rows(size_t count, size_t stride, const double* state,
+                       std::span<const size_t> rows, double* out);
+
+}  // namespace pendler

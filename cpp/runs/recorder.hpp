@@ -1,0 +1,59 @@
+// Keeps what was asked for from the state at each stop.
+#pragma once
+
+#include "dynamics/layout.hpp"
+
+namespace pendler {
+
+enum Status : std::uint8_t {
+  kNegative = 1,            // people were negative beyond rounding, or not finite
+  kTooFewSusceptibles = 2,  // for an import
+};
+
+// The caller's memory. Every array starts with an axis of members.
+struct Output {
+  std::vector<double*> series;  // by record: slot × series_width(), or null
+  double* totals;               // record × stop; counters are cumulative
+  double *peak, *peak_time, *arrival, *infections;  // region
+  std::uint8_t* triggered;                          // slot × region, or null
+  std::uint8_t* status;
+};
+
+// How many numbers a regional record has at one time.
+size_t series_width(const Problem& problem);
+
+class Recorder {
+ public:
+  Recorder(const Problem& problem, const Layout& layout);
+
+  void start(const Output& output, size_t first_member);
+  void observe(size_t stop, const double* state, const double* population);
+  void observe_triggers(size_t stop, const std::uint8_t* variants);
+  void flag(Status status);
+  void finish();
+
+  // Adds the gradient by a stop's series to that by its state. Needs Detail::group and no subset.
+  void pull_back(size_t stop, const std::vector<const double*>& series_bar, double* state_bar);
+
+  // The sum of some rows by region and lane. It lasts until the next call.
+  const double* by_region(const double* state, std::span<const size_t> rows);
+
+ private:
+  bool counts(const Record& record) const { return record.rows[0] >= problem_.model.compartments; }
+  const double* sum_groups(const double* by_place);
+  void check(const double* state, const double* population);
+  void summarise(double time, const double* state);
+  void keep(size_t record, size_t slot, const double* by_cell);
+
+  const Problem& problem_;
+  const Layout& layout_;
+  const size_t width_, slots_;
+  const std::vector<size_t> infections_row_;
+  const Output* output_ = nullptr;
+  size_t first_member_ = 0, members_ = 0;
+  Array cells_, places_, regions_;
+  Array peak_, peak_time_, arrival_, infections_;
+  std::vector<Array> counted_;  // by record, at the last slot
+};
+
+}  // namespace pendler

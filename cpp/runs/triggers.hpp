@@ -1,0 +1,34 @@
+// Which triggers are in force in each region.
+#pragma once
+
+#include "runs/recorder.hpp"
+
+namespace pendler {
+
+class Triggers {
+ public:
+  Triggers(const Problem& problem, const Layout& layout);
+
+  bool due(double time) const { return !watched_.empty() && time == double(size_t(time)); }
+
+  // By region and lane, one bit a trigger; null without triggers.
+  const std::uint8_t* variants() const { return watched_.empty() ? nullptr : variants_.data(); }
+
+  void start();
+
+  // Looks at the state on a whole day. Returns whether any trigger began or ended.
+  bool update(double day, const double* state, Recorder& recorder);
+
+ private:
+  struct Watched {
+    Array until;    // by region and lane
+    Array history;  // of a counter, over the last window of days
+  };
+
+  const Problem& problem_;
+  const size_t lanes_;
+  std::vector<Watched> watched_;
+  std::vector<std::uint8_t> variants_;
+};
+
+}  // namespace pendler

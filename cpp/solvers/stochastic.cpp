@@ -1,0 +1,219 @@
+// Whole people, moved by chance in steps of fixed length.
+//
+// Each compartment's leavers are one binomial draw, shared out among its exits. Two things make
+// the mean accurate to second order: hazards are taken at the middle of the step, and people who
+// arrive during a step may leave again within it.
+#include <numeric>
+
+#include "kernels/vectors.hpp"
+#include "solvers/random.hpp"
+#include "solvers/stepper.hpp"
+
+namespace pendler {
+namespace {
+
+// The chance of leaving at a hazard of x a step: for someone there from the start, and for
+// someone who arrives at a uniform time. The series are exact to 1e-10.
+double chance_if_present(double x) {
+  if (x > 0.1) return -std::expm1(-x);
+  return x * (1 - x * (1. / 2 - x * (1. / 6 - x * (1. / 24 - x * (1. / 120 - x / 720)))));
+}
+
+double chance_if_arriving(double x) {
+  if (x > 0.1) return 1 + std::expm1(-x) / x;
+  return x * (1. / 2 - x * (1. / 6 - x * (1. / 24 - x * (1. / 120 - x / 720))));
+}
+
+class Stochastic final : public Stepper {
+ public:
+  explicit Stochastic(System& system)
+      : Stepper(system),
+        layout_(system.layout),
+        model_(system.problem.model),
+        exits_(model_.compartments),
+        middle_(state_.size()),
+        memo_(system.force.memo_size()),
+        flows_(model_.transitions.size() * kTile),
+        arriving_(model_.compartments),
+        settled_(model_.compartments),
+        keys_(layout_.cells / layout_.lanes) {
+    for (size_t t = 0; t < model_.transitions.size(); ++t) {
+      const auto source = model_.transitions[t].source;
+      (source ? exits_[*source] : births_).push_back(t);
+    }
+    name_cells();
+  }
+
+  void start(size_t first_member) override {
+    Stepper::start(first_member);
+    first_member_ = system_.problem.solver.first_member + first_member;
+    if (layout_.pairs()) deal_people_to_pairs();
+  }
+
+  double evaluations() const override {
+    return 2.0 * double(steps_within(1, system_.problem.solver.step));
+  }
+
+  const double* advance(double from, double to, double, Watch& watch) override {
+    const size_t steps = steps_within(to - from, system_.problem.solver.step);
+    const double length = (to - from) / double(steps);
+    for (size_t s = 0; s < steps; ++s) {
+      step(from + double(s) * length, length);
+      watch.tick(10 * state_.size());
+    }
+    return state();
+  }
+
+  bool admit(const Import& import) override {
+    const double time = system_.problem.timeline.stops[import.stop].time;
+    bool too_few = false;
+    for (size_t lane = 0; lane < layout_.lanes; ++lane) {
+      Random random = stream(lane, time)[key_of(import.place)][kImports + import.compartment];
+      too_few |= !pick(import.people, import.place, lane, import.compartment, random);
+    }
+    return too_few;
+  }
+
+ private:
+  static constexpr std::uint64_t kBirths = 1 << 16, kImports = 2 << 16, kStart = 3 << 16;
+
+  Random stream(size_t lane, double time) const {
+    return Random(system_.problem.solver.seed)[first_member_ + lane][std::llround(time * 1e9)];
+  }
+
+  std::uint64_t key_of(size_t place) const { return keys_[layout_.first_cell(place)]; }
+
+  void name_cells() {
+    const auto& regions = system_.problem.solver.keys;
+    const Csr& links = system_.problem.mixing.graphs[0]->outgoing.csr();
+    for (size_t place = 0, cell = 0; cell < keys_.size(); ++place) {
+      const size_t home = place % layout_.regions;
+      const std::uint64_t key = keys_[cell++] = regions[home] + place / layout_.regions;
+      for (size_t k = links.starts[home]; cell < layout_.first_cell(place + 1); ++k) {
+        keys_[cell++] = key * 31 + regions[links.columns[k]];
+      }
+    }
+  }
+
+  // Rounds each pair to whole people, then picks who starts in which compartment.
+  void deal_people_to_pairs() {
+    double* susceptible = state() + model_.susceptible * layout_.stride;
+    for (size_t place = 0; place < layout_.places; ++place) {
+      const size_t first = layout_.first_cell(place), end = layout_.first_cell(place + 1);
+      for (size_t c = 0; c < model_.compartments; ++c) {
+        double* row = state() + c * layout_.stride;
+        settled_[c] = std::round(std::reduce(row + first, row + end));
+        std::fill(row + first, row + end, 0.0);
+      }
+      double so_far = 0;
+      for (size_t cell = first; cell < end; ++cell) {
+        const double before = std::round(so_far);
+        so_far += system_.population[cell];
+        system_.population[cell] = susceptible[cell] = std::round(so_far) - before;
+      }
+      for (size_t c = 0; c < model_.compartments; ++c) {
+        Random random = stream(0, 0)[key_of(place)][kStart + c];
+        if (c != model_.susceptible) pick(settled_[c], place, 0, c, random);
+      }
+    }
+  }
+
+  // Moves susceptible people of a place, sampled systematically over its cells. Returns whether
+  // there were enough.
+  bool pick(double wanted, size_t place, size_t lane, size_t compartment, Random& random) {
+    double* from = state() + model_.susceptible * layout_.stride + lane;
+    double* to = state() + compartment * layout_.stride + lane;
+    const size_t lanes = layout_.lanes, first = layout_.first_cell(place) * lanes,
+                 end = layout_.first_cell(place + 1) * lanes;
+    double available = 0, passed = 0, moved = 0;
+    for (size_t i = first; i < end; i += lanes) available += from[i];
+    const double count = std::min(wanted, available), offset = random.uniform();
+    for (size_t i = first; i < end && count > 0; i += lanes) {
+      passed += from[i];
+      const double due = std::min(std::floor(offset + count * (passed / available)), count);
+      const double now = std::min(due - moved, from[i]);
+      from[i] -= now, to[i] += now, moved += now;
+    }
+    return wanted <= available;
+  }
+
+  void step(double time, double length) {
+    double* middle = middle_.data();
+    system_.derivative(state(), middle);
+    each(state_.size(), [=, now = state()](size_t i) {
+      middle[i] = std::max(now[i] + length / 2 * middle[i], now[i] / 4);
+    });
+    const auto& exposure = system_.force.evaluate(middle, memo_.data());
+    for (size_t first = 0; first < layout_.cells; first += kTile) {
+      const size_t count = std::min(kTile, layout_.cells - first);
+      for (size_t t = 0; t < model_.transitions.size(); ++t) {
+        system_.transitions.flow(t, middle, exposure, first, count, &flows_[t * kTile]);
+      }
+      for (size_t lane = 0; lane < layout_.lanes; ++lane) {
+        const Random random = stream(lane, time);
+        for (size_t i = first + lane, cell = first / layout_.lanes; i < first + count;
+             i += layout_.lanes) {
+          move_people(i, &flows_[i - first], length, random[keys_[cell++]]);
+        }
+      }
+    }
+  }
+
+  // flows[t * kTile] is the expected number of people a day along transition t.
+  void move_people(size_t cell, const double* flows, double length, const Random& random) {
+    double* people = state() + cell;
+    auto send = [&](size_t t, double count, std::vector<double>& into) {
+      const Transition& transition = model_.transitions[t];
+      if (transition.target) into[*transition.target] += count;
+      for (size_t counter : transition.counters) people[counter * layout_.stride] += count;
+    };
+    auto leave = [&](size_t c, double count, bool arriving) {
+      double flow = 0;
+      for (size_t t : exits_[c]) flow += flows[t * kTile];
+      if (!(flow > 0)) return 0.0;
+      const double hazard = length * flow / middle_[c * layout_.stride + cell];
+      Random draws = random[2 * c + arriving];
+      const double leavers =
+          draws.binomial(count, arriving ? chance_if_arriving(hazard) : chance_if_present(hazard));
+      double left = leavers;
+      for (size_t t : exits_[c]) {
+        if (left == 0) break;
+        const double taken =
+            t == exits_[c].back() ? left : draws.binomial(left, flows[t * kTile] / flow);
+        send(t, taken, arriving ? settled_ : arriving_);
+        left -= taken, flow -= flows[t * kTile];
+      }
+      return leavers;
+    };
+
+    for (size_t c = 0; c < model_.compartments; ++c) arriving_[c] = settled_[c] = 0;
+    for (size_t t : births_) send(t, random[kBirths + t].poisson(length * flows[t * kTile]), arriving_);
+    for (size_t c = 0; c < model_.compartments; ++c) {
+      double& here = people[c * layout_.stride];
+      if (here > 0) here -= leave(c, here, false);
+    }
+    for (size_t c = 0; c < model_.compartments; ++c) {
+      if (arriving_[c] > 0) arriving_[c] -= leave(c, arriving_[c], true);
+    }
+    for (size_t c = 0; c < model_.compartments; ++c) {
+      people[c * layout_.stride] += arriving_[c] + settled_[c];
+    }
+  }
+
+  const Layout& layout_;
+  const Model& model_;
+  std::vector<std::vector<size_t>> exits_;
+  std::vector<size_t> births_;
+  Array middle_, memo_, flows_;
+  std::vector<double> arriving_, settled_;  // after their first move of a step, and their second
+  std::vector<std::uint64_t> keys_;
+  std::uint64_t first_member_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<Stepper> stochastic_stepper(System& system) {
+  return std::make_unique<Stochastic>(system);
+}
+
+}  // namespace pendler

@@ -1,0 +1,5 @@
+"""`python -m pendler`."""
+
+from pendler.cli import main
+
+main()

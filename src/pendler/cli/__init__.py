@@ -1,0 +1,71 @@
+"""The command line. Each command is the function of its name in the module of its name."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import cyclopts
+
+import pendler
+from pendler.values.errors import InputError, PendlerWarning
+
+_COMMANDS = {
+    "demo": "Run an outbreak on the US counties, with and without commuting.",
+    "simulate": "Run a scenario.",
+    "compare": "Show what commuting changes, or which variant fits the data best.",
+    "analyse": "R0, growth, equilibria, who infected whom, and which links matter.",
+    "fit": "Fit parameters to observations.",
+    "forecast": "Forecast weekly counts for each region.",
+    "backtest": "Score forecasts from past dates against what followed.",
+    "sweep": "Run a scenario for many sets of parameters.",
+    "explore": "Open a scenario in the browser, with sliders.",
+    "map": "Draw a map from saved results.",
+    "inspect": "Say what Pendler finds in a data file.",
+    "convert": "Write data as tidy tables, or for another tool.",
+    "init": "Write a commented scenario for your files.",
+    "models": "List the built-in models, or show one.",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Exit with 0, with 2 for bad input, or with 130 after Ctrl-C."""
+    app = cyclopts.App(
+        name="pendler",
+        help="Simulate and fit epidemics on commuter networks.",
+        version=pendler.__version__,
+        default_parameter=cyclopts.Parameter(negative=()),
+        result_action="return_value",
+        suppress_keyboard_interrupt=False,
+    )
+    for order, (name, summary) in enumerate(_COMMANDS.items()):
+        app.command(f"pendler.cli.{name}:{name}", name=name, help=summary, sort_key=order)
+    with warnings.catch_warnings():
+        _print_warnings_plainly()
+        try:
+            app(arguments, exit_on_error=False, print_error=False)
+        except (InputError, cyclopts.CycloptsError) as error:
+            _leave(f"error: {error}", 2)
+        except MemoryError:
+            _leave("error: out of memory; keep less with [output], or run fewer members", 1)
+        except KeyboardInterrupt:
+            _leave("stopped", 130)
+    sys.exit(0)
+
+
+def _leave(message: str, status: int) -> NoReturn:
+    print(message, file=sys.stderr)
+    sys.exit(status)
+
+
+def _print_warnings_plainly() -> None:
+    usual, seen = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, PendlerWarning):
+            usual(message, category, *where, **more)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    warnings.showwarning = show

@@ -1,0 +1,89 @@
+"""What to keep of a run, and the arrays that come back."""
+
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from pendler.scenarios.scenario import Scenario
+from pendler.values.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """Measures are named as in `find_measure`.
+
+    Under `cohorts`, detail="pair" keeps every home-work pair: for each home those who do not
+    commute, then its links in the order of the network's matrix.
+    """
+
+    times: np.ndarray  # ascending days, within the run
+    series: Sequence[str] = ()  # kept by region
+    totals: Sequence[str] = ()  # kept only as the sum over all regions
+    regions: np.ndarray | None = None  # positions of those kept in `series`; None for all
+    detail: Literal["region", "group", "pair"] = "group"
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Request":
+        """What the scenario's [output] table asks for."""
+        resolved = scenario._resolved
+        totals = (*scenario.model.compartments, "infections", "infectious")
+        return cls(resolved.times, resolved.measures, totals, resolved.kept_regions)
+
+    def shape(self, scenario: Scenario) -> tuple[int, int, int]:
+        """Of one member's series: time × group × region."""
+        groups, regions = scenario._resolved.strata.population.shape
+        if self.detail == "pair" and scenario.mobility.coupling == "cohorts":
+            regions += scenario.network.matrix.nnz
+        kept = regions if self.regions is None else len(self.regions)
+        return len(self.times), 1 if self.detail == "region" else groups, kept
+
+    def check_fits(self, scenario: Scenario, members: int) -> None:
+        times, groups, regions = self.shape(scenario)
+        needed = 8 * members * len(self.series) * times * groups * regions
+        if needed > 2**27 and needed > 0.8 * (memory := _available_memory()):
+            raise InputError(
+                f"the output would take {needed / 1e9:,.1f} GB ({len(self.series)} measures × "
+                f"{times:,} times × {members * groups * regions:,} series), and "
+                f"{memory / 1e9:,.1f} GB of memory is free; keep less with [output], such as "
+                'measures = ["I"], every = 7 or regions = [...]'
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """The runs of one call. Every array starts with an axis of members.
+
+    A count of events is of those since the previous time, and at the first time since day 0.
+    """
+
+    times: np.ndarray
+    series: dict[str, np.ndarray]  # member × time × group × region
+    totals: dict[str, np.ndarray]  # member × time, for `series` as well
+    regions: dict[str, np.ndarray]  # member × region: arrival_day, peak_day, peak, infections
+    peak: np.ndarray  # of the infectious in all regions together
+    peak_day: np.ndarray
+    failed: np.ndarray  # the step was unstable, and the member's numbers mean nothing
+    triggered: np.ndarray | None  # of a single run: member × time × region, a bit per trigger
+    step: float | None  # the longest, unless the solver was adaptive
+
+
+def _available_memory() -> float:
+    limits = [float("inf")]
+    if sys.platform != "win32":
+        import resource
+
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    if (meminfo := Path("/proc/meminfo")).exists():
+        lines = meminfo.read_text().splitlines()
+        limits += [1024 * int(line.split()[1]) for line in lines if "MemAvailable" in line]
+    for container in ("memory.max", "memory/memory.limit_in_bytes"):
+        path = Path("/sys/fs/cgroup", container)
+        if path.exists() and (text := path.read_text().strip()).isdigit():
+            limits.append(int(text))
+    return min(limit for limit in limits if limit > 0)

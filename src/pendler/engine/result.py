@@ -1,0 +1,82 @@
+"""What the result of every verb offers."""
+
+import html
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from pendler.scenarios.scenario import Scenario
+
+# A long table comes in pieces with the same columns, so that writing it takes little memory.
+Table = pd.DataFrame | Iterable[pd.DataFrame]
+
+
+class Result(ABC):
+    """`pendler.save` writes any result to a folder.
+
+    Attributes
+    ----------
+    scenario
+        What was run.
+    warnings
+        Everything that was assumed, left out or doubted on the way.
+    """
+
+    _command: ClassVar[str]
+    scenario: Scenario
+    warnings: tuple[str, ...]
+
+    @property
+    @abstractmethod
+    def finding(self) -> str:
+        """The outcome in a sentence or two."""
+
+    @property
+    @abstractmethod
+    def summary(self) -> dict[str, Any]:
+        """The main figures, as they stand in summary.json."""
+
+    @abstractmethod
+    def _tables(self) -> dict[str, Table]:
+        """By file name, without its suffix. A named index is written too."""
+
+    def _files(self) -> dict[str, str | Scenario]:
+        """Other files by name: text, or a scenario to store with its inputs."""
+        return {}
+
+    def _overview(self) -> pd.DataFrame | None:
+        """A few rows for the terminal and for notebooks."""
+        return None
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.finding}>"
+
+    def _repr_html_(self) -> str:
+        overview = self._overview()
+        table = "" if overview is None else overview.to_html(float_format=readable, na_rep="–")
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.warnings)
+        return f"<div><p>{html.escape(self.finding)}</p>{table}<ul>{notes}</ul></div>"
+
+
+def readable(number: float) -> str:
+    """Whole people with thousands marks, and small numbers to four digits."""
+    return f"{number:,.0f}" if abs(number) >= 1000 else f"{number:.4g}"
+
+
+def day_index(times: np.ndarray) -> pd.Index:
+    """Days as integers where they all are."""
+    return pd.Index(times.astype(int) if (times % 1 == 0).all() else times, name="day")
+
+
+def dates_of(scenario: Scenario, days: Any) -> pd.DatetimeIndex:
+    """The date of each day, for a scenario with a start."""
+    seconds = (np.asarray(days, dtype=float) * 86_400).round().astype("timedelta64[s]")
+    return pd.DatetimeIndex(np.datetime64(scenario.start, "s") + seconds, name="date")
+
+
+def day_in_words(scenario: Scenario, day: float) -> str:
+    date = f" ({dates_of(scenario, [day])[0].date()})" if scenario.start else ""
+    return f"day {day:g}{date}"

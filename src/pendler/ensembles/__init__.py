@@ -1,0 +1,1 @@
+"""Many runs of one scenario: sweeps over parameters, and runs by chance."""

@@ -1,0 +1,138 @@
+"""The folder that a result is saved as."""
+
+import datetime
+import json
+import math
+import os
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+import pendler
+from pendler.engine.result import Result
+from pendler.output.atomic import DRAFT, replacing_folder
+from pendler.output.scenario_file import write_scenario
+from pendler.output.tables import write_table
+from pendler.scenarios.scenario import Scenario
+from pendler.values.errors import InputError, collect_warnings, listing, located, unknown
+from pendler.values.formats import FORMAT, check_format
+
+SUMMARY = "summary.json"
+TableFormat = Literal["csv", "parquet"]
+
+
+def save(
+    result: Result,
+    folder: str | os.PathLike[str],
+    *,
+    plots: bool = True,
+    tables: TableFormat = "csv",
+) -> Path:
+    """Write a result's tables, summary, scenario, pictures and report, all or none of them.
+
+    The folder must be new, empty, or hold an earlier result, which is replaced. Files that
+    Pendler did not write there are kept.
+    """
+    folder = Path(folder)
+    if not isinstance(result, Result):
+        raise InputError(f"save takes the result of a run, not {type(result).__name__}")
+    if tables not in ("csv", "parquet"):
+        raise unknown("format of tables", tables, ("csv", "parquet"))
+    check_destination(folder)
+    with replacing_folder(folder, last=SUMMARY) as draft:
+        with collect_warnings() as warnings:
+            for name, table in result._tables().items():
+                write_table(table, draft / f"{name}.{tables}")
+            for name, content in {"scenario.toml": result.scenario, **result._files()}.items():
+                if isinstance(content, Scenario):
+                    write_scenario(content, draft / name)
+                else:
+                    (draft / name).write_text(content, encoding="utf-8")
+            if plots:
+                from pendler.views.pictures import draw_pictures
+                from pendler.views.report import write_report
+
+                draw_pictures(result, draft)
+                write_report(result, draft / "report.html")
+            summary = _summary(result, warnings, _files_in(draft))
+        text = json.dumps(_plain(summary), indent=2, ensure_ascii=False)
+        (draft / SUMMARY).write_text(text + "\n", encoding="utf-8")
+        _keep_others(folder, draft)
+    return folder
+
+
+def check_destination(folder: Path) -> None:
+    """Refuse a folder with someone else's work in it. Worth asking before a long run."""
+    if not folder.exists():
+        return
+    if not folder.is_dir():
+        raise InputError(f"{folder} is a file, but results need a folder")
+    names = sorted(path.name for path in folder.iterdir() if not path.name.startswith(DRAFT))
+    if names and read_summary(folder) is None:
+        raise InputError(
+            f"{folder} holds files that Pendler did not write ({listing(names, 3)}), so it will "
+            "not overwrite it; choose a new or empty folder"
+        )
+
+
+def read_summary(folder: Path) -> dict[str, Any] | None:
+    """A folder's summary.json, if Pendler wrote it."""
+    try:
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
+    if not isinstance(summary, dict) or summary.get("package") != "pendler":
+        return None
+    with located(folder / SUMMARY):
+        check_format(summary.get("format"))
+    return summary
+
+
+def _summary(result: Result, warnings: list[str], files: list[str]) -> dict[str, Any]:
+    figures = result.summary
+    return {
+        "format": FORMAT,
+        "package": "pendler",
+        "version": pendler.__version__,
+        "command": result._command,
+        "finding": result.finding,
+        **figures,
+        "seed": figures.get("seed", result.scenario.ensemble.seed),
+        "inputs": result.scenario.sources,
+        "warnings": list(dict.fromkeys([*result.warnings, *warnings])),
+        "files": files,
+    }
+
+
+def _files_in(folder: Path) -> list[str]:
+    paths = (path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
+    return sorted(path.relative_to(folder).as_posix() for path in paths)
+
+
+def _keep_others(folder: Path, draft: Path) -> None:
+    """Carry over what a user added to an earlier result."""
+    ours = {SUMMARY, *(read_summary(folder) or {}).get("files", ())}
+    for name in _files_in(folder):
+        if name in ours or name.startswith(DRAFT):
+            continue
+        kept = draft / name
+        while os.path.lexists(kept):  # the new result has a file of that name
+            kept = kept.with_stem(f"{kept.stem}-earlier")
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy2(folder / name, kept, follow_symlinks=False)
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON: no NumPy, no dates, and null for what is not a finite number."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

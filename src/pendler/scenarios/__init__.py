@@ -1,0 +1,1 @@
+"""A scenario: everything about a run, checked once and frozen."""

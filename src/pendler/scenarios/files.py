@@ -1,0 +1,55 @@
+"""Reading a scenario file."""
+
+import codecs
+import hashlib
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pendler.scenarios.paths import relative_to
+from pendler.scenarios.scenario import Scenario, build_scenario
+from pendler.values.errors import InputError, located
+from pendler.values.formats import FORMAT, check_format
+
+_LARGEST = 64 * 2**20
+
+
+def read_scenario(path: str | os.PathLike[str], *, confined: bool = False) -> Scenario:
+    """Read a scenario file and the files that it names, relative to itself.
+
+    With `confined`, for a scenario from someone else, it may name only files in its own folder.
+    """
+    path = Path(path)
+    return scenario_in(path, *parse_scenario(path), confined=confined)
+
+
+def parse_scenario(path: Path) -> tuple[dict[str, Any], dict[str, str]]:
+    """The tables of a scenario file, and its checksum by its name."""
+    with located(path):
+        try:
+            with path.open("rb") as file:
+                content = file.read(_LARGEST + 1)
+        except OSError as error:
+            hint = "; its scenario is scenario.toml" if (path / "scenario.toml").exists() else ""
+            raise InputError(f"cannot be read: {error.strerror}{hint}") from None
+        if len(content) > _LARGEST:
+            raise InputError("is over 64 MB, too large for a scenario file")
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        try:
+            tables = tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
+        except UnicodeDecodeError as error:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"is not valid TOML: {error}") from None
+        check_format(tables.pop("format", FORMAT))
+    return tables, {path.name: hashlib.sha256(content).hexdigest()}
+
+
+def scenario_in(
+    path: Path, tables: dict[str, Any], checksum: dict[str, str], *, confined: bool = False
+) -> Scenario:
+    """The scenario that these tables describe, as if they stood in the file `path`."""
+    with located(path), relative_to(path.parent, confined=confined):
+        return build_scenario(tables, checksum)

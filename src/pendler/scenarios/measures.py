@@ -1,0 +1,34 @@
+"""The names by which a scenario asks for a series."""
+
+from dataclasses import dataclass
+
+from pendler.values.errors import unknown
+from pendler.values.model import Model
+
+
+@dataclass(frozen=True)
+class Measure:
+    """People in some compartments, or else the events along some transitions (by position)."""
+
+    name: str
+    compartments: tuple[str, ...] = ()
+    transitions: tuple[int, ...] = ()
+
+
+def find_measure(model: Model, name: str) -> Measure:
+    """A compartment, "infectious", "infections", a transition "E->I", or all arrivals "->D"."""
+    name = "".join(name.split()).replace("→", "->")
+    if name in model.compartments:
+        return Measure(name, compartments=(name,))
+    if name == "infectious":
+        return Measure(name, compartments=tuple(model.infectious))
+    found = [
+        position
+        for position, transition in enumerate(model.transitions)
+        if name in (transition.name, f"->{transition.target}")
+        or (name == "infections" and transition.kind == "infection")
+    ]
+    if not found:
+        flows = dict.fromkeys(transition.name for transition in model.transitions)
+        raise unknown("measure", name, [*model.compartments, "infections", "infectious", *flows])
+    return Measure(name, transitions=tuple(found))

@@ -1,0 +1,43 @@
+"""The one place where a path in a scenario becomes a file."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+from pendler.values.errors import InputError
+
+_FILE_KEYS = frozenset({"file", "flows", "regions", "shapes", "crosswalk"})
+_base: ContextVar[tuple[Path, bool]] = ContextVar("base", default=(Path(), False))
+
+
+@contextmanager
+def relative_to(folder: Path, *, confined: bool = False) -> Iterator[None]:
+    """Read paths from `folder`; if `confined`, refuse those that lead out of it."""
+    token = _base.set((folder, confined))
+    try:
+        yield
+    finally:
+        _base.reset(token)
+
+
+def locate(source: Any) -> Any:
+    """`source` with every path in it anchored. Tables and other values pass through."""
+    if isinstance(source, Mapping):
+        return {k: locate(v) if k in _FILE_KEYS else v for k, v in source.items()}
+    if isinstance(source, list | tuple):
+        return [locate(each) for each in source]
+    if not isinstance(source, str | os.PathLike):
+        return source
+    folder, confined = _base.get()
+    if "\0" in str(source):
+        raise InputError(f"{source!r} is not a file name")
+    if not confined:
+        return folder / os.path.expanduser(source)  # noqa: PTH111 (Path's raises on "~name")
+    if Path(source).is_absolute() or not (folder / source).resolve().is_relative_to(
+        folder.resolve()
+    ):
+        raise InputError(f"{source}: this scenario may only name files that came with it")
+    return folder / source

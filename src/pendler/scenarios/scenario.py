@@ -1,0 +1,189 @@
+"""The Scenario."""
+
+import datetime
+import html
+import math
+from collections.abc import Mapping
+from dataclasses import FrozenInstanceError
+from typing import Any
+
+from pendler.scenarios.ensemble import Ensemble
+from pendler.scenarios.events import Change, Import, Trigger
+from pendler.scenarios.fit import Fit
+from pendler.scenarios.groups import Groups
+from pendler.scenarios.loading import LOADERS, sources_of
+from pendler.scenarios.mobility import Mobility
+from pendler.scenarios.observed import Observed, check_observed
+from pendler.scenarios.resolved import Resolved
+from pendler.scenarios.section import Section
+from pendler.scenarios.solver import Output, Solver
+from pendler.values.errors import InputError, collect_warnings, located, unknown
+from pendler.values.frozen import FrozenDict
+from pendler.values.model import Model
+from pendler.values.network import Network
+
+_DEFAULT_DAYS = 365
+
+
+class Scenario:
+    """Everything about a run, checked and frozen. Rates are per day.
+
+    The arguments are the keys of a scenario file, with a dict for each table and a list of dicts
+    for each array of tables. A DataFrame works wherever a path does.
+
+    Parameters
+    ----------
+    model
+        The name of a built-in model, the path of a model file, or a Model.
+    network
+        A Network, a networkx graph, the name of a bundled network, {"population": people} for
+        one region, or {"flows": ..., "regions": ..., "shapes": ...}.
+    start
+        The date of day 0. By default, that of the first observation.
+    days
+        The length of the run. By default up to the last observation, or else 365.
+    parameters, initial
+        By parameter or compartment: a number, a dict or Series by region id, or a table.
+    mobility, groups, changes, imports, triggers, solver, output, ensemble, observed, fit
+        The other tables of a scenario file.
+
+    Attributes
+    ----------
+    sources
+        The SHA-256 of every file that was read, by name.
+    warnings
+        What was assumed or left out in reading it.
+    """
+
+    model: Model
+    network: Network
+    start: datetime.date | None
+    days: float
+    parameters: Mapping[str, Any]
+    initial: Mapping[str, Any] | str
+    mobility: Mobility
+    groups: Groups | None
+    changes: tuple[Change, ...]
+    imports: tuple[Import, ...]
+    triggers: tuple[Trigger, ...]
+    solver: Solver
+    output: Output
+    ensemble: Ensemble
+    observed: tuple[Observed, ...]
+    fit: Fit | None
+    warnings: tuple[str, ...]
+    _resolved: Resolved
+    _notes: dict[str, list[str]]  # from loading each key, which `replace` does not repeat
+    _file: dict[str, str]
+
+    def __init__(self, model: Any = None, network: Any = None, **tables: Any) -> None:
+        self._build({"model": model, "network": network, **tables}, {}, {})
+
+    def _build(
+        self, given: Mapping[str, Any], notes: Mapping[str, list[str]], file: dict[str, str]
+    ) -> None:
+        for key in given:
+            if key not in LOADERS:
+                raise unknown("key", key, LOADERS)
+        for key, example in (("model", '"seir"'), ("network", '{ name = "us-states" }')):
+            if given.get(key) is None:
+                raise InputError(f"the scenario has no {key}; add, say, {key} = {example}")
+        state = vars(self)
+        state.update(_notes={}, _file=file)
+        for key, (place, load, absent) in LOADERS.items():
+            value = absent if given.get(key) is None else given[key]
+            with located(place), collect_warnings(notes.get(key, ())) as self._notes[key]:
+                state[key] = None if value is None else load(value)
+
+        earlier = [*self.network.warnings, *(n for each in self._notes.values() for n in each)]
+        with collect_warnings(earlier) as warnings:
+            with located("[observed]"):
+                self._fit_to_observations()
+                check_observed(self)
+            if self.ensemble.stochastic and self.mobility.coupling == "net-flow":
+                raise InputError(
+                    "a stochastic run moves whole people who are never negative, which net-flow "
+                    'does not; use coupling = "commuting" or "cohorts"'
+                )
+            state["_resolved"] = Resolved(self)
+        state["warnings"] = tuple(warnings)
+
+    def _fit_to_observations(self) -> None:
+        if self.start is None:
+            dates = filter(None, (series._first_date() for series in self.observed))
+            vars(self)["start"] = min(dates, default=None)
+        if self.days is None:
+            lasts = (math.ceil(series._last_day(self.start)) for series in self.observed)
+            vars(self)["days"] = max(1, max(lasts, default=_DEFAULT_DAYS))
+
+    @property
+    def sources(self) -> Mapping[str, str]:
+        return FrozenDict(self._file | sources_of({key: getattr(self, key) for key in LOADERS}))
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A changed copy.
+
+        A dict for a table changes only the keys that it has, and None removes a key or a table.
+        A parameter, `coupling` and `away` can be named directly: `replace(beta=0.4)`.
+        """
+        given = {key: getattr(self, key) for key in LOADERS}
+        notes = dict(self._notes)
+        for key, value in changes.items():
+            if key not in LOADERS:
+                if "model" not in changes and key not in (known := self._direct_names()):
+                    raise unknown("key or parameter", key, known)
+                key, value = table_of(key), {key: value}
+            old = given[key]
+            if key == "observed" and len(old) == 1:
+                (old,) = old
+            old = old._given() if isinstance(old, Section) else old
+            if key != "network" and isinstance(old, Mapping) and isinstance(value, Mapping):
+                value = {**old, **value}
+            else:
+                del notes[key]
+            given[key] = value
+            notes.setdefault(key, [])
+        return build_scenario(given, self._file, notes)
+
+    def _direct_names(self) -> list[str]:
+        return [*self.model.parameters, "coupling", "away", *LOADERS]
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise FrozenInstanceError(f"a Scenario is frozen; use scenario.replace({name}=...)")
+
+    def __repr__(self) -> str:
+        regions = len(self.network)
+        where = f"{regions:,} regions, {self.mobility.coupling}" if regions > 1 else "one region"
+        since = f" from {self.start}" if self.start else ""
+        return f"<Scenario: {self.model.name}, {where}, {self.days:g} days{since}>"
+
+    def _repr_html_(self) -> str:
+        values = ", ".join(
+            f"{name} = {value:g}" if isinstance(value, float) else f"{name} varies"
+            for name, value in self.parameters.items()
+        )
+        return f"<p><b>{html.escape(repr(self)[1:-1])}</b><br>{html.escape(values)}</p>"
+
+
+def table_of(name: str) -> str:
+    """The table that a name on its own belongs to."""
+    return "mobility" if name in ("coupling", "away") else "parameters"
+
+
+def build_scenario(
+    given: Mapping[str, Any], file: dict[str, str], notes: Mapping[str, list[str]] | None = None
+) -> Scenario:
+    """A scenario that remembers the checksum of its `file`."""
+    scenario = Scenario.__new__(Scenario)
+    scenario._build(given, notes or {}, file)
+    return scenario
+
+
+def as_scenario(scenario: object) -> Scenario:
+    """Let a verb refuse anything else with a clear message."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"expected a Scenario, not {type(scenario).__name__}; "
+            "use pendler.read_scenario(path) or pendler.Scenario(...)"
+        )
+    return scenario
