@@ -5,6 +5,8 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
+from pendler.readers.log import counted
+from pendler.readers.series import when
 from pendler.values.errors import InputError, listing, unknown, warn
 
 Falling = Literal["missing", "zero", "revise", "keep", "error"]
@@ -21,6 +23,7 @@ def new_counts(totals: pd.DataFrame, *, falling: Falling = "missing") -> pd.Data
     """What each row of running totals adds to the row before it.
 
     The first row, a gap and the row after a gap are missing: what they added is not known.
+    That holds for a skipped row too, where the others are evenly spaced.
     `falling` says what to do where a total goes down: leave that count `missing`, set it to
     `zero`, `revise` the earlier totals downwards, `keep` it negative, or raise an `error`.
     """
@@ -34,8 +37,23 @@ def new_counts(totals: pd.DataFrame, *, falling: Falling = "missing") -> pd.Data
     counts = (totals[::-1].cummin()[::-1] if falling == "revise" else totals).diff()
     if falling in ("missing", "zero"):
         counts = counts.mask(counts < 0, 0.0 if falling == "zero" else np.nan)
+    counts.loc[_after_skips(totals.index)] = np.nan
     counts.attrs = totals.attrs
     return counts
+
+
+def _after_skips(index: pd.Index) -> np.ndarray:
+    steps = index.to_series().diff()
+    usual = steps.mode().min()
+    regular = 2 * (steps == usual).sum() >= len(steps) - 1 > 0
+    return (steps > 1.5 * usual).to_numpy() if regular else np.zeros(len(index), dtype=bool)
+
+
+def looks_cumulative(cases: pd.DataFrame) -> bool:
+    """Whether the series nearly always rise when they change."""
+    steps = cases.ffill().diff()
+    rises, falls = (steps > 0).sum().sum(), (steps < 0).sum().sum()
+    return bool(rises >= 5 and falls <= 0.1 * rises)
 
 
 def describe_falls(totals: pd.DataFrame) -> str:
@@ -45,9 +63,8 @@ def describe_falls(totals: pd.DataFrame) -> str:
     if not falls.any():
         return ""
     row, column = np.unravel_index(np.nanargmin(steps), steps.shape)
-    time = totals.index[row]
-    when = f"{time:%Y-%m-%d}" if isinstance(time, pd.Timestamp) else f"day {time:g}"
     return (
-        f"cumulative counts fall {falls.sum():,} times in {falls.any(axis=0).sum():,} series, "
-        f"most in {totals.columns[column]} on {when} (by {-steps[row, column]:,.10g})"
+        f"cumulative counts fall {counted(falls.sum(), 'time')} in {falls.any(axis=0).sum():,} series, "
+        f"most in {totals.columns[column]} on {when(totals.index[row])} "
+        f"(by {-steps[row, column]:,.10g})"
     )

@@ -17,6 +17,14 @@ def loose(region: str) -> str:
 
 def match_ids(found: Iterable[str], known: Iterable[str], *, source: object) -> dict[str, str]:
     """Map each id found in `source` to the known id that it means. Unmatched ids are absent."""
+    matched = same_ids(found, known)
+    if respelt := [f"{old} as {new}" for old, new in matched.items() if old != new]:
+        warn(f"{source}: matched ids that differ only in spelling: {listing(respelt, 3)}")
+    return matched
+
+
+def same_ids(found: Iterable[str], known: Iterable[str]) -> dict[str, str]:
+    """Exact matches, and those in which only one known id has the same loose form."""
     exact = set(known)
     ids = list(dict.fromkeys(found))
     matched = {region: region for region in ids if region in exact}
@@ -30,7 +38,4 @@ def match_ids(found: Iterable[str], known: Iterable[str], *, source: object) -> 
         for region in ids
         if region not in exact and len(candidates := spellings.get(loose(region), [])) == 1
     }
-    if respelt:
-        examples = listing((f"{old} as {new}" for old, new in respelt.items()), 3)
-        warn(f"{source}: matched ids that are spelt differently in the region table: {examples}")
     return matched | respelt

@@ -1,14 +1,54 @@
-"""Region tables."""
+"""Region tables: ids, populations, and whatever else is known."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Unpack
 
 import pandas as pd
 
-from pendler.readers.tables import numbers, read_table
+from pendler.readers.crosswalk import read_crosswalk
+from pendler.readers.forms.opening import Opened, open_source
+from pendler.readers.layouts import region_list
+from pendler.readers.options import RegionOptions, unpack
+from pendler.readers.recognising import matches, recognise
+
+LAYOUTS = (region_list.NAMED, region_list.UNNAMED)
+_WANTED = "column of populations; name it with `population`"
 
 
-def read_regions(source: Any) -> pd.DataFrame:
-    """Read populations, indexed by id."""
-    table = read_table(source).rename(columns={"region": "id"})
-    numeric = {name: numbers(table, name) for name in ("population", "lon", "lat") if name in table}
-    return table.assign(**numeric).set_index("id")
+def read_regions(source: Any, **options: Unpack[RegionOptions]) -> pd.DataFrame:
+    """Read a table of regions, indexed by `id`, with their `population` (people).
+
+    Names and coordinates (degrees) become `name`, `lon` and `lat`; other columns are kept.
+    `source` is a path, a DataFrame, or a mapping with `file` and options.
+
+    Parameters
+    ----------
+    region, population
+        The columns of ids and of populations, by name or by number from 1.
+    crosswalk
+        Regions to merge: a table or mapping of ids, or how many leading characters of ids to keep.
+    sheet, encoding, separator, decimal, where
+        How to read the file, where it cannot be told; `where` keeps rows by {column: value}.
+    """
+    source, chosen = unpack(source, options, RegionOptions)
+    opened = open_source(source, chosen)
+    regions = recognise(opened, LAYOUTS, chosen, _WANTED)
+    sources = dict(opened.log.sources)
+    if "crosswalk" in chosen:
+        crosswalk = read_crosswalk(chosen["crosswalk"])
+        regions = merge_regions(regions, crosswalk.targets(regions.index))
+        sources |= crosswalk.sources
+    regions.attrs = {"sources": sources}
+    return regions
+
+
+def has_regions(opened: Opened) -> bool:
+    """Whether a file has a column of populations."""
+    return bool(matches(opened, LAYOUTS[:1], {}))
+
+
+def merge_regions(regions: pd.DataFrame, targets: Mapping[str, str]) -> pd.DataFrame:
+    from pendler.values.network import Network
+
+    merged = Network(regions).merge(targets).regions
+    return merged if "name" in regions else merged.drop(columns="name")

@@ -1,46 +1,101 @@
-"""Small generic tables."""
+"""Small tables with no layout of their own: parameters, mobility series, groups and sweeps."""
 
-import hashlib
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from pendler.readers.spreadsheet_safe import unprotect
-from pendler.values.errors import InputError
+from pendler.readers.dates import read_times
+from pendler.readers.forms.opening import Opened, open_source
+from pendler.readers.forms.typed import read_records
+from pendler.readers.grid import Grid
+from pendler.readers.log import Log
+from pendler.readers.numerals import is_number, proven_mark, read_numbers
+from pendler.readers.options import FileOptions, unpack
+from pendler.readers.table import check_overflow, restrict, under
+from pendler.values.errors import listing, unknown
 
 
-def read_table(source: Any, **options: Any) -> pd.DataFrame:
-    """A table as stripped strings under its header."""
-    if isinstance(source, dict):
-        return read_table(source["file"])
-    if isinstance(source, pd.DataFrame):
-        named = any(source.index.names) or isinstance(source.index, pd.DatetimeIndex)
-        frame = source.reset_index() if named else source
-        table = frame.astype(object).map(lambda cell: "" if pd.isna(cell) else str(cell).strip())
-        table.columns = [str(name) for name in table.columns]
-        table.attrs = {"sources": dict(source.attrs.get("sources", {}))}
-        return table
-    path = Path(source)
-    if not path.is_file():
-        raise InputError(f"{path}: no such file")
-    table = pd.read_csv(path, dtype=str, keep_default_na=False).map(unprotect)
-    table.attrs["sources"] = {path.name: hashlib.sha256(path.read_bytes()).hexdigest()}
-    return table
+def read_table(source: Any, **options: Unpack[FileOptions]) -> pd.DataFrame:
+    """A table as stripped strings under its header. `numbers` and `times` parse its columns."""
+    source, chosen = unpack(source, options, FileOptions)
+    table = restrict(plain_table(open_source(source, chosen)), chosen)
+    check_overflow(table)
+    names = [name for name in table.header if name]
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        table.log.problems.append(f"more than one column is called {listing(repeated)}")
+    table.log.check()
+    kept = [at for at in range(table.width) if table.header[at] or _holds_labels(table, at)]
+    header = [table.header[at] or ("index" if at == 0 else f"{at + 1}") for at in kept]
+    frame = pd.DataFrame(table.select(*kept).text(), columns=header, dtype=str)
+    rows = table.rows.tolist()
+    gapless = rows and rows[-1] - rows[0] < len(rows)
+    frame.attrs = {
+        "sources": table.log.sources,
+        "name": table.log.name,
+        "rows": range(rows[0], rows[-1] + 1) if gapless else tuple(rows),
+        "separator": table.separator,
+        "decimal": chosen.get("decimal"),
+        "proven_decimal": proven_mark(table),
+        "date_format": chosen.get("date_format"),
+    }
+    return frame
 
 
 def numbers(table: pd.DataFrame, column: str) -> np.ndarray:
-    """A column as floats, NaN where it is empty."""
-    try:
-        return np.array([float(cell or "nan") for cell in table[column]], dtype=float)
-    except ValueError as error:
-        raise InputError(f"column {column!r}: {error}") from None
+    """A column of `read_table` as floats, NaN where it is empty."""
+    cells = _cells(table, column)
+    elsewhere = None if proven_mark(cells) else table.attrs.get("proven_decimal")
+    values = read_numbers(cells, table.attrs.get("decimal") or elsewhere)
+    cells.log.check()
+    return values[:, 0]
 
 
 def times(table: pd.DataFrame, column: str) -> pd.Index:
-    """A column as a DatetimeIndex named date, or a float index named day."""
-    try:
-        return pd.Index(numbers(table, column), name="day")
-    except InputError:
-        return pd.DatetimeIndex(pd.to_datetime(table[column]), name="date")
+    """A column of `read_table` as a DatetimeIndex named `date`, or a float index named `day`."""
+    cells = _cells(table, column)
+    index = read_times(cells, table.attrs)
+    cells.log.check()
+    return index
+
+
+def plain_table(opened: Opened) -> Grid:
+    """The largest sheet, under the first row that fills the columns of those below it."""
+    log = opened.log
+    grid = max(opened.grids, key=lambda grid: grid.codes.size, default=None)
+    if grid is None or not len(grid):
+        raise log.error("the file is empty")
+    if others := [other.sheet for other in opened.grids if other is not grid and len(other) > 1]:
+        log.warn(f"read the sheet {grid.sheet!r}; `sheet` picks another: {listing(others)}")
+    if not grid.separator and not grid.sheet:
+        return replace(grid.take(slice(1, None)), header=tuple(grid.head[0]))
+    filled = grid.codes[: len(grid.head)] != 0
+    usual = filled[len(filled) // 2 :].mean(axis=0) > 0.5
+    usual[0] &= grid.width == 1 or usual.sum() == 1  # the corner may be empty
+    full = np.flatnonzero(filled[:, usual].all(axis=1)).tolist() or [0]
+    wordy = [row for row in full[:20] if not any(map(is_number, grid.head[row]))]
+    # Details of the export can fill every column too, but a blank line then sets them apart.
+    apart = [row for row in wordy if row and grid.rows[row] > grid.rows[row - 1] + 1]
+    row = apart[0] if apart and any(map(is_number, grid.head[-1])) else full[0]
+    if row == 1 and row not in wordy and grid.rows[1] == grid.rows[0] + 1 and grid.width == 2:
+        row = 0  # one name above decimal commas, which must be reported and not taken for two
+    return under(grid, row, grid.head[row])
+
+
+def _holds_labels(table: Grid, column: int) -> bool:
+    """Whether a column without a name is more than empty, or the row numbers of pandas or R."""
+    return bool(table.select(column).map(lambda word: bool(word) and not word.isdigit()).any())
+
+
+def _cells(table: pd.DataFrame, column: str) -> Grid:
+    """One column as a grid again, so that its faults are reported by their place in the file."""
+    log = Log(table.attrs.get("name", "the table"))
+    if column not in table.columns:
+        raise log.error(str(unknown("column", column, table.columns)))
+    grid = read_records(pd.DataFrame({"cell": table[column].to_numpy()}), log)
+    known = np.array(table.attrs.get("rows", ()), dtype=int)
+    in_file = table.index.dtype.kind == "i" and table.index.isin(range(len(known))).all()
+    rows = known[table.index] if in_file else grid.rows
+    separator = table.attrs.get("separator", "")
+    return replace(grid.select(1), rows=rows, header=(str(column),), separator=separator)

@@ -1,0 +1,156 @@
+"""Dates, weeks and day numbers as people write them."""
+
+import datetime
+import re
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from pendler.readers.grid import Grid
+from pendler.readers.headings import is_week, tokens
+from pendler.readers.numerals import is_number, read_numbers
+from pendler.readers.options import Options
+
+_CLOCK = r"(?:[T ,]+\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)? ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?)?"
+_YEAR_FIRST = re.compile(rf"(\d{{4}})([-/._])(\d\d?)\2(\d\d?){_CLOCK}")
+_COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:\.0)?")
+_YEAR_LAST = re.compile(rf"(\d\d?)([-/._]) ?(\d\d?)\2 ?(\d{{4}}|\d\d){_CLOCK}")
+_DAY_MONTH = re.compile(r"(\d\d?)\.?[ /-]?(?:de )?([^\W\d_]{3,})\.?[ /-]?(?:de )?(\d{4}|\d\d)")
+_MONTH_DAY = re.compile(r"([^\W\d_]{3,})\.? (\d\d?)(?:st|nd|rd|th)?,? (\d{4})")
+_ISO_WEEK = re.compile(r"(\d{4})[-_ /]?K?W[- ]?(\d\d?)", re.IGNORECASE)
+_BARE_WEEK = re.compile(r"(\d{4})[-_/]?(\d\d)")
+_MONTHS = [
+    "jan ene gen",
+    "feb fev",
+    "mar mrz maer",
+    "apr avr abr",
+    "may mai mag",
+    "jun juin giu",
+    "jul juil lug",
+    "aug aou ago",
+    "sep set",
+    "oct okt ott",
+    "nov",
+    "dec dez dic",
+]
+# Spreadsheets count days from here. The span is 1970 to 2099: no model runs for so many days.
+_SERIAL_ZERO, _SERIALS = datetime.date(1899, 12, 30), (25_569, 73_050)
+
+
+def is_date(word: str, pattern: str | None = None) -> bool:
+    """A date that cannot be mistaken for an id or a count."""
+    if pattern and _formatted(word, pattern):
+        return True
+    return any(_readings(word)) and not _COMPACT.fullmatch(word)
+
+
+def is_date_number(word: str) -> bool:
+    """43904 or 20200314, if something else shows that it is a date."""
+    return bool(_serial(word) or (_COMPACT.fullmatch(word) and any(_readings(word))))
+
+
+def read_times(grid: Grid, options: Options) -> pd.Index:
+    """One column as a DatetimeIndex `date` or a float index `day`. A week gives its last day."""
+    distinct, codes = grid.distinct()
+    words: list[str] = distinct.to_pylist()
+    weekly = is_week(grid.header[0])
+    parse: Callable[[str], datetime.date | None]
+    if pattern := options.get("date_format"):
+        parse = lambda word: _formatted(word, pattern)  # noqa: E731
+    elif weekly and words and all(_BARE_WEEK.fullmatch(word) for word in words):
+        parse = _bare_week
+    elif words and all(_serial(word) for word in words):
+        parse = _serial
+    elif not any(any(_readings(word)) for word in words) and any(map(is_number, words)):
+        days = read_numbers(grid, options.get("decimal"))
+        grid.complain(grid.codes == 0, "the day is missing")
+        grid.complain(np.isnan(days) & (grid.codes != 0) & (not grid.log.problems), "{} is no day")
+        if weekly:
+            grid.log.facts["time"] = "week numbers; week n ends on day 7n"
+        return pd.Index(days[:, 0] * (7 if weekly else 1), name="day")
+    else:
+        order = _order(words, grid)
+        parse = lambda word: _readings(word)[order] or _serial(word)  # noqa: E731
+    dates = np.array([parse(word) or "NaT" for word in words], dtype="datetime64[D]")[codes[:, 0]]
+    wanted = f"a date like {pattern}" if pattern else "a date; `date_format` spells out other forms"
+    grid.complain(np.isnat(dates), f"{{}} is not {wanted}")
+    return pd.DatetimeIndex(dates.astype("datetime64[us]"), name="date")
+
+
+def _order(words: list[str], grid: Grid) -> int:
+    """0 if days come before months, 1 if after. One date that only works one way decides."""
+    readings = {word: _readings(word) for word in words}
+    valid = [sum(pair[order] is not None for pair in readings.values()) for order in (0, 1)]
+    open_ = [word for word, (one, other) in readings.items() if one and other and one != other]
+    if open_ and valid[0] == valid[1]:
+        form = re.sub(r"\d+(\D+)\d+(\D+)(\d+)", r"{}\1{}\2\3", open_[0].split()[0], count=1)
+        form = re.sub(r"\d\d", "%y", re.sub(r"\d{4}", "%Y", form, count=1), count=1)
+        grid.log.problems.append(
+            f"dates such as {open_[0]} are ambiguous; give date_format = "
+            f'"{form.format("%d", "%m")}" for day first or "{form.format("%m", "%d")}" '
+            f"for month first"
+        )
+    return int(valid[1] > valid[0])
+
+
+@lru_cache(maxsize=1 << 14)
+def _readings(word: str) -> tuple[datetime.date | None, datetime.date | None]:
+    """The date with the day first and with the month first. Most forms leave no choice."""
+    date = None
+    if found := _YEAR_LAST.fullmatch(word):
+        date = _date(found[4], found[3], found[1])
+        if found[2] != ".":
+            return date, _date(found[4], found[1], found[3])
+    elif found := _YEAR_FIRST.fullmatch(word):
+        date = _date(found[1], found[3], found[4])
+    elif found := _COMPACT.fullmatch(word):
+        date = _date(*found.groups())
+    elif found := _DAY_MONTH.fullmatch(word):
+        date = _date(found[3], _month(found[2]), found[1])
+    elif found := _MONTH_DAY.fullmatch(word):
+        date = _date(found[3], _month(found[1]), found[2])
+    elif found := _ISO_WEEK.fullmatch(word):
+        date = _sunday(*found.groups())
+    return date, date
+
+
+def _date(year: str, month: str | int, day: str) -> datetime.date | None:
+    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+    try:
+        return datetime.date(century + int(year), int(month), int(day))
+    except ValueError:
+        return None
+
+
+def _month(name: str) -> int:
+    plain = "".join(tokens(name))
+    return next((n for n, each in enumerate(_MONTHS, 1) if plain.startswith((*each.split(),))), 0)
+
+
+def _sunday(year: str, week: str) -> datetime.date | None:
+    try:
+        return datetime.date.fromisocalendar(int(year), int(week), 7)
+    except ValueError:
+        return None
+
+
+def _bare_week(word: str) -> datetime.date | None:
+    return _sunday(word[:4], word[-2:])
+
+
+def _serial(word: str) -> datetime.date | None:
+    if re.fullmatch(r"[0-9]{5}([.,][0-9]+)?", word) and _SERIALS[0] <= int(word[:5]) <= _SERIALS[1]:
+        return _SERIAL_ZERO + datetime.timedelta(days=int(word[:5]))
+    return None
+
+
+def _formatted(word: str, pattern: str) -> datetime.date | None:
+    for text in (word, re.sub(f"{_CLOCK}$", "", word)):
+        try:
+            return datetime.datetime.strptime(text, pattern).date()
+        except (ValueError, re.error):
+            continue
+    iso = _YEAR_FIRST.fullmatch(word)  # a workbook's true dates, among those typed as text
+    return _date(iso[1], iso[3], iso[4]) if iso else None

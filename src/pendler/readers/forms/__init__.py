@@ -1,0 +1,1 @@
+"""From any kind of file to a grid of clean cells. Nothing here knows what the cells mean."""

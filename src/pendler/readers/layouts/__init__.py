@@ -1,0 +1,1 @@
+"""One small file for each way in which publishers arrange a table."""

@@ -1,0 +1,184 @@
+"""Flows as a matrix, with or without labels. Rows are homes unless the file or an option says not."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from pendler.readers import headings
+from pendler.readers.grid import Grid
+from pendler.readers.ids import loose
+from pendler.readers.links import Links, read_commuters, without_subtotals
+from pendler.readers.numerals import is_missing, is_number, is_value
+from pendler.readers.options import Options
+from pendler.readers.recognising import Layout
+from pendler.readers.table import above_numbers, under
+from pendler.readers.totals import is_nowhere, is_total, named_totals
+from pendler.values.errors import listing
+
+
+def _may_be_matrix(options: Options) -> bool:
+    return options.get("origin", "rows") in ("rows", "columns") and "destination" not in options
+
+
+def _label_column(table: Grid) -> int | None:
+    """The column that repeats the header's labels, each of them once."""
+    across = {loose(name) for name in table.header if name}
+    shared = {}
+    for at in sorted({*range(min(4, table.width)), table.width - 1}):
+        if table.variety(at) > 0.9 * len(table) and not is_number(table.header[at]):
+            down = {loose(label) for label in table.column(at)}
+            shared[at] = len(down & (across - {loose(table.header[at])}))
+    best = max(shared, key=shared.__getitem__, default=None)
+    enough = best is not None and 2 * shared[best] > min(len(table), len(across) - 2)
+    return best if enough and best is not None and shared[best] else None
+
+
+def _find_labelled(grid: Grid, options: Options) -> Grid | None:
+    if not _may_be_matrix(options) or len(grid) > 100 * grid.width + 1000:
+        return None
+    for row, cells in enumerate(grid.head[: len(grid) - 1]):
+        labels = [cell for cell in cells if cell]
+        if len(labels) < max(1, 0.6 * grid.width - 1):
+            continue
+        if not cells[-1] and grid.rows[row] in grid.short_rows:
+            cells = ["", *cells[:-1]]  # R leaves out the corner
+        table = under(grid, row, cells)
+        if (labels_at := _label_column(table)) is not None and _holds_counts(table, labels_at):
+            return table
+        if sum(map(is_value, labels)) > len(labels) / 2:
+            return None
+    return None
+
+
+def _holds_counts(table: Grid, labels_at: int) -> bool:
+    """A row of a list of links can pass for a header, but then regions stand under regions."""
+    down = {loose(label) for label in table.column(labels_at)} - {""}
+    shared = [at for at, name in enumerate(table.header) if loose(name) in down and at != labels_at]
+    cells = table.take(slice(10)).select(*shared)
+    is_region = cells.map(lambda word: loose(word) in down and not is_number(word))
+    return bool(cells.map(_is_stand_in).mean() >= 0.7 and not is_region.any())
+
+
+def _read_labelled(table: Grid, options: Options) -> Links:
+    labels_at = _label_column(table) or 0
+    table = table.take(_not_totals(table.column(labels_at).tolist(), table, "rows"))
+    down = table.column(labels_at).tolist()
+    spelling = {loose(label): label for label in down} | {label: label for label in down}
+    across = [spelling.get(name) or spelling.get(loose(name), name) for name in table.header]
+    columns = _region_columns(table, across, set(down), labels_at)
+    across = [across[at] for at in columns]
+    table.select(labels_at).complain(table.codes[:, labels_at] == 0, "the region is missing")
+    links = _links(table, columns, down, across, options, table.header[labels_at])
+    return without_subtotals(links, table)
+
+
+def _not_totals(labels: list[str], table: Grid, what: str) -> np.ndarray:
+    total = named_totals([label for label in labels if label])
+    names = set(np.array([label for label in labels if label], dtype=object)[total])
+    if names:
+        table.log.facts[f"total {what} left out"] = listing(sorted(names))
+    return np.array([label not in names for label in labels], dtype=bool)
+
+
+def _region_columns(table: Grid, across: list[str], down: set[str], labels_at: int) -> list[int]:
+    """The columns that are places. Some workplaces may have no row."""
+    roles = (headings.name, headings.origin, headings.destination)
+    others = [at for at, name in enumerate(across) if at != labels_at and name not in down]
+    _not_totals([across[at] for at in others], table, "columns")
+    extra = [
+        at
+        for at in others
+        if not (name := across[at])
+        or is_nowhere(name)
+        or headings.population(name) is not None
+        or any(role(name) in (0, 1, 2) for role in roles)
+        or headings.region(name) in (0, 1, 2, 3)
+        or not table.take(slice(30)).select(at).map(is_value).any()
+    ]
+    if named := [across[at] for at in extra if across[at] and not is_total(across[at])]:
+        table.log.warn(f"left out columns that are no regions: {listing(named, 3)}")
+    dropped = {labels_at, *extra, *(at for at in others if is_total(across[at]))}
+    return [at for at in range(table.width) if at not in dropped]
+
+
+def _find_unlabelled(grid: Grid, options: Options) -> Grid | None:
+    """A square of numbers, perhaps under a row of ids."""
+    if not _may_be_matrix(options):
+        return None
+    table = above_numbers(grid)
+    if len(table) == table.width + 1 and table.width > 3 and len({*table.head[0]}) == table.width:
+        table = under(table, 0, table.head[0])
+    numeric = table.take(slice(5)).map(lambda word: is_missing(word) or is_value(word))
+    if not len(table) or numeric.mean() < 0.9:
+        return None
+    if len(table) != table.width:
+        return table if table.width > 4 and not any(table.header) else None
+    return None if table.width == 3 and "origin" not in options and _lists_links(table) else table
+
+
+def _lists_links(table: Grid) -> bool:
+    """Three links among numbered regions also make a square."""
+    ends = table.select(0, 1).text()
+    if any(re.fullmatch(r"0\d+", end) for end in ends.ravel()):
+        return True
+    shared = set(ends[:, 0]) & set(ends[:, 1])
+    is_zero = table.map(lambda word: not word.strip("0.,-"))
+    alike = len({len(end) for end in ends.ravel()}) == 1 and all(map(str.isdigit, ends.ravel()))
+    symmetric = (table.codes == table.codes.T).all()
+    return len(shared) > 1 and alike and not symmetric and not is_zero.diagonal().all()
+
+
+def _read_unlabelled(table: Grid, options: Options) -> Links:
+    if len(table) != table.width:
+        raise table.log.error(
+            f"a matrix without labels must be square, but this has {len(table):,} rows and "
+            f"{table.width:,} columns; for a list of links give `origin`, `destination` and "
+            f"`commuters` as column numbers"
+        )
+    labelled = all(table.header)
+    ids = list(table.header) if labelled else [str(at) for at in range(table.width)]
+    if labelled:
+        table.log.warn("the rows have no labels, so they were taken to be in the columns' order")
+    return replace(
+        _links(table, list(range(table.width)), ids, ids, options, ""), labelled=labelled
+    )
+
+
+def _links(
+    table: Grid,
+    columns: list[int],
+    down: list[str],
+    across: list[str],
+    options: Options,
+    corner: str,
+) -> Links:
+    if short := sorted(table.short_rows.intersection(table.rows.tolist())):
+        table.log.problems.append(f"fewer cells than the other rows have in row {listing(short)}")
+    cells = table.select(*columns)
+    ends = Links.between([*down, *across], [], np.empty(len(down) + len(across)))
+    homes, works = ends.origin[: len(down)], ends.origin[len(down) :]
+    # Whatever stands in for a number on the diagonal means that nobody commutes there.
+    vacant = (homes[:, None] == works) & ~cells.map(is_number)
+    cells = replace(cells, codes=np.where(vacant & cells.map(_is_stand_in), 0, cells.codes))
+    counts = read_commuters(cells, options, blanks=True)
+    rows, at = np.nonzero(counts)
+    by_row = options.get("origin", _stated_homes(corner)) == "rows"
+    table.log.facts["home"] = "the rows" if by_row else "the columns"
+    origin, destination = (homes[rows], works[at]) if by_row else (works[at], homes[rows])
+    return Links(ends.ids, origin, destination, counts[rows, at]).take(~np.isnan(counts[rows, at]))
+
+
+def _is_stand_in(word: str) -> bool:
+    return is_missing(word) or is_value(word)
+
+
+def _stated_homes(corner: str) -> str:
+    """The corner cell names the rows first: "Workplace", or "to \\ from"."""
+    rows = re.split(r"[\\/]", corner)[0]
+    is_work = headings.destination(rows) is not None and headings.origin(rows) is None
+    return "columns" if is_work and len(rows.strip()) > 1 else "rows"
+
+
+LABELLED = Layout("matrix", _find_labelled, _read_labelled)
+UNLABELLED = Layout("matrix without labels", _find_unlabelled, _read_unlabelled, guess=True)

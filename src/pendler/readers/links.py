@@ -1,0 +1,120 @@
+"""Flows on their way from a file to a network."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pendler.readers.grid import Grid
+from pendler.readers.log import counted
+from pendler.readers.numerals import is_dash, is_missing, is_withheld, read_numbers
+from pendler.readers.options import Options
+from pendler.readers.totals import hidden_totals
+from pendler.values.errors import listing
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """`origin` and `destination` point into `ids`, so that renaming regions touches no link."""
+
+    ids: list[str]
+    origin: np.ndarray
+    destination: np.ndarray
+    commuters: np.ndarray
+    shares: bool | None = None  # None: the file does not say
+    labelled: bool = True  # False: the ids are only positions in a matrix
+
+    def __len__(self) -> int:
+        return len(self.commuters)
+
+    @classmethod
+    def between(cls, origins: Sequence[str], destinations: Sequence[str], n: np.ndarray) -> "Links":
+        codes, ids = pd.factorize(np.array([*origins, *destinations], dtype=object))
+        return cls(ids.tolist(), codes[: len(n)], codes[len(n) :], n)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Links"]) -> "Links":
+        """Several sets of links, one after the other."""
+        starts = np.cumsum([0, *(len(part.ids) for part in parts)])
+        return replace(
+            parts[0],
+            ids=[region for part in parts for region in part.ids],
+            origin=np.concatenate([part.origin + starts[n] for n, part in enumerate(parts)]),
+            destination=np.concatenate([p.destination + starts[n] for n, p in enumerate(parts)]),
+            commuters=np.concatenate([part.commuters for part in parts]),
+        ).renamed({})
+
+    def take(self, keep: np.ndarray) -> "Links":
+        if keep.all():
+            return self
+        ends = {"origin": self.origin[keep], "destination": self.destination[keep]}
+        return replace(self, **ends, commuters=self.commuters[keep])
+
+    def renamed(self, names: Mapping[str, str]) -> "Links":
+        """Regions that get the same name become one."""
+        renamed = np.array([names.get(region, region) for region in self.ids], dtype=object)
+        codes, ids = pd.factorize(renamed)
+        codes = codes.astype(np.int32)
+        ends = {"origin": codes[self.origin], "destination": codes[self.destination]}
+        return replace(self, ids=ids.tolist(), **ends)
+
+    def within(self, keep: np.ndarray) -> "Links":
+        """The links among the regions of a mask over `ids`."""
+        if keep.all():
+            return self
+        inside = self.take(keep[self.origin] & keep[self.destination])
+        codes = np.cumsum(keep, dtype=np.int32) - 1
+        ids = [region for region, kept in zip(self.ids, keep, strict=True) if kept]
+        ends = {"origin": codes[inside.origin], "destination": codes[inside.destination]}
+        return replace(inside, ids=ids, **ends)
+
+    def pairs(self) -> np.ndarray:
+        """One number for each link, the same for the same pair."""
+        return self.origin.astype(np.int64) * len(self.ids) + self.destination
+
+    def summed(self) -> "Links":
+        """One link for each pair, in the order in which the pairs first appear."""
+        pairs = self.pairs()
+        if np.diff(np.sort(pairs)).all():
+            return self
+        codes, distinct = pd.factorize(pairs)
+        origin, destination = np.divmod(distinct, len(self.ids))
+        commuters = np.bincount(codes, self.commuters)
+        return replace(self, origin=origin, destination=destination, commuters=commuters)
+
+    def row_sums(self) -> np.ndarray:
+        return np.bincount(self.origin, self.commuters, len(self.ids)).astype(float)
+
+    def frame(self) -> pd.DataFrame:
+        """With categorical ids."""
+        ids = pd.CategoricalDtype(pd.Index(self.ids, dtype=str))
+        origin = pd.Categorical.from_codes(self.origin, dtype=ids)
+        destination = pd.Categorical.from_codes(self.destination, dtype=ids)
+        columns = {"origin": origin, "destination": destination, "commuters": self.commuters}
+        return pd.DataFrame(columns, copy=False)
+
+
+def read_commuters(cells: Grid, options: Options, *, blanks: bool = False) -> np.ndarray:
+    """Counts of commuters: 0 for a dash and, with `blanks`, for nothing; NaN where withheld."""
+    counts = read_numbers(cells, options.get("decimal"), people=True)
+    cells.complain(counts < 0, "{} is negative")
+    if np.isnan(counts).any():
+        nobody = cells.map(is_dash) | (blanks & (cells.codes == 0))
+        counts[nobody] = 0
+        cells.complain(cells.map(is_missing) & ~nobody, "the number of commuters is missing ({})")
+        if (withheld := cells.map(is_withheld)).any():
+            marks = listing(sorted(set(cells.text()[withheld])))
+            cells.log.warn(f"left out {counted(withheld.sum(), 'flow')} withheld as {marks}")
+    return counts
+
+
+def without_subtotals(links: Links, table: Grid) -> Links:
+    """Drop the links with no count, and the regions whose codes and counts show them as sums."""
+    links = links.take(~np.isnan(links.commuters))
+    arriving = np.bincount(links.destination, links.commuters, len(links.ids))
+    total = hidden_totals(links.ids, arriving) | hidden_totals(links.ids, links.row_sums())
+    if total.any():
+        names = listing(np.array(links.ids)[total])
+        table.log.warn(f"left out as subtotals of the regions under them: {names}")
+    return links.within(~total)

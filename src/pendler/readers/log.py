@@ -1,0 +1,69 @@
+"""What was found, assumed and wrong while reading one file."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+from pendler.values.errors import InputError, warn
+
+_held: ContextVar[list[tuple["Log", str]] | None] = ContextVar("held", default=None)
+
+
+@dataclass
+class Log:
+    """Readers note problems here and go on, so that a user hears of them all at once."""
+
+    name: str
+    sources: dict[str, str] = field(default_factory=dict)
+    facts: dict[str, str] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of_several(cls, logs: list["Log"]) -> "Log":
+        """The log of files that are read as one, with the facts of the first."""
+        sources = {name: checksum for log in logs for name, checksum in log.sources.items()}
+        name = f"{logs[0].name} and {counted(len(logs) - 1, 'more file')}"
+        return cls(name, sources, dict(logs[0].facts))
+
+    def warn(self, message: str) -> None:
+        if (held := _held.get()) is None:
+            warn(f"{self.name}: {message}")
+        else:
+            held.append((self, message))
+
+    def error(self, *last: str) -> InputError:
+        """The error for every problem so far, and for one that ends the reading."""
+        self.problems.extend(last)
+        if len(self.problems) == 1:
+            return InputError(f"{self.name}: {self.problems[0]}")
+        lines = "".join(f"\n  - {problem}" for problem in self.problems)
+        return InputError(f"{self.name}: {len(self.problems)} problems{lines}")
+
+    def check(self) -> None:
+        if self.problems:
+            raise self.error()
+
+
+@contextmanager
+def alike_warnings_joined() -> Iterator[None]:
+    """A thousand daily files should not give a thousand warnings that differ only in numbers."""
+    held: list[tuple[Log, str]] = []
+    token = _held.set(held)
+    try:
+        yield
+    finally:
+        _held.reset(token)
+        alike = defaultdict(list)
+        for log, message in held:
+            alike[re.sub(r"\d[\d,. ]*", "", message)].append((log, message))
+        for (log, message), *others in alike.values():
+            more = f" (and likewise in {counted(len(others), 'more file')})" if others else ""
+            log.warn(message + more)
+
+
+def counted(number: float, noun: str) -> str:
+    """1 row, 2,000 rows."""
+    return f"{number:,.10g} {noun}{'' if number == 1 else 's'}"

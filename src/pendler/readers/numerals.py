@@ -1,0 +1,135 @@
+"""Numbers as people write them."""
+
+import re
+import unicodedata
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pendler.readers.grid import Grid
+
+_PLAIN = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_TWO_WAYS = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
+_MARKED = re.compile(
+    r"(?P<whole>[+-]?(?:[1-9]\d{0,2}(?:(?P<gap>[., '’])\d{3})(?:(?P=gap)\d{3})*|\d*))"
+    r"(?:(?P<mark>[.,])(?P<rest>\d+(?:[eE][+-]?\d+)?))?",
+    re.ASCII,
+)
+_MISSING = re.compile(r"|#?n\.?/?[ad]\.?|nan|null|none|k\. ?a\.|<na>|\?", re.IGNORECASE)
+_WITHHELD = re.compile(r"\*+|\.+|…|[:/xcs]|\.\.[cs]|[(\[][a-z][)\]]|[<≤]=? ?\d+", re.IGNORECASE)
+_NONE, _POINT, _COMMA = range(3)
+_MARKS = {"": _NONE, ".": _POINT, ",": _COMMA}
+
+
+def is_number(word: str) -> bool:
+    return bool(re.fullmatch(_PLAIN, word)) or _spelt(word) is not None
+
+
+def is_missing(word: str) -> bool:
+    return bool(_MISSING.fullmatch(word))
+
+
+def is_withheld(word: str) -> bool:
+    """A mark by which a publisher hides a small count."""
+    return bool(_WITHHELD.fullmatch(word))
+
+
+def is_dash(word: str) -> bool:
+    return word in ("-", "–", "—")
+
+
+def is_value(word: str) -> bool:
+    """A number, or a mark that stands in for one."""
+    return is_number(word) or is_withheld(word) or is_dash(word)
+
+
+def read_numbers(grid: Grid, decimal: str | None, *, people: bool = False) -> np.ndarray:
+    """Every cell as a float: NaN for marks and gaps, a logged problem for anything else.
+
+    1.234 can be read two ways. The `decimal` option decides, then the other cells, then the
+    separator. With `people`, a fraction that only the separator speaks for gets a warning.
+    """
+    words, codes = grid.distinct()
+    values, proofs, doubts = _parse(words)
+    unread = ~np.isfinite(values)
+    if unread.any():
+        wrong = unread.copy()
+        wrong[unread] = [
+            not (is_missing(word) or is_withheld(word) or is_dash(word))
+            for word in words.filter(unread).to_pylist()
+        ]
+        grid.complain(wrong[codes], "{} is not a finite number")
+        values[unread] = np.nan
+    mark = _MARKS[decimal or ""]
+    if not mark and (proofs == _POINT).any() and (proofs == _COMMA).any():
+        rarer = min(_POINT, _COMMA, key=lambda each: np.count_nonzero(proofs[codes] == each))
+        fault = "{} has another decimal mark than the other cells; correct it or give `decimal`"
+        grid.complain((proofs == rarer)[codes], fault)
+    mark = mark or int(proofs.max(initial=_NONE))
+    if doubts.any() and not mark:
+        mark = _customary_mark(grid, (doubts != _NONE)[codes], people)
+    thousands = (doubts != _NONE) & (doubts != mark)
+    values[thousands] = np.round(values[thousands] * 1000)
+    return values[codes]
+
+
+def proven_mark(grid: Grid) -> str | None:
+    """The decimal mark, if the cells show one and only one."""
+    proofs = _parse(grid.distinct()[0])[1]
+    proven = [mark for mark in ".," if (proofs == _MARKS[mark]).any()]
+    return proven[0] if len(proven) == 1 else None
+
+
+def _customary_mark(grid: Grid, doubtful: np.ndarray, people: bool) -> int:
+    """Files cut by commas or spaces come from programs and places that write decimal points."""
+    row, column = np.unravel_index(doubtful.argmax(), doubtful.shape)
+    word = grid.words[int(grid.codes[row, column])].as_py()
+    if grid.separator not in (",", " ") or (grid.separator == " " and "," in word):
+        first = np.zeros_like(doubtful)
+        first[row, column] = True
+        fault = '{} is ambiguous: is that a decimal or a thousands mark? Give decimal = "." or ","'
+        grid.complain(first, fault)
+    elif people and "." in word:
+        grid.log.warn(
+            f"row {grid.rows[row]}: read {word} as a fraction; if the point marks thousands, "
+            f'give decimal = ","'
+        )
+    return _POINT
+
+
+def _parse(words: pa.Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each word: its value, the decimal mark that it proves, and the one that is in doubt."""
+    try:
+        plain, values = np.ones(len(words), dtype=bool), np.array(words.cast(pa.float64()))
+    except pa.ArrowInvalid:
+        plain, values = _matching(words, _PLAIN), np.full(len(words), np.nan)
+        values[plain] = words.filter(plain).cast(pa.float64())
+    point = np.array(pc.find_substring(words, "."))
+    doubtful = plain & (point > 0) & (np.array(pc.binary_length(words)) == point + 4)
+    doubtful[doubtful] = _matching(words.filter(doubtful), _TWO_WAYS)
+    proofs = (plain & (point >= 0) & ~doubtful).astype(np.int8)
+    doubts = doubtful.astype(np.int8)
+    for at, word in zip(np.flatnonzero(~plain), words.filter(~plain).to_pylist(), strict=True):
+        if spelt := _spelt(word):
+            values[at], proofs[at], doubts[at] = spelt
+    return values, proofs, doubts
+
+
+def _matching(words: pa.Array, pattern: str) -> np.ndarray:
+    return np.array(pc.match_substring_regex(words, f"^(?:{pattern})$"), dtype=bool)
+
+
+def _spelt(word: str) -> tuple[float, int, int] | None:
+    """Parse a number with a decimal comma, thousands marks, wide digits or a per cent sign."""
+    text = unicodedata.normalize("NFKC", word).replace("−", "-")
+    if text.endswith("%") and (share := _spelt(text[:-1].rstrip("% "))):
+        return share[0] / 100, share[1] or share[2], _NONE
+    if re.fullmatch(_TWO_WAYS, text):
+        return float(text.replace(",", ".")), _NONE, _MARKS[text[-4]]
+    parts = _MARKED.fullmatch(text)
+    if not parts or not re.search(r"\d", text) or (parts["gap"] or 0) == parts["mark"]:
+        return None
+    whole = parts["whole"].replace(parts["gap"] or " ", "")
+    mark = parts["mark"] or {".": ",", ",": "."}.get(parts["gap"], "")
+    return float(f"{whole}.{parts['rest'] or 0}"), _MARKS[mark], _NONE

@@ -1,0 +1,44 @@
+"""What every layout of case counts ends with: one row for each time, one column for each series."""
+
+import numpy as np
+import pandas as pd
+
+from pendler.readers.grid import Grid
+from pendler.readers.log import Log, counted
+from pendler.readers.numerals import read_numbers
+from pendler.readers.options import Options
+from pendler.values.errors import listing
+
+
+def read_counts(cells: Grid, options: Options) -> np.ndarray:
+    """Counts or rates, NaN for gaps. Negative ones are corrections, which publishers do make."""
+    counts = read_numbers(cells, options.get("decimal"))
+    if (negative := counts < 0).any():
+        row, column = np.unravel_index(negative.argmax(), negative.shape)
+        cells.log.warn(
+            f"kept {counted(negative.sum(), 'negative number')}, the first in row "
+            f"{cells.rows[row]}, column {cells.header[column]!r}"
+        )
+    if short := sorted(cells.short_rows.intersection(cells.rows.tolist())):
+        cells.log.warn(f"row {listing(short)} has fewer cells than the others; those are gaps")
+    return counts
+
+
+def in_time_order(cases: pd.DataFrame, log: Log) -> pd.DataFrame:
+    """Sort the rows, and join those of one time if they do not contradict each other."""
+    if cases.index.has_duplicates:
+        groups = cases.groupby(level=0)
+        lowest = groups.min()
+        rows, columns = np.nonzero((groups.max() > lowest).to_numpy())
+        if len(rows):
+            places = (
+                f"{cases.columns[column]} on {when(lowest.index[row])}"
+                for row, column in zip(rows, columns, strict=True)
+            )
+            raise log.error(f"a time appears twice, with different numbers: {listing(places)}")
+        cases = lowest
+    return cases.sort_index()
+
+
+def when(time: pd.Timestamp | float) -> str:
+    return f"{time:%Y-%m-%d}" if isinstance(time, pd.Timestamp) else f"day {time:g}"
