@@ -100,8 +100,8 @@ class Tracer {
     py::dict arrays;
     const Output output = allocate(*problem_, arrays);
     const py::gil_scoped_release released;
-    auto trace =
-        std::make_unique<Trace>(*problem_, links ? Purpose::link_gradient : Purpose::gradient, tape_);
+    auto trace = std::make_unique<Trace>(*problem_,
+                                         links ? Purpose::link_gradient : Purpose::gradient, tape_);
     trace->forward(output, check_signals);
     trace_ = std::move(trace);
     return arrays;
@@ -135,19 +135,21 @@ class Tracer {
     const size_t groups = problem_->mixing.groups, regions = problem_->regions();
     const Indices by_regime{problem_->timeline.regimes.size(), groups, regions};
     Gradient gradient{};
-    for (bool wanted : transitions) gradient.transitions.push_back(zeros(by_transition, wanted, by_regime));
+    for (bool wanted : transitions)
+      gradient.transitions.push_back(zeros(by_transition, wanted, by_regime));
     for (size_t k = 0; k < model.infectious.size(); ++k) {
       gradient.contacts.push_back(zeros(by_contact, true, by_regime));
     }
     gradient.away = zeros(others, away, by_regime);
     gradient.initial = zeros(others, true, {model.compartments, groups, regions});
-    gradient.links = zeros(others, links_, {problem_->mixing.graphs[0]->outgoing.csr().values.size()});
+    gradient.links =
+        zeros(others, links_, {problem_->mixing.graphs[0]->outgoing.csr().values.size()});
     {
       const py::gil_scoped_release released;
       trace_->backward(bars, gradient, check_signals);
     }
-    return py::dict("transitions"_a = by_transition, "contacts"_a = by_contact, "away"_a = others[0],
-                    "initial"_a = others[1], "links"_a = others[2]);
+    return py::dict("transitions"_a = by_transition, "contacts"_a = by_contact,
+                    "away"_a = others[0], "initial"_a = others[1], "links"_a = others[2]);
   }
 
  private:
@@ -181,16 +183,18 @@ void bind_model(py::module_& m) {
                                target, counters};
            }),
            "kind"_a, "source"_a, "target"_a, "counters"_a);
-  py::class_<Model>(m, "Model").def(
-      py::init<size_t, size_t, size_t, Indices, Indices, Indices, std::vector<Transition>>(),
-      "compartments"_a, "counters"_a, "susceptible"_a, "infectious"_a, "infected"_a, "stay_home"_a,
-      "transitions"_a);
-  py::class_<Rates>(m, "Rates").def(
-      py::init([](const std::vector<Doubles>& transitions, const std::vector<Doubles>& contacts,
-                  const Doubles& away, const Doubles& mobility, const Doubles& drift) {
-        return Rates{tables(transitions), tables(contacts), table(away), table(mobility), table(drift)};
-      }),
-      "transitions"_a, "contacts"_a, "away"_a, "mobility"_a, "drift"_a);
+  py::class_<Model>(m, "Model")
+      .def(py::init<size_t, size_t, size_t, Indices, Indices, Indices, std::vector<Transition>>(),
+           "compartments"_a, "counters"_a, "susceptible"_a, "infectious"_a, "infected"_a,
+           "stay_home"_a, "transitions"_a);
+  py::class_<Rates>(m, "Rates")
+      .def(
+          py::init([](const std::vector<Doubles>& transitions, const std::vector<Doubles>& contacts,
+                      const Doubles& away, const Doubles& mobility, const Doubles& drift) {
+            return Rates{tables(transitions), tables(contacts), table(away), table(mobility),
+                         table(drift)};
+          }),
+          "transitions"_a, "contacts"_a, "away"_a, "mobility"_a, "drift"_a);
 }
 
 void bind_mixing(py::module_& m) {
@@ -203,11 +207,15 @@ void bind_mixing(py::module_& m) {
            }),
            "starts"_a, "columns"_a, "commuters"_a);
   py::class_<Mixing>(m, "Mixing")
-      .def(py::init([](const std::string& coupling, const std::vector<std::shared_ptr<Graph>>& graphs,
+      .def(py::init([](const std::string& coupling,
+                       const std::vector<std::shared_ptr<Graph>>& graphs,
                        const std::vector<std::pair<Doubles, bool>>& restrictions, size_t groups,
                        const Doubles& contacts, const Doubles& propensity) {
              Mixing mixing{named<Coupling>(coupling, {"commuting", "cohorts", "net-flow"}),
-                           {graphs.begin(), graphs.end()}, {}, groups, copy<double>(contacts),
+                           {graphs.begin(), graphs.end()},
+                           {},
+                           groups,
+                           copy<double>(contacts),
                            copy<double>(propensity)};
              for (const auto& [factors, replaces] : restrictions) {
                mixing.restrictions.push_back({copy<double>(factors), replaces});
@@ -249,8 +257,13 @@ void bind_problem(py::module_& m) {
   py::class_<Solver>(m, "Solver")
       .def(py::init([](const std::string& method, double step, double tolerance, std::uint64_t seed,
                        std::uint64_t first_member, const Numbers<std::uint64_t>& keys) {
-             return Solver{named<Method>(method, {"euler", "heun", "rk4", "adaptive", "stochastic"}),
-                           step, tolerance, seed, first_member, copy<std::uint64_t>(keys)};
+             return Solver{
+                 named<Method>(method, {"euler", "heun", "rk4", "adaptive", "stochastic"}),
+                 step,
+                 tolerance,
+                 seed,
+                 first_member,
+                 copy<std::uint64_t>(keys)};
            }),
            "method"_a, "step"_a, "tolerance"_a, "seed"_a, "first_member"_a, "keys"_a);
   py::class_<Record>(m, "Record").def(py::init<Indices, bool>(), "rows"_a, "regional"_a);
@@ -265,8 +278,8 @@ void bind_problem(py::module_& m) {
       .def(py::init([](const Model& model, const Mixing& mixing, const Rates& rates,
                        const std::vector<Doubles>& initial, const Timeline& timeline,
                        const Solver& solver, const Recording& recording, size_t members) {
-             auto problem = std::make_shared<Problem>(
-                 Problem{model, mixing, rates, tables(initial), timeline, solver, recording, members});
+             auto problem = std::make_shared<Problem>(Problem{
+                 model, mixing, rates, tables(initial), timeline, solver, recording, members});
              problem->validate();
              return problem;
            }),

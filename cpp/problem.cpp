@@ -47,7 +47,8 @@ Csr&& validated(Csr&& matrix) {
 void validate(const Model& model) {
   require(model.compartments <= 1000 && model.counters <= 1000, "too many rows");
   require(model.counters > 0, "a model needs the counter of infections");
-  for (const auto& list : {{model.susceptible}, model.infectious, model.infected, model.stay_home}) {
+  for (const auto& list :
+       {{model.susceptible}, model.infectious, model.infected, model.stay_home}) {
     require_below(list, model.compartments, "compartment");
   }
   for (const Transition& transition : model.transitions) {
@@ -66,7 +67,8 @@ void validate(const Mixing& mixing) {
           "a graph is missing");
   const size_t regions = mixing.graphs[0]->regions();
   for (const auto& graph : mixing.graphs) require_size(graph->regions(), regions, "regions");
-  for (const auto& each : mixing.restrictions) require_size(each.factors.size(), regions, "factors");
+  for (const auto& each : mixing.restrictions)
+    require_size(each.factors.size(), regions, "factors");
   require(mixing.groups > 0 && mixing.groups <= 1000, "there must be 1 to 1000 groups");
   require_size(mixing.contacts.size(), mixing.groups * mixing.groups, "contacts");
   require_size(mixing.propensity.size(), mixing.groups * regions, "propensity");
@@ -118,7 +120,8 @@ void validate(const Table& table, const Problem& problem) {
 
 }  // namespace
 
-Graph::Graph(Csr commuters) : Graph(std::move(commuters), validated(std::move(commuters)).transposed()) {}
+Graph::Graph(Csr commuters)
+    : Graph(std::move(commuters), validated(std::move(commuters)).transposed()) {}
 
 Graph::Graph(Csr&& commuters, Csr&& transpose)
     : incoming(std::move(transpose), commuters), outgoing(std::move(commuters), incoming.csr()) {}

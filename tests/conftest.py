@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+import pendler
+
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 
@@ -13,3 +15,22 @@ def data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs real data: set PENDLER_DATA to its folder")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def germany(data):
+    """The network of Germany's 400 counties."""
+    return pendler.read_network(data / "germany/flows.csv", data / "germany/regions.csv")
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs the command line in this process: (exit status, standard output, standard error)."""
+    from pendler.cli import main
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return stop.value.code, *capsys.readouterr()
+
+    return run

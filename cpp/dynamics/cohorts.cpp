@@ -20,7 +20,8 @@ Cohorts::Cohorts(const Problem& problem, const Layout& layout)
 void Cohorts::configure(size_t, const double* mobility, const LinkFactors& factors, bool) {
   for (size_t place = 0; place < layout_.places; ++place) {
     const size_t home = place % layout_.regions;
-    for (size_t cell = layout_.first_cell(place) + 1; cell < layout_.first_cell(place + 1); ++cell) {
+    for (size_t cell = layout_.first_cell(place) + 1; cell < layout_.first_cell(place + 1);
+         ++cell) {
       travelling_[cell] = mobility[place] * factors(home, workplace_[cell] - (place - home));
     }
   }
@@ -33,7 +34,8 @@ void Cohorts::at_work(const double* people, double* present) {
       const size_t first = layout_.first_cell(place), end = layout_.first_cell(place + 1);
       double at_home = 0;
 #pragma omp simd reduction(+ : at_home)
-      for (size_t cell = first; cell < end; ++cell) at_home += (1 - travelling[cell]) * people[cell];
+      for (size_t cell = first; cell < end; ++cell)
+        at_home += (1 - travelling[cell]) * people[cell];
       present[place] += at_home;
       for (size_t cell = first; cell < end; ++cell) {
         present[workplace[cell]] += travelling[cell] * people[cell];
@@ -49,7 +51,8 @@ void Cohorts::from_work(const double* by_place, double* felt) {
       const double at_home = by_place[place];
 #pragma omp simd
       for (size_t cell = first; cell < end; ++cell) {
-        felt[cell] = travelling[cell] * by_place[workplace[cell]] + (1 - travelling[cell]) * at_home;
+        felt[cell] =
+            travelling[cell] * by_place[workplace[cell]] + (1 - travelling[cell]) * at_home;
       }
     }
   });

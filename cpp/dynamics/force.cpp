@@ -181,7 +181,8 @@ void Force::mix(const double* in, double* out, bool transposed) const {
   std::fill_n(out, layout_.places, 0.0);
   for (size_t g = 0; g < groups; ++g) {
     for (size_t h = 0; h < groups; ++h) {
-      const double contacts = problem_.mixing.contacts[transposed ? h * groups + g : g * groups + h];
+      const double contacts =
+          problem_.mixing.contacts[transposed ? h * groups + g : g * groups + h];
       add(length, contacts, in + h * length, out + g * length);
     }
   }

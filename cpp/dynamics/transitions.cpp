@@ -55,7 +55,8 @@ void Transitions::apply(const double* state, const Exposure<const double>& expos
       for (const Effect& effect : effects_[t]) {
         double* row = change + effect.row * layout_.stride + first;
         if (effect.first) {
-          each(count, [=, sign = effect.sign, in = &moving[0]](size_t i) { row[i] = sign * in[i]; });
+          each(count,
+               [=, sign = effect.sign, in = &moving[0]](size_t i) { row[i] = sign * in[i]; });
         } else {
           add(count, effect.sign, moving, row);
         }

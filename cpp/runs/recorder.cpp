@@ -129,7 +129,8 @@ void Recorder::keep(size_t record, size_t slot, const double* by_cell) {
     double* out = output_->series[record] + ((first_member_ + lane) * slots_ + slot) * width_;
     if (chosen > 0) {
       for (size_t k = 0; k < width_; ++k) {
-        out[k] = values[(k / chosen * layout_.regions + recording.regions[k % chosen]) * lanes + lane];
+        out[k] =
+            values[(k / chosen * layout_.regions + recording.regions[k % chosen]) * lanes + lane];
       }
     } else if (lanes > 1) {
       for (size_t k = 0; k < width_; ++k) out[k] = values[k * lanes + lane];

@@ -12,8 +12,8 @@ enum Status : std::uint8_t {
 
 // The caller's memory. Every array starts with an axis of members.
 struct Output {
-  std::vector<double*> series;  // by record: slot × series_width(), or null
-  double* totals;               // record × stop; counters are cumulative
+  std::vector<double*> series;                      // by record: slot × series_width(), or null
+  double* totals;                                   // record × stop; counters are cumulative
   double *peak, *peak_time, *arrival, *infections;  // region
   std::uint8_t* triggered;                          // slot × region, or null
   std::uint8_t* status;

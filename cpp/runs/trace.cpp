@@ -173,7 +173,8 @@ void Trace::hand_over(const Gradient& gradient) {
     Array& bar = adjoints_.rates[t];
     double* out = gradient.transitions[t];
     if (problem_.model.transitions[t].kind == Flow::fixed && !bar.empty()) {
-      system_.coefficients.read(problem_.rates.transitions[t], system_.selection(), by_place_.data());
+      system_.coefficients.read(problem_.rates.transitions[t], system_.selection(),
+                                by_place_.data());
       layout_.pull_back_split(by_place_.data(), bar.data(), out ? out + offset : nullptr,
                               Adjoints::wanted(adjoints_.shares));
       out = nullptr;

@@ -28,8 +28,10 @@ bool Triggers::update(double day, const double* state, Recorder& recorder) {
     const double* now = recorder.by_region(state, {&trigger.row, 1});
     const size_t oldest = size_t(day) % trigger.window * variants_.size();
     for (size_t i = 0; i < variants_.size(); ++i) {
-      const double level = now[i] - (history.empty() ? 0 : std::exchange(history[oldest + i], now[i]));
-      if (day >= until[i] && level > trigger.thresholds[i / lanes_]) until[i] = day + trigger.duration;
+      const double level =
+          now[i] - (history.empty() ? 0 : std::exchange(history[oldest + i], now[i]));
+      if (day >= until[i] && level > trigger.thresholds[i / lanes_])
+        until[i] = day + trigger.duration;
       if ((day < until[i]) == bool(variants_[i] >> t & 1)) continue;
       variants_[i] ^= std::uint8_t(1 << t);
       changed = true;

@@ -164,7 +164,8 @@ class Adaptive final : public Stepper {
   const double* interpolate(double x) {
     Weights weights;
     for (size_t s = 0; s < kStages; ++s) {
-      weights[s] = x * x * ((3 - 2 * x) * kInputs[kStages - 2][s] + (1 - x) * (1 - x) * kQuartic[s]);
+      weights[s] =
+          x * x * ((3 - 2 * x) * kInputs[kStages - 2][s] + (1 - x) * (1 - x) * kQuartic[s]);
     }
     weights.front() += x * (1 - x) * (1 - x);
     weights.back() -= x * x * (1 - x);

@@ -30,7 +30,8 @@ double Random::by_inversion(double trials, double chance) {
   if (left < 1 - trials * chance) return 0;  // below P(0), without computing it
   const double odds = chance / (1 - chance);
   double k = 0;
-  for (double mass = std::exp(trials * std::log1p(-chance)); left > mass && k < trials && mass > 0;) {
+  for (double mass = std::exp(trials * std::log1p(-chance));
+       left > mass && k < trials && mass > 0;) {
     left -= mass;
     mass *= odds * (trials - k) / (k + 1);
     ++k;

@@ -187,7 +187,8 @@ class Stochastic final : public Stepper {
     };
 
     for (size_t c = 0; c < model_.compartments; ++c) arriving_[c] = settled_[c] = 0;
-    for (size_t t : births_) send(t, random[kBirths + t].poisson(length * flows[t * kTile]), arriving_);
+    for (size_t t : births_)
+      send(t, random[kBirths + t].poisson(length * flows[t * kTile]), arriving_);
     for (size_t c = 0; c < model_.compartments; ++c) {
       double& here = people[c * layout_.stride];
       if (here > 0) here -= leave(c, here, false);

@@ -131,7 +131,9 @@ class Plan:
             totals=totals,
             regions={key: arrays[key] for key in ("arrival_day", "peak_day", "peak", "infections")},
             peak=peak,
-            peak_day=np.where(peak > 0, self.stops[every_stop["infectious"].argmax(axis=1)], np.nan),
+            peak_day=np.where(
+                peak > 0, self.stops[every_stop["infectious"].argmax(axis=1)], np.nan
+            ),
             failed=failed,
             triggered=arrays.get("triggered"),
             step=step,

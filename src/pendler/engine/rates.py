@@ -28,7 +28,9 @@ def rates_of(scenario: Scenario, values: Values) -> Rates:
         rate = np.array(transition.rate(values), ndmin=5) * 1.0
         fixed = transition.kind == "fixed"
         transitions.append(by_group(rate, scenario._resolved.strata) if fixed else rate)
-    contacts = [np.array(rate(values), ndmin=5) * 1.0 for rate in scenario.model.infectious.values()]
+    contacts = [
+        np.array(rate(values), ndmin=5) * 1.0 for rate in scenario.model.infectious.values()
+    ]
     # Net-flow has no night: its force is all that of the people present.
     away = np.ones((1,) * 5) if scenario.mobility.coupling == "net-flow" else values["away"]
     return Rates(transitions, contacts, away)

@@ -113,7 +113,9 @@ class Simulator:
         if scenario.mobility.drift and scenario.mobility.coupling == "net-flow":
             mobility, drift = self._drifted(plan, mobility)
         # Shares that add up to 1 can leave a rate below zero by rounding.
-        transitions, contacts = ([r.clip(0) for r in k] for k in (rates.transitions, rates.contacts))
+        transitions, contacts = (
+            [r.clip(0) for r in k] for k in (rates.transitions, rates.contacts)
+        )
         return Job(
             plan=plan,
             fields=fields,

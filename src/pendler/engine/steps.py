@@ -117,7 +117,9 @@ def unstable(simulator: "Simulator", job: "Job", method: str, batch: Batch) -> I
         if step < 1e-9 or _work(simulator, step, _ORDER[method]) > _TOO_SLOW:
             break
         if not probe.solve(job, method, step).failed.any():
-            advice = f"step = {np.format_float_positional(step, 9, trim='-')} works, or leave it out"
+            advice = (
+                f"step = {np.format_float_positional(step, 9, trim='-')} works, or leave it out"
+            )
             break
         limit = step / 2
     return InputError(

@@ -87,7 +87,8 @@ def _assemble(flows: Any, regions: Any, shapes: Any, given: Any, notes: list[str
         geometry, shapes_log = read_shapes(shapes, table.index.tolist(), crosswalk)
         log.sources |= shapes_log.sources
     with located(log.name):
-        return Network(table, links.frame(), shapes=geometry, sources=log.sources, warnings=notes)
+        network = Network(table, links.frame(), shapes=geometry)
+    return network._with(sources=log.sources, warnings=notes)
 
 
 def _labelled(links: Links, regions: pd.DataFrame, log: Log) -> Links:

@@ -7,7 +7,7 @@ import pydantic
 from pendler.scenarios.section import Count, Section, Whole
 
 
-class Ensemble(Section):
+class EnsembleTable(Section):
     """With `stochastic`, a run is `members` runs of whole people moved by chance."""
 
     stochastic: bool = False

@@ -3,5 +3,5 @@
 from pendler.scenarios.section import Section
 
 
-class Fit(Section):
+class FitTable(Section):
     """What to fit, and how."""

@@ -10,9 +10,9 @@ import pandas as pd
 
 from pendler.readers.bundled import BUNDLED, bundled_network
 from pendler.readers.network import read_network
-from pendler.scenarios.ensemble import Ensemble
+from pendler.scenarios.ensemble import EnsembleTable
 from pendler.scenarios.events import Change, Import, Trigger
-from pendler.scenarios.fit import Fit
+from pendler.scenarios.fit import FitTable
 from pendler.scenarios.groups import Groups
 from pendler.scenarios.mobility import Mobility
 from pendler.scenarios.observed import Observed
@@ -66,23 +66,11 @@ def _network(given: Any) -> Network:
         raise unknown("model of flows", modelled, MODELLED_FLOWS)
     if "flows" in files:
         network = read_network(**files)
-        return _marked(network, modelled) if modelled else network
+        return network._with(modelled=modelled) if modelled else network  # stored, and still marked
     if "regions" not in files:
         raise InputError("give a bundled `name`, one region's `population`, or `flows`, `regions`")
     network = read_network(pd.DataFrame(columns=["origin", "destination", "commuters"]), **files)
     return network.with_modelled_flows(modelled) if modelled else network
-
-
-def _marked(network: Network, modelled: str) -> Network:
-    """Stored flows that a model made stay marked as modelled."""
-    return Network(
-        network.regions,
-        network.flows,
-        shapes=network.shapes,
-        modelled=modelled,
-        sources=network.sources,
-        warnings=network.warnings,
-    )
 
 
 def _start(given: Any) -> datetime.date:
@@ -144,9 +132,9 @@ LOADERS: dict[str, tuple[str, Callable[[Any], Any], Any]] = {
     "triggers": ("[[triggers]]", _several(Trigger), ()),
     "solver": ("[solver]", Solver._parse, {}),
     "output": ("[output]", Output._parse, {}),
-    "ensemble": ("[ensemble]", Ensemble._parse, {}),
+    "ensemble": ("[ensemble]", EnsembleTable._parse, {}),
     "observed": ("[observed]", _several(Observed), ()),
-    "fit": ("[fit]", Fit._parse, None),
+    "fit": ("[fit]", FitTable._parse, None),
 }
 
 

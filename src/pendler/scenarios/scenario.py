@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import FrozenInstanceError
 from typing import Any
 
-from pendler.scenarios.ensemble import Ensemble
+from pendler.scenarios.ensemble import EnsembleTable
 from pendler.scenarios.events import Change, Import, Trigger
-from pendler.scenarios.fit import Fit
+from pendler.scenarios.fit import FitTable
 from pendler.scenarios.groups import Groups
 from pendler.scenarios.loading import LOADERS, sources_of
 from pendler.scenarios.mobility import Mobility
@@ -68,9 +68,9 @@ class Scenario:
     triggers: tuple[Trigger, ...]
     solver: Solver
     output: Output
-    ensemble: Ensemble
+    ensemble: EnsembleTable
     observed: tuple[Observed, ...]
-    fit: Fit | None
+    fit: FitTable | None
     warnings: tuple[str, ...]
     _resolved: Resolved
     _notes: dict[str, list[str]]  # from loading each key, which `replace` does not repeat

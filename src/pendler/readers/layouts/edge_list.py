@@ -12,8 +12,14 @@ from pendler.readers.links import Links, read_commuters, without_subtotals
 from pendler.readers.numerals import is_number
 from pendler.readers.options import Options
 from pendler.readers.recognising import Layout
-from pendler.readers.table import candidates, find_table, numeric_columns, only, require
-from pendler.readers.table import above_numbers
+from pendler.readers.table import (
+    above_numbers,
+    candidates,
+    find_table,
+    numeric_columns,
+    only,
+    require,
+)
 from pendler.readers.totals import without_breakdowns, without_total_rows
 
 

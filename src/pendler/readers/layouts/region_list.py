@@ -33,7 +33,7 @@ def _find_named(grid: Grid, options: Options) -> Grid | None:
     def is_header(cells: Any, role: headings.Role) -> bool:
         # A title may speak of the population too, but it does not fill the row.
         filled = sum(map(bool, cells))
-        full = filled >= min(2, grid.width) or filled == grid.width - 1 == 1 and not cells[0]
+        full = filled >= min(2, grid.width) or (filled == grid.width - 1 == 1 and not cells[0])
         return full and bool(candidates(cells, role, given)) and not _is_data(cells)
 
     table = find_table(grid, lambda cells: is_header(cells, headings.population))
