@@ -1,0 +1,66 @@
+"""The look that every figure shares. It holds only inside `styled`."""
+
+from contextlib import AbstractContextManager
+from typing import Any
+
+INK, MUTED, RULE, GRID = "#1f2430", "#5f6876", "#aab1bb", "#e7e9ed"
+# Okabe and Ito's colours, which the colour-blind can tell apart, and then three of Paul Tol's.
+PALETTE = (
+    "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00",
+    "#56b4e9", "#332288", "#999933", "#882255",
+)  # fmt: skip
+DPI = 160
+
+_SETTINGS: dict[str, Any] = {
+    "font.family": "DejaVu Sans",
+    "font.size": 9,
+    "text.color": INK,
+    "text.parse_math": False,  # a $ in a name is a dollar sign
+    "text.usetex": False,
+    "figure.facecolor": "white",
+    "figure.constrained_layout.use": True,
+    "figure.constrained_layout.h_pad": 0.09,
+    "figure.constrained_layout.w_pad": 0.09,
+    "figure.titlesize": 11,
+    "figure.titleweight": "bold",
+    "figure.labelsize": 9,
+    "axes.facecolor": "white",
+    "axes.edgecolor": RULE,
+    "axes.labelcolor": MUTED,
+    "axes.titlesize": 10.5,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.titlepad": 8,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "axes.prop_cycle": f"cycler('color', {list(PALETTE)})",
+    "grid.color": GRID,
+    "xtick.color": RULE,
+    "ytick.color": RULE,
+    "xtick.labelcolor": MUTED,
+    "ytick.labelcolor": MUTED,
+    "lines.linewidth": 1.8,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "hatch.linewidth": 0.5,
+    "pdf.fonttype": 42,  # journals refuse Type 3
+    "savefig.dpi": DPI,
+}
+
+
+def styled() -> AbstractContextManager[None]:
+    """Pendler's Matplotlib settings, which give way to the user's own again on leaving."""
+    import matplotlib
+
+    return matplotlib.rc_context(_SETTINGS)
+
+
+def short(number: float) -> str:
+    """For axes and legends: 0.25, 20,000, 3.5M."""
+    for size, suffix in ((1e9, "bn"), (1e6, "M")):
+        if abs(number) >= size:
+            return f"{number / size:,.6g}{suffix}".replace("-", "−")
+    return f"{number:,.6g}".replace("-", "−")
