@@ -21,6 +21,7 @@ _PUBLIC = {
     "read_scenario": "scenarios.files",
     "Run": "engine.run",
     "simulate": "ensembles.simulate",
+    "map_shapes": "views.geometry.atlas",
     "save": "output.folder",
     "write_scenario": "output.scenario_file",
 }

@@ -1,0 +1,1 @@
+"""Where each region goes on the page."""
