@@ -53,6 +53,8 @@ def read_cases(source: Any, **options: Unpack[CaseOptions]) -> pd.DataFrame:
         `weights`, and are averaged by its populations.
     sheet, encoding, separator, decimal, date_format, where
         How to read the file, where it cannot be told; `where` keeps rows by {column: value}.
+    keep_totals
+        Read as regions whatever looks like a total.
     """
     cases, log = read_series(source, options)
     cases.attrs = {"sources": log.sources}

@@ -1,5 +1,6 @@
 """Which regions merge into which."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -37,6 +38,20 @@ class Crosswalk:
             return listed.get(region) or next(by_stem, "")
 
         return {region: self.table.get(key(region), region) for region in regions}
+
+
+def likely_crosswalk(wholes: Iterable[str], parts: Iterable[str]) -> dict[str, str]:
+    """Where one file has 11 or 11000, and the other only 11001, 11002 and so on."""
+    coarse, fine = list(wholes), sorted(parts)
+    shared = same_ids(coarse, fine)
+    in_both, found = set(shared.values()), {}
+    for region in coarse:
+        stem = region.removesuffix("000")
+        if region not in shared and region.isdecimal() and len(stem) > 1:
+            under = fine[bisect_left(fine, stem) : bisect_left(fine, f"{stem}\uffff")]
+            if len(under) > 1 and in_both.isdisjoint(under):
+                found[f"{stem}*"] = region
+    return found
 
 
 def read_crosswalk(source: Any) -> Crosswalk:

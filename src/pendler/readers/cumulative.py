@@ -64,7 +64,7 @@ def describe_falls(totals: pd.DataFrame) -> str:
         return ""
     row, column = np.unravel_index(np.nanargmin(steps), steps.shape)
     return (
-        f"cumulative counts fall {counted(falls.sum(), 'time')} in {falls.any(axis=0).sum():,} series, "
-        f"most in {totals.columns[column]} on {when(totals.index[row])} "
-        f"(by {-steps[row, column]:,.10g})"
+        f"cumulative counts fall {counted(falls.sum(), 'time')} in "
+        f"{falls.any(axis=0).sum():,} series, most in {totals.columns[column]} on "
+        f"{when(totals.index[row])} (by {-steps[row, column]:,.10g})"
     )

@@ -44,11 +44,13 @@ def read_flows(source: Any, **options: Unpack[FlowOptions]) -> pd.DataFrame:
     origin, destination, commuters
         The columns, by name or by number from 1. For a matrix, `origin` is "rows" or "columns".
     shares
-        Whether the numbers are shares of each home's residents. `read_network` makes people of them.
+        Whether the numbers are shares of each home's residents, for `read_network` to scale.
     crosswalk
         Regions to merge: a table or mapping of ids, or how many leading characters of ids to keep.
     sheet, encoding, separator, decimal, where
         How to read the file, where it cannot be told; `where` keeps rows by {column: value}.
+    keep_totals
+        Read as regions whatever looks like a total.
     """
     links, log = read_links(source, options)
     if links.shares:

@@ -38,6 +38,7 @@ class Grid:
     header_row: int = 0
     title: tuple[str, ...] = ()  # the rows above the header
     footnotes: tuple[str, ...] = ()
+    keep_totals: bool = False  # whatever looks like a total is a region
 
     def __len__(self) -> int:
         return len(self.codes)

@@ -145,7 +145,9 @@ def cases(heading: str) -> int | None:
     if is_rate(heading):
         return 7
     if words & _CASES:
-        return 0 if words <= _CASES | _NEW and words & _NEW else 1 if words <= _CASES else 3
+        if words <= _CASES | _NEW:
+            return 0 if words & _NEW else 1
+        return 2 if words <= _CASES | _COUNT else 3
     return 5 if words and words <= _COUNT else None
 
 

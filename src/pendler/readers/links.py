@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from pendler.readers.grid import Grid
 from pendler.readers.log import counted
 from pendler.readers.numerals import is_dash, is_missing, is_withheld, read_numbers
 from pendler.readers.options import Options
-from pendler.readers.totals import hidden_totals
+from pendler.readers.totals import hidden_totals, report_totals
 from pendler.values.errors import listing
 
 
@@ -112,9 +113,9 @@ def read_commuters(cells: Grid, options: Options, *, blanks: bool = False) -> np
 def without_subtotals(links: Links, table: Grid) -> Links:
     """Drop the links with no count, and the regions whose codes and counts show them as sums."""
     links = links.take(~np.isnan(links.commuters))
+    if table.keep_totals:
+        return links
     arriving = np.bincount(links.destination, links.commuters, len(links.ids))
     total = hidden_totals(links.ids, arriving) | hidden_totals(links.ids, links.row_sums())
-    if total.any():
-        names = listing(np.array(links.ids)[total])
-        table.log.warn(f"left out as subtotals of the regions under them: {names}")
+    report_totals(table, compress(links.ids, total))
     return links.within(~total)

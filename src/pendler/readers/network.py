@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pendler.readers.bundled import BUNDLED, bundled_network
-from pendler.readers.crosswalk import read_crosswalk
+from pendler.readers.crosswalk import likely_crosswalk, read_crosswalk
 from pendler.readers.flows import merged, read_links
 from pendler.readers.forms.opening import is_graph, is_path, open_source
 from pendler.readers.ids import match_ids, same_ids
@@ -46,10 +46,10 @@ def read_network(
     if regions is None and shapes is None and not given and isinstance(flows, Network):
         return flows
     if isinstance(flows, Network):
-        regions = flows.regions if regions is None else regions
+        regions = {"file": flows.regions, "keep_totals": True} if regions is None else regions
         if shapes is None and flows.shapes is not None:
             shapes = flows.shapes
-        flows = flows.flows
+        flows = {"file": flows.flows, "keep_totals": True}
     with collect_warnings() as notes:
         return _assemble(flows, regions, shapes, given, notes)
 
@@ -146,6 +146,11 @@ def _inside(links: Links, regions: pd.DataFrame, log: Log) -> Links:
     known = np.array([region in matched for region in links.ids], dtype=bool)
     if not known.all():
         _report_outside(links, known, log)
+        for stem, whole in list(likely_crosswalk(links.ids, regions.index).items())[:1]:
+            log.warn(
+                f"the region table seems to have {whole} in parts; "
+                f'crosswalk = {{"{stem}" = "{whole}"}} joins them'
+            )
     return links.within(known).renamed(matched)
 
 

@@ -15,6 +15,7 @@ class FileOptions(TypedDict, total=False):
     decimal: str | None
     date_format: str | None
     where: Mapping[str, Any] | None
+    keep_totals: bool | None
 
 
 class FlowOptions(FileOptions, total=False):
@@ -44,6 +45,7 @@ class CaseOptions(FileOptions, total=False):
 class ShapeOptions(TypedDict, total=False):
     region: str | None
     layer: str | None
+    encoding: str | None
     crs: str | int | None
 
 
@@ -57,7 +59,7 @@ Options = Mapping[str, Any]
 _FREE = ("crosswalk", "weights")  # these are inputs in their own right
 _TYPES: dict[str, tuple[Any, str]] = {
     "where": (Mapping, "a table of column = value"),
-    **dict.fromkeys(("shares", "cumulative"), (bool, "true or false")),
+    **dict.fromkeys(("shares", "cumulative", "keep_totals"), (bool, "true or false")),
     **dict.fromkeys(
         ("encoding", "separator", "decimal", "date_format", "falling", "layer"), (str, "text")
     ),

@@ -1,7 +1,7 @@
 """Try layouts on the sheets of a file, and read the table that fits best."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 from pendler.readers.forms.opening import Opened
@@ -63,6 +63,7 @@ def recognise(
         if rows:
             log.facts[f"{what} left out"] = f"{counted(len(rows), 'row')}, from {rows[0][:50]!r}"
     check_overflow(table)
+    table = replace(table, keep_totals=options.get("keep_totals", False))
     result = layout.read(restrict(table, options), options)
     log.check()
     return result

@@ -29,6 +29,8 @@ def read_regions(source: Any, **options: Unpack[RegionOptions]) -> pd.DataFrame:
         Regions to merge: a table or mapping of ids, or how many leading characters of ids to keep.
     sheet, encoding, separator, decimal, where
         How to read the file, where it cannot be told; `where` keeps rows by {column: value}.
+    keep_totals
+        Read as regions whatever looks like a total.
     """
     source, chosen = unpack(source, options, RegionOptions)
     opened = open_source(source, chosen)

@@ -2,21 +2,24 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
+import pandas as pd
 
 from pendler.readers.grid import Grid
-from pendler.readers.log import counted
+from pendler.readers.numerals import read_numbers
 from pendler.values.errors import listing
 
 _TOTAL = re.compile(
     r"\b((sub|grand)?[ -]?total(s|e|es|i)?|totaux|insgesamt|gesamt(summe|ergebnis)?|zusammen"
     r"|(zwischen)?summe|итого|всего)\b"
-    r"|^(sum|suma|somme|somma|ensemble|overall|margin|all|alle|tous|todos|tutti)$"
+    r"|^(sum|ensemble|overall|margin)$"
     r"|^all (regions|areas|counties|districts|states|places|origins|destinations|ages)$",
     re.IGNORECASE,
 )
+# The Somme, Alle and Tous are places too, so these count only where the numbers agree.
+_TOTAL_OR_PLACE = frozenset({"all", "alle", "somma", "somme", "suma", "todos", "tous", "tutti"})
 _NOWHERE = re.compile(
     r"not further defined|no fixed|in fase di definizione|fuori regione|^out of [a-z]{2}$"
     r"|^(unassigned|unallocated|unknown|unbekannt|inconnu|desconocido|nicht zugeordnet)\b",
@@ -25,7 +28,8 @@ _NOWHERE = re.compile(
 
 
 def is_total(label: str) -> bool:
-    return bool(_TOTAL.search(label.replace("_", " ")))
+    """Whether a label can mean a total."""
+    return label.casefold() in _TOTAL_OR_PLACE or bool(_TOTAL.search(label.replace("_", " ")))
 
 
 def is_nowhere(label: str) -> bool:
@@ -33,38 +37,65 @@ def is_nowhere(label: str) -> bool:
     return bool(_NOWHERE.search(label))
 
 
-def named_totals(labels: Sequence[str]) -> np.ndarray:
-    """Which labels say that they are totals. Among codes of three letters, ALL is a code."""
-    codes = len(labels) > 1 and all(len(label) == 3 and label.isupper() for label in labels)
-    return np.array([not codes and is_total(label) for label in labels], dtype=bool)
+def named_totals(labels: Sequence[str], amounts: Callable[[], np.ndarray]) -> np.ndarray:
+    """Which labels say that they are totals."""
+    total = np.array([is_total(label) for label in labels], dtype=bool)
+    doubtful = [at for at in np.flatnonzero(total) if labels[at].casefold() in _TOTAL_OR_PLACE]
+    if doubtful:
+        sizes = amounts()
+        parts = sizes[~total]
+        total[doubtful] = (len(parts) > 1) & (sizes[doubtful] >= 0.95 * parts.sum())
+    return total
+
+
+def rough_numbers(cells: Grid) -> np.ndarray:
+    """The cells as numbers, with 0 for any that is none, and no complaint."""
+    return np.nan_to_num(read_numbers(cells.on_trial(), None))
 
 
 def without_total_rows(table: Grid, keys: Sequence[int], values: Sequence[int]) -> Grid:
     """Drop the rows that call themselves totals, in a key or in place of a missing one."""
-    total = np.zeros(len(table), dtype=bool)
-    for key in keys:
-        words, codes = table.select(key).distinct()
-        total |= named_totals(words.to_pylist())[codes[:, 0]]
+    if table.keep_totals:
+        return table
+    total = np.any([_says_total(table, key, values) for key in keys], axis=0)
     unkeyed = np.flatnonzero((table.codes[:, list(keys)] == 0).any(axis=1))
     others = sorted(set(range(table.width)) - set(values))
     total[unkeyed] |= table.take(unkeyed).select(*others).map(is_total).any(axis=1)
     if not total.any():
         return table
-    rows = listing(table.rows[total][:1000])
-    table.log.facts["totals left out"] = f"{counted(total.sum(), 'row')}: {rows}"
+    report_totals(table, (f"row {row}" for row in table.rows[total]))
     return table.take(~total)
 
 
-def without_breakdowns(table: Grid, taken: Sequence[int]) -> Grid:
+def report_totals(table: Grid, names: Iterable[str]) -> None:
+    if listed := listing(names):
+        table.log.warn(f"left out as totals: {listed}; keep_totals = true reads them as regions")
+
+
+def _says_total(table: Grid, key: int, values: Sequence[int]) -> np.ndarray:
+    words, codes = table.select(key).distinct()
+
+    def amounts() -> np.ndarray:
+        return np.bincount(codes[:, 0], rough_numbers(table.select(*values)).sum(axis=1))
+
+    return named_totals(words.to_pylist(), amounts)[codes[:, 0]]
+
+
+def without_breakdowns(table: Grid, keys: Sequence[int], values: Sequence[int]) -> Grid:
     """Where a column splits the counts (men, women, total), keep only the rows of its total."""
-    for column in sorted(set(range(table.width)) - set(taken)):
-        if 2 <= table.variety(column) <= 100:
-            total = table.select(column).map(is_total)[:, 0]
-            if total.any() and total.sum() * table.variety(column) >= len(table) / 2:
-                name = table.header[column]
-                table.log.warn(f"read only the rows that are totals in column {name!r}")
-                table = table.take(total)
+    for column in sorted(set(range(table.width)) - {*keys, *values}):
+        if not 2 <= table.variety(column) <= 100:
+            continue
+        total = table.select(column).map(is_total)[:, 0]
+        # A column of names can say "total" too, but not for every key.
+        if total.any() and _kinds(table.take(total), keys) >= 0.9 * _kinds(table, keys):
+            table.log.warn(f"read only the rows that are totals in column {table.header[column]!r}")
+            table = table.take(total)
     return table
+
+
+def _kinds(table: Grid, keys: Sequence[int]) -> int:
+    return len(pd.DataFrame(table.codes[:, list(keys)]).drop_duplicates())
 
 
 def hidden_totals(ids: Sequence[str], amounts: np.ndarray) -> np.ndarray:

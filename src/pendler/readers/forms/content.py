@@ -26,7 +26,7 @@ _PACKERS: dict[str, tuple[bytes, Any]] = {
 _SIGNATURES = {
     "workbook": rb"\xd0\xcf\x11\xe0",
     "Parquet": rb"PAR1[\x00-\x1f]",
-    "shapes": rb"\x00\x00\x27\x0a|SQLite format 3|fgb\x03",
+    "shapes": rb"\x00\x00\x27\x0a|SQLite format 3|fgb\x03|(?i:!table|version \d+\s+charset)",
 }
 _OPENINGS = {
     "GraphML": r"<[^\0]*?<graphml|<graphml",
@@ -35,6 +35,7 @@ _OPENINGS = {
 }
 _REFUSED = {
     rb"\x80[\x02-\x05]": "a Python pickle, which is never opened because that can run code",
+    rb"(?s).{0,4000}(<OGR\w+DataSource|gdal_streamed_alg)": "a GDAL file that points to other data",
     rb"%PDF": "a PDF document",
     rb"\x89PNG|\xff\xd8\xff": "a picture",
     rb"\x93NUMPY": "a NumPy file",

@@ -1,19 +1,27 @@
 """GraphML, GEXF and networkx graphs, as a table of edges and a table of nodes."""
 
 import io
+import re
 from typing import Any
 
 import pandas as pd
 
+from pendler.readers.forms.content import refuse_entities
+from pendler.readers.forms.decoding import to_utf8
 from pendler.readers.forms.typed import read_frame
 from pendler.readers.grid import Grid
 from pendler.readers.log import Log
 from pendler.values.errors import InputError
 
 
-def parse_graph(kind: str, data: bytes) -> Any:
+def parse_graph(kind: str, data: bytes, encoding: str | None, log: Log) -> Any:
     import networkx
 
+    # An editor that saves in another encoding leaves the declaration as it was.
+    declared = re.match(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data, re.IGNORECASE)
+    data = to_utf8(data, encoding or (declared[1].decode() if declared else None), log)
+    refuse_entities(data)
+    data = re.sub(rb"^\s*<\?xml[^>]*>", b"", data, count=1)
     try:
         return (networkx.read_gexf if kind == "GEXF" else networkx.read_graphml)(io.BytesIO(data))
     except Exception as error:  # networkx lets through whatever a malformed file trips

@@ -9,7 +9,7 @@ LINE_BYTES = 16_000_000
 # A file may unpack to this many times its size, or to the allowance if that is more.
 GROWTH = 100
 ALLOWED_BYTES = 100_000_000
-ALLOWED_CELLS = 30_000_000
+ALLOWED_CELLS = 10_000_000
 
 
 def check_bytes(unpacked: int, packed: int) -> None:

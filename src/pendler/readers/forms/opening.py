@@ -12,7 +12,7 @@ import pandas as pd
 
 from pendler.readers.forms.content import load
 from pendler.readers.forms.delimited import read_text
-from pendler.readers.forms.geometry import read_geometry
+from pendler.readers.forms.geometry import main_file, read_geometry
 from pendler.readers.forms.graphs import parse_graph, read_graph
 from pendler.readers.forms.typed import read_frame, read_parquet
 from pendler.readers.forms.workbook import read_workbook
@@ -52,13 +52,17 @@ def each_file(source: Any) -> list[Any]:
     if not is_path(source):
         return [source]
     path = Path(source).expanduser()
-    if os.path.isdir(path):  # noqa: PTH112 (unlike Path.is_dir, this never raises)
+    if os.path.isdir(path) and not _is_geodatabase(path):  # noqa: PTH112 (this never raises)
         return _series(path)
     if os.path.exists(path) or not re.search("[*?]", path.name):  # noqa: PTH110
         return [source]
     if not (files := sorted(path.parent.glob(path.name.replace("**", "*")))):
         raise InputError(f"{source}: no file matches this pattern")
     return files
+
+
+def _is_geodatabase(path: Path) -> bool:
+    return path.suffix.lower() == ".gdb" and os.path.isdir(path)  # noqa: PTH112
 
 
 def _series(folder: Path) -> list[Path]:
@@ -70,10 +74,9 @@ def _series(folder: Path) -> list[Path]:
     for path in files:
         series[re.sub(r"\d+", "0", path.name.lower())].append(path)
     chosen = max(series.values(), key=len)
-    if len(chosen) < 2:
-        chosen = [
-            path for path in files if not re.match("readme|licen", path.name.lower())
-        ] or files
+    data = [path for path in files if not re.match("readme|licen", path.name.lower())] or files
+    if len(chosen) < 2 or 2 * len(chosen) <= len(data):
+        chosen = data
     if others := [path.name for path in files if path not in chosen]:
         warn(f"{folder}: read {chosen[0].name} and its like, and left out {listing(others)}")
     return chosen
@@ -85,7 +88,7 @@ def open_source(source: Any, options: Options) -> Opened:
     if is_path(source):
         log = Log(str(source))
         with located(source):
-            return _open_path(Path(source).expanduser(), options, log)
+            return _open_path(main_file(Path(source).expanduser()), options, log)
     if is_graph(source):
         log = Log("the graph", facts={"form": "graph"})
         return Opened(read_graph(source, log), log)
@@ -101,14 +104,15 @@ def open_source(source: Any, options: Options) -> Opened:
 
 
 def _open_path(path: Path, options: Options, log: Log) -> Opened:
-    kind, data = load(path, log)
+    kind, data = ("shapes", b"") if _is_geodatabase(path) else load(path, log)
     if kind == "Parquet" and b'"primary_column"' in data[-1_000_000:]:
         kind = "shapes"
     log.facts["form"] = kind
     if kind == "shapes":
-        return _open_frame(read_geometry(path, data, options.get("layer"), log), log)
+        return _open_frame(read_geometry(path, data, options, log), log)
     if kind in ("GraphML", "GEXF"):
-        return Opened(read_graph(parse_graph(kind, data), log), log)
+        graph = parse_graph(kind, data, options.get("encoding"), log)
+        return Opened(read_graph(graph, log), log)
     if kind == "workbook":
         return Opened(read_workbook(data, options.get("sheet"), log), log)
     grid = read_parquet(data, log) if kind == "Parquet" else read_text(data, options, log)

@@ -1,8 +1,6 @@
 """xlsx, xls, xlsb and ods."""
 
 import io
-import re
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +9,7 @@ import numpy as np
 
 from pendler.readers.forms import limits
 from pendler.readers.forms.typed import cell_text, grid_of_codes
+from pendler.readers.forms.workbook_limits import check_workbook
 from pendler.readers.grid import Grid
 from pendler.readers.log import Log
 from pendler.values.errors import InputError, unknown
@@ -22,7 +21,7 @@ def read_workbook(data: bytes, wanted: str | int | None, log: Log) -> list[Grid]
 
     with _reading():
         if data.startswith(b"PK"):
-            _check_spans(data)
+            check_workbook(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
         grids = []
@@ -62,17 +61,3 @@ def _sheet_name(wanted: str | int, names: list[str]) -> str:
         if len(matches) == 1:
             return matches[0]
     raise unknown("sheet", wanted, names)
-
-
-def _check_spans(data: bytes) -> None:
-    """Calamine allots memory for a sheet's whole rectangle, even around one far-off cell."""
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    for name in archive.namelist():
-        if re.search(r"worksheets/[^/]*\.xml$", name):
-            xml = archive.read(name)
-            far = re.findall(rb""" r=["']([A-Z]{2,})\d+["'][^>/]*>""", xml)
-            letters = max(set(far), key=lambda text: (len(text), text), default=b"")
-            columns = sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1]))
-            if columns:
-                low = re.findall(rb""" r=["'][A-Z]+(\d{4,9})["'][^>/]*>""", xml)
-                limits.check_cells(max(map(int, low), default=1), columns, len(data))

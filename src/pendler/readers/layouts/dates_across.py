@@ -15,7 +15,12 @@ from pendler.readers.options import Options
 from pendler.readers.recognising import Layout
 from pendler.readers.series import read_counts
 from pendler.readers.table import candidates, under
-from pendler.readers.totals import hidden_totals, without_breakdowns, without_total_rows
+from pendler.readers.totals import (
+    hidden_totals,
+    report_totals,
+    without_breakdowns,
+    without_total_rows,
+)
 from pendler.values.errors import listing
 
 
@@ -54,14 +59,13 @@ def _read(table: Grid, options: Options) -> pd.DataFrame:
     table = without_total_rows(table, [key], times)
     ids = _told_apart(table, key, times, options)
     if pd.Index(ids[ids != ""]).has_duplicates:
-        table = without_breakdowns(table, [key, *times])
+        table = without_breakdowns(table, [key], times)
         ids = read_ids(table, key)
     placed = placed_rows(table, ids, times)
     table, ids = table.take(placed), ids[placed]
     counts = read_counts(table.select(*times), options)
-    total = hidden_totals(ids.tolist(), np.nansum(counts, axis=1))
-    if total.any():
-        table.log.warn(f"left out as subtotals of the regions under them: {listing(ids[total])}")
+    total = hidden_totals(ids.tolist(), np.nansum(counts, axis=1)) & (not table.keep_totals)
+    report_totals(table, ids[total])
     cases = pd.DataFrame(counts[~total], pd.Index(ids[~total], dtype=str))
     if repeats := int(cases.index.duplicated().sum()):
         if table.width == len(times) + 1:

@@ -99,7 +99,7 @@ def read_edges(table: Grid, home: int, work: int, count: int, options: Options) 
         ("home", "workplace", "commuters"), table.select(*columns).header, strict=True
     ):
         table.log.facts[role] = f"column {name!r}"
-    table = without_breakdowns(_homes_repeated(table, home), columns)
+    table = without_breakdowns(_homes_repeated(table, home), [home, work], [count])
     table = without_total_rows(table, [home, work], [count])
     ends = table.select(home, work)
     ends.complain(ends.codes == 0, "the region is missing")

@@ -59,7 +59,7 @@ def _read(table: Grid, key: int, time: int | None, options: Options) -> pd.DataF
     table.log.facts["values"] = f"column {table.header[value]!r}"
     table = without_total_rows(table, [key], [value])
     if pd.DataFrame(table.codes[:, keys]).duplicated().any():
-        table = without_breakdowns(table, [*keys, value])
+        table = without_breakdowns(table, keys, [value])
     ids = read_ids(table, key)
     placed = placed_rows(table, ids, [value])
     table, ids = table.take(placed), ids[placed]

@@ -1,4 +1,4 @@
-"""Flows as a matrix, with or without labels. Rows are homes unless the file or an option says not."""
+"""Flows as a matrix, with or without labels. Rows are homes unless something says otherwise."""
 
 import re
 from dataclasses import replace
@@ -13,7 +13,7 @@ from pendler.readers.numerals import is_missing, is_number, is_value
 from pendler.readers.options import Options
 from pendler.readers.recognising import Layout
 from pendler.readers.table import above_numbers, under
-from pendler.readers.totals import is_nowhere, is_total, named_totals
+from pendler.readers.totals import is_nowhere, is_total, report_totals, without_total_rows
 from pendler.values.errors import listing
 
 
@@ -62,7 +62,8 @@ def _holds_counts(table: Grid, labels_at: int) -> bool:
 
 def _read_labelled(table: Grid, options: Options) -> Links:
     labels_at = _label_column(table) or 0
-    table = table.take(_not_totals(table.column(labels_at).tolist(), table, "rows"))
+    counts = [at for at in range(table.width) if at != labels_at]
+    table = without_total_rows(table, [labels_at], counts)
     down = table.column(labels_at).tolist()
     spelling = {loose(label): label for label in down} | {label: label for label in down}
     across = [spelling.get(name) or spelling.get(loose(name), name) for name in table.header]
@@ -73,19 +74,11 @@ def _read_labelled(table: Grid, options: Options) -> Links:
     return without_subtotals(links, table)
 
 
-def _not_totals(labels: list[str], table: Grid, what: str) -> np.ndarray:
-    total = named_totals([label for label in labels if label])
-    names = set(np.array([label for label in labels if label], dtype=object)[total])
-    if names:
-        table.log.facts[f"total {what} left out"] = listing(sorted(names))
-    return np.array([label not in names for label in labels], dtype=bool)
-
-
 def _region_columns(table: Grid, across: list[str], down: set[str], labels_at: int) -> list[int]:
     """The columns that are places. Some workplaces may have no row."""
     roles = (headings.name, headings.origin, headings.destination)
     others = [at for at, name in enumerate(across) if at != labels_at and name not in down]
-    _not_totals([across[at] for at in others], table, "columns")
+    report_totals(table, (f"column {across[at]!r}" for at in others if is_total(across[at])))
     extra = [
         at
         for at in others

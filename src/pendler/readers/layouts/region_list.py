@@ -21,8 +21,12 @@ from pendler.readers.table import (
     require,
     under,
 )
-from pendler.readers.totals import hidden_totals, without_breakdowns, without_total_rows
-from pendler.values.errors import listing
+from pendler.readers.totals import (
+    hidden_totals,
+    report_totals,
+    without_breakdowns,
+    without_total_rows,
+)
 
 
 def _find_named(grid: Grid, options: Options) -> Grid | None:
@@ -70,7 +74,7 @@ def _read(table: Grid, options: Options) -> pd.DataFrame:
     key = any_id_column(table, options, [size])
     names = name_column(table, [size, key])
     if table.variety(key) < len(table) - 1:
-        table = without_breakdowns(table, [key, size, *filter(None, [names])])
+        table = without_breakdowns(table, [key], [size])
     table = without_total_rows(table, [key], [size])
     if not len(table):
         raise table.log.error("the table has no regions")
@@ -136,6 +140,8 @@ def _read_population(cells: Grid, options: Options) -> np.ndarray:
 
 def _totals(ids: np.ndarray, population: np.ndarray, table: Grid) -> np.ndarray:
     """Subtotals by their codes, and a first or last row that is the sum of all the others."""
+    if table.keep_totals:
+        return np.zeros(len(ids), dtype=bool)
     total = hidden_totals(ids.tolist(), population)
     whole = population[~total].sum() / 2
     for end in (0, -1):
@@ -143,9 +149,7 @@ def _totals(ids: np.ndarray, population: np.ndarray, table: Grid) -> np.ndarray:
         odd_id = not ids[end] or ids[end].isdigit() != ids[len(ids) // 2].isdigit()
         unlikely = whole > 1000 and whole % 10 != 0 and np.count_nonzero(population) > 3
         total[end] |= len(ids) > 2 and population[end] == whole > 0 and (odd_id or unlikely)
-    if total.any():
-        names = listing(region or "a row without an id" for region in ids[total])
-        table.log.warn(f"left out as totals of other rows: {names}")
+    report_totals(table, (region or "a row without an id" for region in ids[total]))
     return total
 
 

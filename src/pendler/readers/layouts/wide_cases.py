@@ -12,7 +12,7 @@ from pendler.readers.recognising import Layout
 from pendler.readers.series import read_counts
 from pendler.readers.table import locate
 from pendler.readers.timeline import find_timed_table, is_calendar, time_column, timed_rows
-from pendler.readers.totals import is_nowhere, named_totals
+from pendler.readers.totals import is_nowhere, named_totals, rough_numbers
 from pendler.values.errors import listing
 
 
@@ -48,9 +48,11 @@ def _series_columns(table: Grid, time: int) -> list[int]:
     names = [table.header[at] for at in columns]
     # "Total" is no region, but total_cases is a series.
     bare = [len(set(headings.tokens(name)) - {"grand"}) == 1 for name in names]
-    dropped = named_totals(names) & np.array(bare, dtype=bool)
+    dropped = named_totals(
+        names, lambda: rough_numbers(table.select(*columns)).sum(axis=0)
+    ) & np.array(bare, dtype=bool)
     dropped |= np.array([is_nowhere(name) for name in names], dtype=bool)
-    if len(columns) < 3 or not dropped.any():
+    if len(columns) < 3 or table.keep_totals or not dropped.any():
         return columns
     table.log.warn(f"left out columns that are no regions: {listing(np.array(names)[dropped])}")
     return np.array(columns)[~dropped].tolist()
