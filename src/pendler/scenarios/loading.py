@@ -1,7 +1,6 @@
 """How each key of a scenario turns what a user gives into a frozen value."""
 
 import datetime
-import inspect
 import os
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -9,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from pendler.readers.bundled import BUNDLED, bundled_network
-from pendler.readers.network import read_network
+from pendler.readers.network import NO_FLOWS, read_network
+from pendler.readers.options import FlowOptions
 from pendler.scenarios.ensemble import EnsembleTable
 from pendler.scenarios.events import Change, Import, Trigger
 from pendler.scenarios.fit import FitTable
@@ -48,7 +48,8 @@ def _network(given: Any) -> Network:
         return bundled_network(given)
     if not isinstance(given, Mapping):
         return read_network(locate(given))
-    keys = ["name", "population", "modelled", *inspect.signature(read_network).parameters]
+    keys = ["name", "population", "modelled", "flows", "regions", "shapes"]
+    keys += FlowOptions.__annotations__
     for key in given:
         if key not in keys:
             raise unknown("key", key, keys)
@@ -69,7 +70,7 @@ def _network(given: Any) -> Network:
         return network._with(modelled=modelled) if modelled else network  # stored, and still marked
     if "regions" not in files:
         raise InputError("give a bundled `name`, one region's `population`, or `flows`, `regions`")
-    network = read_network(pd.DataFrame(columns=["origin", "destination", "commuters"]), **files)
+    network = read_network(NO_FLOWS, **files)
     return network.with_modelled_flows(modelled) if modelled else network
 
 

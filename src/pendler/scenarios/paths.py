@@ -9,7 +9,7 @@ from typing import Any
 
 from pendler.values.errors import InputError
 
-_FILE_KEYS = frozenset({"file", "flows", "regions", "shapes", "crosswalk"})
+_FILE_KEYS = frozenset({"file", "flows", "regions", "shapes", "crosswalk", "weights"})
 _base: ContextVar[tuple[Path, bool]] = ContextVar("base", default=(Path(), False))
 
 
