@@ -1,14 +1,18 @@
 """The maps that several commands share, so that one quantity looks the same everywhere."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pendler.values.errors import InputError
 from pendler.values.network import Network
-from pendler.views.view import Layer
+from pendler.views.dates import Start, day_name, day_of
+from pendler.views.view import Layer, Links
 
 PER_100K = "per 100,000 residents"
+_MOST_SEEDS = 10
 
 
 def per_100k(counts: Any, network: Network) -> Any:
@@ -23,6 +27,20 @@ def rate_layer(name: str, title: str, counts: Any, network: Network) -> Layer:
     return Layer(name, title, PER_100K, per_100k(counts, network), "log")
 
 
+def measure_title(name: str) -> str:
+    """For a compartment, a transition such as "E->I", "infections" or "infectious"."""
+    titles = {"infections": "New infections", "infectious": "Infectious people"}
+    return titles.get(
+        name, name.replace("->", " → ").strip() if "->" in name else f"People in {name}"
+    )
+
+
+def measure_layer(name: str, counts: pd.DataFrame, network: Network) -> Layer:
+    layer = rate_layer(name, measure_title(name), counts, network)
+    # A log scale would show nothing of a compartment that holds much of the population.
+    return replace(layer, scale="linear") if layer.values.max(axis=None) > 40_000 else layer
+
+
 def summary_layers(regions: pd.DataFrame, network: Network) -> list[Layer]:
     """A map for each of arrival_day, attack_rate, peak and peak_day that a table by region has."""
     regions = regions.reindex(network.ids).where(
@@ -32,7 +50,10 @@ def summary_layers(regions: pd.DataFrame, network: Network) -> list[Layer]:
     layers = []
     if "arrival_day" in regions:
         arrival = regions["arrival_day"].fillna(np.inf).where(known)
-        layers.append(Layer("arrival_day", "Arrival of the epidemic", "day", arrival, "time"))
+        first = tuple(arrival.index[arrival == 0])
+        seeds = first if len(first) <= min(_MOST_SEEDS, len(arrival) // 2) else ()
+        title = "Arrival of the epidemic"
+        layers.append(Layer("arrival_day", title, "day", arrival, "time", seeds=seeds))
     if "attack_rate" in regions:
         rate = 100 * regions["attack_rate"]
         layers.append(Layer("attack_rate", "Attack rate", "% of residents infected", rate))
@@ -45,3 +66,47 @@ def summary_layers(regions: pd.DataFrame, network: Network) -> list[Layer]:
             day = day.mask(np.isinf(arrival), np.inf)
         layers.append(Layer("peak_day", "Day of the peak", "day", day, "time"))
     return layers
+
+
+def flow_layer(network: Network, links: int) -> Layer:
+    if links < 1:
+        raise InputError(f"links must be at least 1, not {links}")
+    flows = network.flows
+    share = per_100k(pd.Series(network.matrix.sum(axis=1), network.ids), network) / 1000
+    title = f"The {links:,} largest commuter flows" if len(flows) > links else "Commuter flows"
+    arcs = Links("commuters", flows.nlargest(links, "commuters"))
+    return Layer("flows", title, "% of residents who work elsewhere", share, links=arcs)
+
+
+def still(layer: Layer, when: object, start: Start) -> Layer:
+    """A layer on one day or date, by default its own."""
+    if layer.values.ndim == 1:
+        if when is not None:
+            raise InputError(
+                f"the map {layer.name!r} does not change over time, so it takes no day"
+            )
+        return layer
+    day = usual_day(layer) if when is None else _day_in_force(layer, day_of(when, start))
+    return replace(layer, values=layer.values.loc[day], title=title_on(layer, day, start))
+
+
+def title_on(layer: Layer, day: float, start: Start) -> str:
+    return ", ".join(filter(None, [layer.title, day_name(day, start)]))
+
+
+def usual_day(layer: Layer) -> float:
+    days = layer.values.index
+    if layer.day is not None:
+        return days[np.abs(days.to_numpy() - layer.day).argmin()]
+    return days[np.nan_to_num(layer.values.to_numpy(float), posinf=0, neginf=0).sum(1).argmax()]
+
+
+def _day_in_force(layer: Layer, day: float) -> float:
+    """The last day with values up to `day`, since a weekly value holds for its week."""
+    days = layer.values.index
+    step = days[-1] - days[-2] if len(days) > 1 else 1
+    if not days[0] <= day < days[-1] + step:
+        raise InputError(
+            f"there is no day {day:g}; {layer.name!r} has days {days[0]:g} to {days[-1]:g}"
+        )
+    return days[days <= day][-1]

@@ -9,10 +9,11 @@ PALETTE = (
     "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00",
     "#56b4e9", "#332288", "#999933", "#882255",
 )  # fmt: skip
+FONT = "DejaVu Sans"  # comes with Matplotlib
 DPI = 160
 
 _SETTINGS: dict[str, Any] = {
-    "font.family": "DejaVu Sans",
+    "font.family": FONT,
     "font.size": 9,
     "text.color": INK,
     "text.parse_math": False,  # a $ in a name is a dollar sign
@@ -56,6 +57,14 @@ def styled() -> AbstractContextManager[None]:
     import matplotlib
 
     return matplotlib.rc_context(_SETTINGS)
+
+
+def compartment_colour(name: str, compartments: tuple[str, ...]) -> int:
+    """A position in the palette, the same for S, E, I and R in every model."""
+    usual = {"S": 0, "I": 1, "R": 2, "E": 4}
+    free = [k for k in range(len(PALETTE)) if k not in map(usual.get, compartments)]
+    others = [each for each in compartments if each not in usual]
+    return usual[name] if name in usual else free[others.index(name) % len(free)]
 
 
 def short(number: float) -> str:

@@ -76,6 +76,7 @@ class Layer:
     never: str = "never reached"
     minus_never: str = ""
     links: Links | None = None
+    seeds: tuple[str, ...] = ()  # regions to mark as having the first cases
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,6 +22,10 @@ class Inset:
     bounds: np.ndarray
     scale: float
 
+    @property
+    def label(self) -> str:
+        return "" if abs(self.scale - 1) < 0.05 else f"scale × {self.scale:.2g}"
+
 
 def arrange(parts: np.ndarray, people: np.ndarray) -> tuple[np.ndarray, list[Inset]]:
     """Project polygons or points in degrees. Each inset has a projection of its own."""
@@ -104,6 +108,7 @@ def _groups(parts: np.ndarray, gap: float) -> np.ndarray:
 def _free_box(size: np.ndarray, taken: list, frame: np.ndarray, clearance: float) -> np.ndarray:
     """The empty box that enlarges the frame least, towards the bottom left."""
     steps = np.linspace(frame[:2] - size - 3 * clearance, frame[2:] - size, 60)
+    steps = np.vstack([steps, frame[:2]])  # flush with the frame looks best
     corners = np.stack(np.meshgrid(*steps.T), axis=-1).reshape(-1, 2)
     boxes = np.c_[corners, corners + size]
     room = shapely.box(*(boxes + np.array([-1, -1, 1, 1]) * clearance).T)

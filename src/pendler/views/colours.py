@@ -1,0 +1,106 @@
+"""From a layer's values to colours, alike in pictures and in the report."""
+
+from dataclasses import dataclass
+
+import matplotlib
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from pendler.views.dates import Start, date_ticks
+from pendler.views.style import short
+from pendler.views.view import Layer
+
+NEVER, MINUS_NEVER, NO_DATA = "#d5d8dd", "#565d69", "#ffffff"
+STEPS = 256
+# Each grows steadily darker from its start or centre, so it needs no sense of hue.
+_RAMPS = {
+    "linear": ("magma_r", 0.02, 0.9),
+    "log": ("magma_r", 0.02, 0.9),
+    "time": ("magma", 0.08, 0.98),
+    "diverging": ("RdBu_r", 0.03, 0.97),
+}
+_DECADES = 4
+_MANY = 100  # from this many values up, a few outliers do not set the ends
+
+
+@dataclass(frozen=True, eq=False)
+class ColourScale:
+    low: float
+    high: float
+    log: bool
+    ramp: np.ndarray  # RGBA
+    ticks: dict[float, str]  # by value
+    clipped: tuple[bool, bool]  # whether values lie below and above
+    keys: dict[str, str]  # the colours for what is not a number, by label
+
+    def position(self, values: np.ndarray) -> np.ndarray:
+        """From 0 to 1."""
+        values, ends = np.clip(values, self.low, self.high), np.array([self.low, self.high])
+        if self.log:
+            values, ends = np.log(values), np.log(ends)
+        return (values - ends[0]) / (ends[1] - ends[0])
+
+    def colours(self, values: np.ndarray) -> np.ndarray:
+        found = self.ramp[np.nan_to_num(self.position(values) * (STEPS - 1)).round().astype(int)]
+        for colour, where in _special(values).items():
+            found[where] = matplotlib.colors.to_rgba(colour)
+        return found
+
+
+def colour_scale(layer: Layer, values: np.ndarray, start: Start) -> ColourScale:
+    """One scale for all of `values`, which are the layer's on one day or on all."""
+    numbers = values[np.isfinite(values)]
+    low, high = _ends(numbers[:: max(1, len(numbers) // 50_000) | 1], layer)
+    log = layer.scale == "log" and high > 20 * low > 0
+    if layer.scale in ("linear", "log") and not log and 0 < low < high / 4:
+        low = 0
+    if log:
+        ticks = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
+        ticks = np.outer(ticks, [1, 3] if high < 1000 * low else [1]).ravel()
+    else:
+        ticks = MaxNLocator(8 if layer.scale == "time" else 6, steps=[1, 2, 5, 10]).tick_values(
+            low, high
+        )
+    slack = (high - low) * 1e-9
+    labels = {float(t): short(t) for t in ticks if low - slack <= t <= high + slack}
+    if layer.scale == "time" and start:
+        labels = date_ticks(low, high, start, 6)
+    name, first, last = _RAMPS[layer.scale]
+    ramp = matplotlib.colormaps[name](np.linspace(first, last, STEPS))
+    names = {NEVER: layer.never, MINUS_NEVER: layer.minus_never, NO_DATA: "no data"}
+    return ColourScale(
+        low,
+        high,
+        log,
+        1 - 0.55 * (1 - ramp) if layer.links else ramp,  # paler, for arcs to stand out
+        labels if len(numbers) else {},
+        (bool((numbers < low - slack).any()), bool((numbers > high + slack).any())),
+        {names[colour]: colour for colour, where in _special(values).items() if where.any()},
+    )
+
+
+def _special(values: np.ndarray) -> dict[str, np.ndarray]:
+    return {NEVER: values == np.inf, MINUS_NEVER: values == -np.inf, NO_DATA: np.isnan(values)}
+
+
+def _ends(numbers: np.ndarray, layer: Layer) -> tuple[float, float]:
+    if layer.scale == "log" and (numbers > 0).any():
+        high = float(numbers.max())
+        low = max(float(numbers[numbers > 0].min()), high / 10**_DECADES)
+        if high > 20 * low:
+            return low, high
+    if not len(numbers):
+        return 0.0, 1.0
+    low, high = numbers.min(), numbers.max()
+    if len(numbers) >= _MANY:
+        inner = np.quantile(numbers, [0.01, 0.99])
+        if 0 < inner[1] - inner[0] < 0.75 * (high - low):
+            low, high = low if layer.scale == "time" else inner[0], inner[1]
+    if layer.scale == "diverging":
+        reach = float(max(abs(low - layer.centre), abs(high - layer.centre)))
+        reach = reach if reach > 1e-9 else 1.0
+        return layer.centre - reach, layer.centre + reach
+    # A scale that blew up differences in the fourth digit would show a pattern that is none.
+    if high - low <= 1e-3 * abs(high):
+        return (0.0, float(high) * 1.25) if high > 0 else (float(low), float(high) + 1)
+    return float(low), float(high)

@@ -1,0 +1,201 @@
+"""Charts in Matplotlib."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator, NullFormatter
+
+from pendler.scenarios.scenario import Scenario
+from pendler.views.dates import Start, date_ticks
+from pendler.views.fonts import region_name
+from pendler.views.marks import change_spans, line_colours
+from pendler.views.style import MUTED, short
+from pendler.views.view import Band, Chart, Course, Line
+
+_MOST_PANELS = 12
+_LOG_RANGE = 1e7
+
+
+def draw_chart(ax: Axes, chart: Chart, scenario: Scenario, region: str | None = None) -> None:
+    """A chart of Series, or one region of a chart of DataFrames, with its title and legend."""
+    if region is not None:
+        chart = replace(
+            in_region(chart, region),
+            title=f"{chart.title}: {region_name(scenario.network, region)}",
+        )
+    keys = _draw_lines(ax, chart, scenario, region)
+    ax.set_ylabel(chart.unit)
+    ax.set_xlabel("" if scenario.start else "day")
+    rows = 0
+    if len(keys) > 1:
+        columns = max(1, int(_inches(ax) / (0.5 + 0.065 * max(map(len, keys)))))
+        rows = -(-len(keys) // columns)
+        ax.legend(
+            keys.values(),
+            keys,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=-(-len(keys) // rows),
+            borderaxespad=0.3,
+            borderpad=0,
+            handlelength=1.6,
+            columnspacing=1.3,
+            handletextpad=0.5,
+        )
+    ax.set_title(textwrap.fill(chart.title, int(_inches(ax) * 10.5)), pad=8 + 13 * rows)
+
+
+def draw_charts(figure: Figure, charts: Sequence[Chart], scenario: Scenario) -> None:
+    """Side by side, two in a row."""
+    columns = min(len(charts), 2)
+    rows = -(-len(charts) // columns)
+    figure.set_size_inches((7.2, 10.4)[columns - 1], 3.9 if rows == 1 else 3.5 * rows)
+    for ax, chart in zip(_grid(figure, len(charts), columns), charts, strict=True):
+        draw_chart(ax, chart, scenario)
+
+
+def draw_panels(
+    figure: Figure, chart: Chart, scenario: Scenario, regions: Sequence[str]
+) -> list[Axes]:
+    """Small multiples of a chart of DataFrames, each on its own scale."""
+    columns = min(len(regions), 4 if len(regions) > 9 else 2 if len(regions) == 4 else 3)
+    figure.set_size_inches(max(7.2, 2.7 * columns), 1.2 + 2.0 * -(-len(regions) // columns))
+    axes, keys = _grid(figure, len(regions), columns), {}
+    for number, (ax, region) in enumerate(zip(axes, regions, strict=True)):
+        keys |= draw_panel(ax, chart, scenario, region)
+        ax.set_ylabel("")
+        if number < len(regions) - columns:
+            ax.set_xlabel("")
+    figure.suptitle(chart.title, x=0.008, ha="left")
+    figure.supylabel(chart.unit, color=MUTED)
+    if len(keys) > 1:
+        figure.legend(
+            keys.values(), keys, loc="outside lower center", ncols=min(len(keys), columns + 1)
+        )
+    return axes
+
+
+def draw_panel(ax: Axes, chart: Chart, scenario: Scenario, region: str) -> dict[str, Any]:
+    """One region's part of a chart. Gives the entries for a legend."""
+    keys = _draw_lines(ax, in_region(chart, region), scenario, region)
+    name = region_name(scenario.network, region)
+    room = int(_inches(ax) * 13)
+    ax.set_title(textwrap.fill(name, room, max_lines=2, placeholder="…"), size=9, weight="normal")
+    ax.set(ylabel=chart.unit, xlabel="" if scenario.start else "day")
+    return keys
+
+
+def regions_in(chart: Chart) -> pd.Index:
+    return pd.Index(np.concatenate([line.values.columns for line in chart.lines])).unique()
+
+
+def largest_regions(chart: Chart, scenario: Scenario) -> list[str]:
+    residents = pd.Series(scenario.network.population, scenario.network.ids)
+    return list(residents[regions_in(chart)].nlargest(_MOST_PANELS).index)
+
+
+def in_region(chart: Chart, region: str) -> Chart:
+    def own(course: Course) -> pd.Series:
+        return course[region] if region in course else pd.Series(np.nan, course.index)
+
+    def line_of(line: Line) -> Line:
+        bands = [Band(band.label, own(band.lower), own(band.upper)) for band in line.bands]
+        return replace(line, values=own(line.values), bands=bands)
+
+    return replace(chart, lines=[line_of(line) for line in chart.lines])
+
+
+def time_axis(ax: Axes, start: Start, first: float, last: float) -> None:
+    """x stays in days, also where its labels are dates, so that users can add to the axes."""
+    pad = 0.01 * (last - first) or 1
+    ax.set_xlim(first - pad, last + pad)
+    most = int(np.clip(_inches(ax) * 1.6, 3, 10))
+    if start and (ticks := date_ticks(first, last, start, most)):
+        ax.set_xticks(list(ticks), ticks.values())
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=True))
+
+
+def _draw_lines(ax: Axes, chart: Chart, scenario: Scenario, region: str | None) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    shades: dict[str, Any] = {}
+    colours, narrow = line_colours(chart.lines), _inches(ax) < 3.2
+    shaded = {colour for line, colour in zip(chart.lines, colours, strict=True) if line.bands}
+    for line, colour in zip(chart.lines, colours, strict=True):
+        days, values = line.values.index.to_numpy(float), line.values.to_numpy(float)
+        for depth, band in enumerate(line.bands, 1):
+            ends = band.lower.to_numpy(float), band.upper.to_numpy(float)
+            ax.fill_between(days, *ends, color=colour, alpha=0.18, linewidth=4 * (len(days) == 1))
+            shade = colour if len(shaded) == 1 else MUTED
+            shades.setdefault(band.label, Patch(color=shade, alpha=1 - 0.82**depth, linewidth=0))
+        look: dict[str, Any] = {"dashes": (3.5, 2)} if line.style == "dashed" else {}
+        if line.style == "points" or len(days) == 1:
+            size = np.clip(55 * _inches(ax) / max(len(days), 1), 1.8, 3.2 if narrow else 4.2)
+            look = {"linestyle": "", "marker": "o", "markersize": size, "markeredgewidth": 0}
+        elif narrow:
+            look["linewidth"] = 1.4
+        keys.setdefault(line.label, *ax.plot(days, values, color=colour, label=line.label, **look))
+    days = np.concatenate([line.values.index.to_numpy(float) for line in chart.lines])
+    first, last = (days.min(), days.max()) if len(days) else (0, scenario.days)
+    if chart.level is not None:
+        ax.axhline(chart.level, color=MUTED, linewidth=0.8, zorder=1)
+    time_axis(ax, scenario.start, first, last)
+    _value_axis(ax, chart.log, 4 if narrow else 6)
+    marks = dict(chart.marks)
+    for span in change_spans(scenario):
+        here = region is None or span.regions is None or region in span.regions
+        if here and span.first < last and span.last > first:
+            begin = max(span.first, first)
+            ax.axvspan(begin, min(span.last, last), color=MUTED, alpha=0.07, linewidth=0, zorder=0)
+            marks[begin] = "; ".join(filter(None, [marks.get(begin), span.label]))
+    _draw_marks(ax, marks, labelled=not narrow)
+    return keys | shades
+
+
+def _draw_marks(ax: Axes, marks: dict[float, str], labelled: bool) -> None:
+    first, last = ax.get_xlim()
+    for row, (day, label) in enumerate(sorted(marks.items())):
+        ax.axvline(day, color=MUTED, linewidth=0.7, dashes=(2, 2), zorder=1)
+        if labelled:
+            late = day > first + 0.65 * (last - first)
+            ax.annotate(
+                label,
+                (day, 1),
+                (-3 if late else 3, -2 - 10 * (row % 4)),
+                xycoords=ax.get_xaxis_transform(),
+                textcoords="offset points",
+                color=MUTED,
+                size=7.5,
+                ha="right" if late else "left",
+                va="top",
+                in_layout=False,
+            )
+
+
+def _value_axis(ax: Axes, log: bool, most: int) -> None:
+    low, high = ax.dataLim.intervaly
+    if log and high > 0:
+        ax.set_yscale("log", nonpositive="clip")
+        ax.set_ylim(max(ax.dataLim.minposy, high / _LOG_RANGE) / 1.5, high * 2)
+        ax.yaxis.set_minor_formatter(NullFormatter())
+    else:
+        ax.yaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
+        if low >= 0:
+            ax.set_ylim(0, high * 1.08 if high > 0 else 1)
+    ax.yaxis.set_major_formatter(lambda value, _: short(value))
+
+
+def _grid(figure: Figure, count: int, columns: int) -> list[Axes]:
+    grid = figure.add_gridspec(-(-count // columns), columns, wspace=0.04, hspace=0.04)
+    return [figure.add_subplot(grid[place]) for place in range(count)]
+
+
+def _inches(ax: Axes) -> float:
+    return ax.bbox.width / ax.figure.dpi

@@ -1,0 +1,169 @@
+"""Maps in Matplotlib."""
+
+import textwrap
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from matplotlib.path import Path
+
+from pendler.values.network import Network
+from pendler.views.arcs import Arcs, arc_widths, arcs_of, backbone
+from pendler.views.colours import colour_scale
+from pendler.views.dates import Start
+from pendler.views.fonts import region_name
+from pendler.views.geometry.atlas import SIZE, Atlas, atlas_of
+from pendler.views.layers import still
+from pendler.views.map_legend import HATCH, LEGEND_INCHES, SEED, draw_legend
+from pendler.views.style import INK, MUTED, RULE
+from pendler.views.view import Layer
+
+_MOST_NAMES = 16
+_FEW_ARROWS = 150
+_NARROWEST, _FLATTEST = 0.8, 0.4  # the page is at least this wide and high, relative to its size
+
+
+def map_axes(figure: Figure, network: Network) -> Axes:
+    """Size an empty figure to suit the network, with room for a title and a legend."""
+    width, height = _page(atlas_of(network))[1]
+    inches = (8.6 if len(network) > _MOST_NAMES else 6.4) / max(width, 1.3 * height)
+    width, height, side, top = width * inches, height * inches, 0.25, 0.65
+    size = np.array([width + 2 * side, height + top + LEGEND_INCHES]).round(1)
+    figure.set_layout_engine("none")
+    figure.set_size_inches(*size)
+    return figure.add_axes(tuple(np.array([side, LEGEND_INCHES, width, height]) / np.tile(size, 2)))
+
+
+def draw_map(ax: Axes, layer: Layer, network: Network, start: Start) -> None:
+    """A still picture, with a scale for its day alone."""
+    layer = still(layer, None, start)
+    values = layer.values.reindex(network.ids).to_numpy(float, na_value=np.nan)
+    draw_blank_map(ax, layer, network, start, values)(values, layer.title)
+
+
+def draw_blank_map(
+    ax: Axes, layer: Layer, network: Network, start: Start, all_values: np.ndarray
+) -> Callable[[np.ndarray, str], None]:
+    """Outlines, and a legend for `all_values`. Gives the function that colours in a day."""
+    atlas, scale = atlas_of(network), colour_scale(layer, all_values, start)
+    arcs = arcs_of(layer.links, network) if layer.links else None
+    order = atlas.order
+    paths = _paths(atlas.shapes[order])
+    corner, size = _page(atlas)
+    ax.set(xlim=corner[0] + [0, size[0]], ylim=corner[1] + [0, size[1]], aspect="equal")
+    ax.set_axis_off()
+    if not atlas.geographic and arcs is None:
+        _add(
+            ax,
+            _arc_paths(arcs_of(backbone(network), network)),
+            facecolors="none",
+            edgecolors=RULE,
+            linewidths=0.5,
+        )
+    # What shows of this from under the regions is the coast, and the rim of each disc.
+    _add(ax, paths, facecolors="none", edgecolors=MUTED, linewidths=0.7)
+    border = float(np.clip(7 / np.sqrt(len(network)), 0.12, 0.6))
+    regions = _add(ax, paths, edgecolors=(1, 1, 1, 0.75), linewidths=border)
+    blanks = _add(ax, [], facecolors="none", edgecolors=RULE, linewidths=border, hatch=HATCH)
+    _draw_insets(ax, atlas)
+    if arcs is not None:
+        _draw_arcs(ax, arcs)
+    if layer.seeds:
+        ax.plot(*atlas.centres[network.ids.get_indexer(layer.seeds)].T, **SEED)
+    if len(network) <= _MOST_NAMES:
+        _draw_names(ax, atlas, network)
+    draw_legend(ax, layer, scale, arcs, start, atlas.note)
+    room = int(ax.bbox.width / ax.figure.dpi * 10.5)
+    title = ax.set_title("", pad=6)
+
+    def colour_in(values: np.ndarray, heading: str) -> None:
+        regions.set_facecolor(scale.colours(values[order]))
+        blanks.set_paths([paths[k] for k in np.flatnonzero(np.isnan(values[order]))])
+        title.set_text(textwrap.fill(heading, room))
+
+    return colour_in
+
+
+def _page(atlas: Atlas) -> tuple[np.ndarray, np.ndarray]:
+    """The corner and the size of what is shown."""
+    low, high = atlas.bounds[:2], atlas.bounds[2:]
+    margin = 0.1 if atlas.discs.all() and len(atlas.discs) <= _MOST_NAMES else 0.008  # for names
+    size = np.maximum(high - low, np.array([_NARROWEST, _FLATTEST]) * SIZE) + 2 * margin * SIZE
+    return (low + high - size) / 2, size
+
+
+def _paths(shapes: np.ndarray) -> list[Path]:
+    _, points, (rings, polygons, regions) = shapely.to_ragged_array(shapes)
+    codes = np.full(len(points), Path.LINETO)
+    codes[rings[:-1]], codes[rings[1:] - 1] = Path.MOVETO, Path.CLOSEPOLY
+    cuts = rings[polygons[regions[1:-1]]]
+    return list(map(Path, np.split(points, cuts), np.split(codes, cuts)))
+
+
+def _add(ax: Axes, paths: list[Path], **look: Any) -> PathCollection:
+    collection = PathCollection(
+        paths, transform=ax.transData, in_layout=False, joinstyle="round", **look
+    )
+    ax.add_collection(collection, autolim=False)
+    return collection
+
+
+def _arc_paths(arcs: Arcs) -> list[Path]:
+    return [Path(points, [Path.MOVETO, Path.CURVE3, Path.CURVE3]) for points in arcs.points]
+
+
+def _draw_arcs(ax: Axes, arcs: Arcs) -> None:
+    widths = arc_widths(arcs, arcs.shares)
+    _add(
+        ax,
+        _arc_paths(arcs),
+        facecolors="none",
+        edgecolors=INK,
+        alpha=0.65,
+        linewidths=widths,
+        capstyle="round",
+    )
+    if len(widths) <= _FEW_ARROWS:
+        for (start, control, end), width in zip(arcs.points, widths, strict=True):
+            angle = np.degrees(np.arctan2(*(end - start)[::-1])) - 90
+            middle = (start + 2 * control + end) / 4
+            ax.plot(
+                *middle,
+                marker=(3, 0, angle),
+                markersize=3.5 + 2 * width,
+                color=INK,
+                markeredgewidth=0,
+            )
+
+
+def _draw_insets(ax: Axes, atlas: Atlas) -> None:
+    for inset in atlas.insets:
+        corner, size = inset.bounds[:2], inset.bounds[2:] - inset.bounds[:2]
+        ax.add_patch(Rectangle(corner, *size, fill=False, edgecolor=RULE, linewidth=0.4))
+        ax.annotate(
+            inset.label,
+            (corner[0], corner[1] + size[1]),
+            (3, -3),
+            textcoords="offset points",
+            size=6.5,
+            color=MUTED,
+            va="top",
+        )
+
+
+def _draw_names(ax: Axes, atlas: Atlas, network: Network) -> None:
+    halo = [patheffects.withStroke(linewidth=2.2, foreground="white")]
+    for at, region in enumerate(network.ids):
+        (x, y), disc = atlas.centres[at], atlas.discs[at]
+        if np.isfinite(x):
+            y = atlas.shapes[at].bounds[1] - 0.008 * SIZE if disc else y
+            name = textwrap.fill(region_name(network, region), 22, max_lines=2, placeholder="…")
+            ax.text(
+                x, y, name, size=8, ha="center", va="top" if disc else "center", path_effects=halo
+            )

@@ -1,0 +1,42 @@
+"""What a chart's lines and a scenario's changes look like, in pictures and in the report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pendler.scenarios.scenario import Scenario
+from pendler.views.style import INK, PALETTE, short
+from pendler.views.view import Line
+
+_MOST_CHANGES = 12
+
+
+@dataclass(frozen=True)
+class Span:
+    first: float
+    last: float
+    label: str
+    regions: list[str] | None  # None for all
+
+
+def line_colours(lines: Sequence[Line]) -> list[str]:
+    labels = list(dict.fromkeys(line.label for line in lines if line.style != "points"))
+    colours = []
+    for line in lines:
+        position = line.colour
+        if position is None and line.label in labels:
+            position = labels.index(line.label)
+        colours.append(INK if position is None else PALETTE[position % len(PALETTE)])
+    return colours
+
+
+def change_spans(scenario: Scenario) -> list[Span]:
+    """When and where each of the scenario's [[changes]] holds. Too many to mark gives none."""
+    spans = []
+    for scope in scenario._resolved.changes:
+        parts = [f"{name} × {short(value)}" for name, value in scope.effect.scale.items()]
+        parts += [f"{name} = {short(value)}" for name, value in scope.effect.set.items()]
+        regions = None if scope.regions.all() else list(scenario.network.ids[scope.regions])
+        where = f" in {len(regions)} region{'s' * (len(regions) > 1)}" if regions else ""
+        last = min(scope.until, 1e9)
+        spans.append(Span(float(scope.start), float(last), ", ".join(parts) + where, regions))
+    return spans if len(spans) <= _MOST_CHANGES else []

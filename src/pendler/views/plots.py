@@ -1,0 +1,166 @@
+"""The plotting functions. Each leaves the user's Matplotlib settings as they were."""
+
+import datetime
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pendler.engine.result import Result
+from pendler.scenarios.scenario import Scenario
+from pendler.values.errors import InputError
+from pendler.values.network import Network
+from pendler.views.animation import write_gif
+from pendler.views.choosing import choose_chart, choose_layer, choose_regions, own_layer, restyled
+from pendler.views.curves import draw_chart, draw_panel, draw_panels
+from pendler.views.fonts import add_fallback_fonts
+from pendler.views.layers import flow_layer, still
+from pendler.views.maps import draw_map, map_axes
+from pendler.views.style import styled
+from pendler.views.view import Layer, Scale
+
+
+def plot_curves(
+    result: Result,
+    what: str | Sequence[str] | None = None,
+    *,
+    regions: str | Iterable[str] | None = None,
+    log: bool | None = None,
+    ax: Any = None,
+) -> Any:
+    """Draw a result over time, with its observations, bands and changes. Returns the Axes.
+
+    The x axis is in days from the start, also where it is labelled with dates.
+
+    Parameters
+    ----------
+    what
+        The title of one of the result's charts, or the names of some lines. For a run, any
+        measures, such as ["E", "I"]. By default, the first chart.
+    regions
+        A region's id; or a list of ids, for small multiples and an array of Axes. By default, all
+        regions together.
+    log
+        Whether values are on a logarithmic axis.
+    ax
+        Where to draw: for small multiples, an Axes for each region. By default, a new figure.
+    """
+    chart = choose_chart(result, what, by_region=regions is not None)
+    chart = chart if log is None else replace(chart, log=log)
+    scenario = result.scenario
+    with styled():
+        if regions is None:
+            ax = ax or _new_figure().add_subplot()
+            draw_chart(ax, chart, scenario)
+            return _finished(ax)
+        ids = choose_regions(chart, regions)
+        if isinstance(regions, str):
+            ax = ax or _new_figure().add_subplot()
+            draw_chart(ax, chart, scenario, regions)
+            return _finished(ax)
+        if ax is None:
+            return np.array(list(map(_finished, draw_panels(_new_figure(), chart, scenario, ids))))
+        if np.size(ax) < len(ids):
+            raise InputError(f"{len(ids)} regions need as many axes, but `ax` has {np.size(ax)}")
+        for own, region in zip(np.ravel(ax), ids, strict=False):
+            keys = draw_panel(own, chart, scenario, region)
+            if len(keys) > 1 and region == ids[0]:
+                own.legend(keys.values(), keys)
+            _finished(own)
+        return ax
+
+
+def plot_map(
+    source: Result | Scenario | Network,
+    what: str | pd.Series | pd.DataFrame | Mapping[str, float] | None = None,
+    *,
+    day: float | str | datetime.date | None = None,
+    title: str | None = None,
+    unit: str | None = None,
+    scale: Scale | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a map of a result, or of your own values on a network. Returns the Axes.
+
+    Parameters
+    ----------
+    what
+        The name of one of the result's maps, such as "arrival_day"; for a run, also any measure.
+        Or your own values: a Series by region id, or a DataFrame of day by id, in which NaN is
+        "no data" and infinity "never reached". By default, the result's first map.
+    day
+        A day or a date, for a map that changes over time. By default, its peak.
+    title, unit
+        In place of the map's own. The unit labels the legend.
+    scale
+        "linear", "log", "time" for days, or "diverging" around zero.
+    ax
+        Where to draw. By default, a new figure.
+    """
+    network, start = _place(source)
+    layer = restyled(_layer(source, what, timed=day is not None), title, unit, scale)
+    return _draw(still(layer, day, start), network, start, ax)
+
+
+def plot_flows(
+    source: Result | Scenario | Network, *, links: int = 500, ax: Axes | None = None
+) -> Axes:
+    """Draw the largest `links` over the share of residents who commute. Returns the Axes."""
+    network, _ = _place(source)
+    return _draw(flow_layer(network, links), network, None, ax)
+
+
+def animate(
+    source: Result | Scenario | Network,
+    path: str | os.PathLike[str],
+    what: str | pd.Series | pd.DataFrame | None = None,
+    *,
+    frames: int = 60,
+) -> Path:
+    """Write a map over time as a GIF of at most `frames` days. `what` is as for `plot_map`."""
+    path = Path(path)
+    if path.suffix.lower() != ".gif":
+        raise InputError(f"{path}: an animation is a GIF, so its name must end in .gif")
+    write_gif(path, _layer(source, what, timed=True), *_place(source), frames)
+    return path
+
+
+def _place(source: object) -> tuple[Network, datetime.date | None]:
+    source = source.scenario if isinstance(source, Result) else source
+    if isinstance(source, Scenario):
+        return source.network, source.start
+    if not isinstance(source, Network):
+        raise InputError(f"expected a result, a Scenario or a Network, not {type(source).__name__}")
+    return source, None
+
+
+def _layer(source: object, what: Any, timed: bool) -> Layer:
+    if not (what is None or isinstance(what, str)):
+        return own_layer(what, *_place(source))
+    if isinstance(source, Result):
+        return choose_layer(source, what, timed)
+    raise InputError("a network alone has nothing to map; give values, as a Series by region id")
+
+
+def _draw(layer: Layer, network: Network, start: datetime.date | None, ax: Axes | None) -> Axes:
+    with styled():
+        ax = ax or map_axes(_new_figure(), network)
+        draw_map(ax, layer, network, start)
+        return _finished(ax)
+
+
+def _new_figure() -> Figure:
+    from matplotlib import pyplot  # so that notebooks and pyplot.show() find it
+
+    return pyplot.figure(figsize=(7.2, 3.9))
+
+
+def _finished(ax: Axes) -> Axes:
+    add_fallback_fonts(ax)
+    return ax

@@ -1,0 +1,147 @@
+"""A View as the plain data that the page's scripts draw."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.colors import to_hex
+
+from pendler.scenarios.scenario import Scenario
+from pendler.values.network import Network
+from pendler.views.arcs import arc_widths, arcs_of, backbone
+from pendler.views.colours import MINUS_NEVER, NEVER, colour_scale
+from pendler.views.geometry.atlas import atlas_of
+from pendler.views.layers import usual_day
+from pendler.views.marks import change_spans, line_colours
+from pendler.views.report.packing import most_days, pack, pack_course
+from pendler.views.view import Chart, Course, Layer, Links, View
+
+Packer = Callable[[Course], dict[str, Any]]
+_MOST_ROWS = 5000
+_GRID = 4  # outlines are whole numbers, in quarters of the atlas's unit
+
+
+def contents(view: View, scenario: Scenario) -> dict[str, Any]:
+    network = scenario.network
+    most = most_days(_courses(view))
+    packed = partial(pack_course, ids=network.ids, most=most)
+    mapped = len(network) > 1 or not view.charts
+    return {
+        "start": scenario.start and scenario.start.isoformat(),
+        "thinned": any(len(course) > most for course in _courses(view)),
+        "changes": [asdict(span) for span in change_spans(scenario)],
+        "regions": {
+            "ids": network.ids.tolist(),
+            "names": network._regions["name"].tolist(),
+            "population": network.population.round().tolist(),
+        },
+        "atlas": _atlas(network) if mapped and view.layers else None,
+        "layers": [_layer(layer, scenario, packed) for layer in view.layers if mapped],
+        "charts": [_chart(chart, packed) for chart in view.charts],
+        "regional": [_chart(chart, packed) for chart in view.regional if mapped],
+        "tables": [_table(title, table) for title, table in view.tables.items() if len(table)],
+    }
+
+
+def _courses(view: View) -> Iterator[Course]:
+    yield from (layer.values for layer in view.layers if layer.values.ndim == 2)
+    for line in (line for chart in (*view.charts, *view.regional) for line in chart.lines):
+        yield line.values
+        yield from (end for band in line.bands for end in (band.lower, band.upper))
+
+
+def _chart(chart: Chart, packed: Packer) -> dict[str, Any]:
+    lines = [
+        {
+            "label": line.label,
+            "style": line.style,
+            "colour": colour,
+            "values": packed(line.values),
+            "bands": [[band.label, packed(band.lower), packed(band.upper)] for band in line.bands],
+        }
+        for line, colour in zip(chart.lines, line_colours(chart.lines), strict=True)
+    ]
+    marks = [[float(day), label] for day, label in chart.marks.items()]
+    plain = {key: getattr(chart, key) for key in ("title", "unit", "level", "log")}
+    return plain | {"lines": lines, "marks": marks}
+
+
+def _layer(layer: Layer, scenario: Scenario, packed: Packer) -> dict[str, Any]:
+    network, timed = scenario.network, layer.values.ndim == 2
+    course = layer.values.reindex(network.ids, axis=int(timed))
+    values = course.to_numpy(float, na_value=np.nan)
+    scale = colour_scale(layer, values, scenario.start)
+    return {
+        "title": layer.title,
+        "unit": layer.unit,
+        "time": layer.scale == "time",
+        "values": packed(course) if timed else pack(values),
+        "day": float(usual_day(layer)) if timed else None,
+        "ends": [scale.low, scale.high],
+        "log": scale.log,
+        "ramp": [to_hex(colour) for colour in scale.ramp],
+        "ticks": [[float(scale.position(np.array(at))), text] for at, text in scale.ticks.items()],
+        "keys": list(scale.keys.items()),
+        "never": [layer.never, NEVER],
+        "minusNever": [layer.minus_never, MINUS_NEVER],
+        "links": layer.links and _links(layer.links, network),
+    }
+
+
+def _atlas(network: Network) -> dict[str, Any]:
+    atlas = atlas_of(network)
+    _, points, (rings, polygons, regions) = shapely.to_ragged_array(atlas.shapes)
+    steps = _on_page(points)
+    starts = steps[rings[:-1]]
+    steps[1:] = np.diff(steps, axis=0)
+    words = list(map(str, steps.ravel().tolist()))
+    outlines = [
+        f"M{x} {y}l{' '.join(words[2 * first + 2 : 2 * last - 2])}z".replace(" -", "-")
+        for (x, y), (first, last) in zip(starts.tolist(), pairwise(rings.tolist()), strict=True)
+    ]
+    return {
+        "paths": ["".join(outlines[first:last]) for first, last in pairwise(polygons[regions])],
+        "order": atlas.order.tolist(),
+        "box": _box(atlas.bounds + np.array([-4, -4, 4, 4])),
+        "insets": [[_box(inset.bounds), inset.label] for inset in atlas.insets],
+        "backbone": None if atlas.geographic else _links(backbone(network), network),
+        "note": atlas.note,
+    }
+
+
+def _links(links: Links, network: Network) -> dict[str, Any]:
+    arcs = arcs_of(links, network)
+    paths = ["M{} {}Q{} {} {} {}".format(*arc.ravel()) for arc in _on_page(arcs.points)]
+    widths = arc_widths(arcs, arcs.shares).round(2).tolist()
+    return {"label": links.label, "paths": paths, "widths": widths}
+
+
+def _on_page(points: np.ndarray) -> np.ndarray:
+    return (points * [_GRID, -_GRID]).round().astype(int)
+
+
+def _box(bounds: np.ndarray) -> list[int]:
+    (left, bottom), (right, top) = _on_page(bounds.reshape(2, 2)).tolist()
+    return [left, top, right - left, bottom - top]
+
+
+def _table(title: str, table: pd.DataFrame) -> dict[str, Any]:
+    shown = table.head(_MOST_ROWS)
+    shown = shown.reset_index(allow_duplicates=True) if any(shown.index.names) else shown
+    columns = [{"name": str(name), **_column(column)} for name, column in shown.items()]
+    return {"title": title, "columns": columns, "total": len(table)}
+
+
+def _column(column: pd.Series) -> dict[str, Any]:
+    if column.dtype.kind in "iuf":
+        return {"numbers": pack(column.to_numpy(float, na_value=np.nan))}
+    if column.dtype.kind == "M":
+        column = column.dt.date
+    elif column.dtype.kind == "b":
+        column = column.map({True: "yes", False: "no"})
+    return {"texts": ["" if pd.isna(each) else str(each) for each in column]}
