@@ -1,0 +1,1 @@
+"""The explorer: a local page with sliders, built on Pendler's public names alone."""

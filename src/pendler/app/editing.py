@@ -1,0 +1,73 @@
+"""Edits that reach into several tables of a scenario. Each says what it had to leave behind."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pendler
+
+_FIRST_CASES = 10
+
+
+def seeded(
+    scenario: pendler.Scenario, region: str | None = None, cases: float = _FIRST_CASES
+) -> pendler.Scenario:
+    """With all initial cases in one region, by default the largest. The immune stay as given."""
+    network, model = scenario.network, scenario.model
+    if region is None:
+        region = network.ids[network.population.argmax()]
+        cases = min(cases, network.population.max())
+    initial: dict[str, Any] = dict.fromkeys((*model.infected, model.susceptible[0]))
+    initial[next(iter(model.infectious))] = {region: cases}
+    return scenario.replace(initial=initial)
+
+
+def with_model(
+    scenario: pendler.Scenario, model: pendler.Model
+) -> tuple[pendler.Scenario, str | None]:
+    """Parameters and initial values carry over by name."""
+    old = scenario.model
+    lost = {*old.parameters, *old.compartments} - {*model.parameters, *model.compartments}
+    changes: dict[str, Any] = {"parameters": dict.fromkeys(lost)}
+    left = [name for name in scenario.parameters if name in lost]
+    has_lost_its_cases = False
+    if isinstance(scenario.initial, Mapping):
+        changes["initial"] = dict.fromkeys([*lost, old.susceptible[0]])
+        left += [f"the initial {name}" for name in scenario.initial if name in lost]
+        cases = [name for name in old.infected if name in scenario.initial]
+        has_lost_its_cases = bool(cases) and lost.issuperset(cases)
+        if has_lost_its_cases:
+            changes["initial"][next(iter(model.infectious))] = scenario.initial[cases[0]]
+    if scenario.fit and scenario.fit.free:
+        free = {name: entry for name, entry in scenario.fit.free.items() if name not in lost}
+        changes["fit"] = {"free": free or None}
+    notice = f"{model.name} has no place for {', '.join(left)}." if left else None
+    if has_lost_its_cases:
+        notice = f"{notice} The first cases now start as {next(iter(model.infectious))}."
+    return scenario.replace(model=model, **changes), notice
+
+
+def with_network(
+    scenario: pendler.Scenario, network: pendler.Network
+) -> tuple[pendler.Scenario, str]:
+    """On other regions, only what holds anywhere carries over."""
+    read = f"Read {len(network):,} regions and {network.matrix.nnz:,} links."
+    if set(network.ids) == set(scenario.network.ids):
+        return scenario.replace(network=network), read
+    mobility = scenario.mobility
+    shared = {k: v for k, v in scenario.parameters.items() if isinstance(v, float)}
+    fresh = pendler.Scenario(
+        scenario.model,
+        network,
+        days=scenario.days,
+        parameters=shared,
+        solver=scenario.solver,
+        mobility={
+            "coupling": mobility.coupling,
+            "scale": mobility.scale,
+            "away": mobility.away if isinstance(mobility.away, float) else None,
+        },
+    )
+    return seeded(fresh), (
+        f"{read} These are other regions, so only the model, its shared parameters, mobility and "
+        "the days were kept."
+    )

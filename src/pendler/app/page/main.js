@@ -1,0 +1,103 @@
+// The page's loop: tell the server what the user did, and show the state that comes back.
+
+import { showCurves, showFigures, showObservations } from "./charts.js";
+import { $, element, rebuild } from "./dom.js";
+import { checkSize, showMeasures, wireFiles } from "./files.js";
+import { showFitting, wireFitting } from "./fitting.js";
+import { showMap, wireMap } from "./map.js";
+import { Outbox, ask } from "./server.js";
+import { showSliders } from "./sliders.js";
+import { Stage } from "./stage.js";
+
+const POLL = 300; // milliseconds between looks at a running fit
+
+const view = {};
+let state, stage, poll;
+const outbox = new Outbox(deliver, settle);
+const send = (message) => void outbox.send(message);
+
+async function deliver({ upload, ...message }) {
+  try {
+    if (upload) {
+      checkSize(upload, state.largest_upload);
+      upload.set("view", JSON.stringify(view));
+    }
+    const answer = await (upload ? ask("upload", upload) : ask("update", JSON.stringify({ ...message, view })));
+    if (upload) $("#upload").close();
+    if (upload || answer.notice || Object.keys(message).length) tell(answer.notice);
+    await show(answer);
+  } catch (error) {
+    if (state?.progress && !Object.keys(message).length) state.progress = null; // the fit failed
+    tell(error.message, true);
+  }
+}
+
+async function show(next) {
+  document.body.classList.toggle("no-map", !next.map);
+  document.body.classList.toggle("no-observations", !next.observations);
+  if (next.stage !== state?.stage) {
+    const description = await ask("figures");
+    stage?.remove();
+    document.body.classList.remove("loading");
+    stage = await Stage.build(description);
+    $("#network").textContent = stage.network;
+    wireMap(stage, (region) => look({ region }));
+    Object.assign(view, next.view);
+  }
+  state = next;
+  showFigures(state);
+  drawCurves();
+  showObservations(state, stage);
+  showMap(state, stage);
+}
+
+function drawCurves() {
+  showCurves(state, stage, drawCurves);
+}
+
+// Controls follow the server only once it has caught up; after a refusal they spring back.
+function settle() {
+  if (!state) return;
+  showSliders(state, send);
+  showFitting(state);
+  showMeasures(state);
+  showWarnings(state.warnings);
+  Object.assign($("#day"), { max: state.days.at(-1), step: state.days[1], value: view.day });
+  clearTimeout(poll);
+  if (state.progress) poll = setTimeout(send, POLL);
+}
+
+function showWarnings(warnings) {
+  $("#warnings").hidden = !warnings.length;
+  $("#warnings summary").textContent = `${warnings.length} warning${warnings.length > 1 ? "s" : ""}`;
+  rebuild($("#warnings ul"), warnings, () => warnings.map((text) => element("li", {}, text)));
+}
+
+function tell(text, isError = false) {
+  if (isError && $("#upload").open) {
+    Object.assign($("#upload-error"), { textContent: text, hidden: false });
+    return;
+  }
+  Object.assign($("#message"), { hidden: !text, className: isError ? "error" : "" });
+  $("#message p").textContent = text;
+}
+
+function look(changes) {
+  Object.assign(view, changes);
+  send();
+}
+
+$("#model").onchange = ({ target }) => send({ model: target.value });
+$("#reset").onclick = () => send({ action: "reset" });
+$("#region").onchange = ({ target }) => look({ region: target.value || null });
+$("#layer").onchange = ({ target }) => look({ layer: target.value });
+$("#series").onchange = ({ target }) => look({ series: +target.value });
+$("#day").oninput = ({ target }) => look({ day: target.valueAsNumber });
+$("#message button").onclick = () => tell(null);
+$("#seeding").onsubmit = (event) => {
+  event.preventDefault();
+  send({ seed: [view.region, $("#cases").valueAsNumber] });
+};
+wireFitting(send);
+wireFiles(send);
+look({ layer: $("#layer").value });

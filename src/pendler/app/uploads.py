@@ -1,0 +1,100 @@
+"""Files from the page, read by Pendler's readers in a folder that holds nothing else."""
+
+import os
+import re
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import pendler
+from pendler.app.editing import with_network
+from pendler.app.exchange import unpack_scenario
+
+_ROLES = ("scenario", "flows", "regions", "shapes", "cases", "parameters")
+_CASE_OPTIONS = ("column", "measure", "window", "per", "cumulative")
+
+
+def measures(model: pendler.Model) -> list[str]:
+    """What uploaded cases can be said to count."""
+    flows = dict.fromkeys(each.name for each in model.transitions if each.kind != "infection")
+    return ["infections", *model.compartments, *flows]
+
+
+def with_uploads(
+    scenario: pendler.Scenario, files: Mapping[str, Mapping[str, bytes]], form: Mapping[str, str]
+) -> tuple[pendler.Scenario, str]:
+    """The scenario with these files (by role and name) in it, and a word on what was read."""
+    if not files or not files.keys() <= set(_ROLES):
+        raise pendler.InputError(f"choose a file of {', '.join(_ROLES[1:-1])}, or a scenario")
+    with tempfile.TemporaryDirectory() as folder:
+        paths = {role: _stored(files[role], Path(folder, role)) for role in files}
+        try:
+            return _read(scenario, paths, form)
+        except pendler.InputError as error:  # the user knows the files by their names alone
+            ours = re.escape(f"{folder}{os.sep}") + r"\w+[/\\](tmp\w+[/\\])?"
+            raise pendler.InputError(re.sub(ours, "", str(error))) from None
+
+
+def _stored(files: Mapping[str, bytes], folder: Path) -> list[Path]:
+    folder.mkdir()
+    paths = []
+    for name, content in files.items():
+        plain = re.sub(r'[\x00-\x1f<>:"|?*]', "_", PureWindowsPath(name).name).lstrip(".")
+        paths.append(folder / (plain.encode()[-200:].decode(errors="ignore") or "upload"))
+        paths[-1].write_bytes(content)
+    return paths
+
+
+def _read(
+    scenario: pendler.Scenario, paths: Mapping[str, list[Path]], form: Mapping[str, str]
+) -> tuple[pendler.Scenario, str]:
+    notices = []
+    if "scenario" in paths:
+        scenario = unpack_scenario(paths["scenario"])
+        notices.append("Opened the scenario.")
+    if paths.keys() & {"flows", "regions", "shapes"}:
+        scenario, notice = with_network(scenario, _network(scenario.network, paths))
+        notices.append(notice)
+    if "cases" in paths:
+        scenario = _with_cases(scenario, _source(paths["cases"]), form)
+        notices.append("Read the cases.")
+    if "parameters" in paths:
+        scenario = scenario.replace(**pendler.read_parameters(paths["parameters"][0]))
+        notices.append("Loaded the parameters.")
+    return scenario, " ".join(notices)
+
+
+def _source(paths: list[Path]) -> Path | list[Path]:
+    """Several files are read together, but a shapefile finds its companions itself."""
+    chosen = [path for path in paths if path.suffix.lower() == ".shp"] or paths
+    return chosen[0] if len(chosen) == 1 else chosen
+
+
+def _network(present: pendler.Network, paths: Mapping[str, list[Path]]) -> pendler.Network:
+    """What was not uploaded stays, as long as the regions are still the same."""
+    flows, regions, shapes = (
+        _source(paths[role]) if role in paths else None for role in ("flows", "regions", "shapes")
+    )
+    if flows is None:
+        return pendler.read_network(present, regions, shapes)
+    if regions is None:
+        links = pendler.read_flows(flows)
+        if links[["origin", "destination"]].isin(present.ids.tolist()).all(axis=None):
+            regions = present.regions
+    network = pendler.read_network(flows, regions, shapes)
+    if network.shapes is None and present.shapes is not None:  # noqa: SIM102
+        if set(network.ids) == set(present.ids):
+            return pendler.read_network(flows, regions, present.shapes)
+    return network
+
+
+def _with_cases(scenario: pendler.Scenario, file: Any, form: Mapping[str, str]) -> pendler.Scenario:
+    """Unless the form says otherwise, the run starts with the cases, from them, and spans them."""
+    observed = {"file": file, **{key: form[key] for key in _CASE_OPTIONS if form.get(key)}}
+    return scenario.replace(
+        observed=[observed],
+        start=form.get("start") or None,
+        days=form.get("days") or None,
+        **({"initial": "observed"} if form.get("initial") else {}),
+    )

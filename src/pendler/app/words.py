@@ -1,0 +1,21 @@
+"""Numbers and days, short enough for a phone."""
+
+import datetime
+
+import pendler
+
+
+def count(number: float) -> str:
+    """Such as 0.0123, 12.3, 12,345 and 12.3M."""
+    for size, suffix in ((1e9, "bn"), (1e6, "M")):
+        if abs(number) >= 0.9995 * size:
+            return f"{number / size:.3g}{suffix}"
+    return f"{number:,.0f}" if abs(number) >= 100 else f"{number:.3g}"
+
+
+def day_in_words(scenario: pendler.Scenario, day: float) -> str:
+    """A date where the scenario has a start."""
+    if scenario.start is None:
+        return f"day {round(day, 1):g}"
+    date = scenario.start + datetime.timedelta(days=int(day))
+    return f"{date.day} {date:%b %Y}"
