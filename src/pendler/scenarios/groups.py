@@ -76,6 +76,12 @@ def stratify(groups: Groups | None, network: Network, axes: Axes) -> Strata:
         raise InputError(f"commuting: no group commutes in {listing(axes.ids[stranded])}")
     with located("contacts"):
         contacts = _contacts(groups.contacts, axes.groups, population.sum(axis=1))
+    missed = (population == 0) & (contacts.T @ population > 0)
+    for group in np.flatnonzero(missed.any(axis=1)):
+        warn(
+            f"[groups]: nobody in {listing(axes.ids[missed[group]])} is in group "
+            f"{axes.groups[group]}, so contacts with that group at home there infect nobody"
+        )
     return Strata(population, shares, propensity, contacts)
 
 

@@ -1,0 +1,118 @@
+"""The state of an unfinished ensemble, kept in its output folder."""
+
+import hashlib
+import json
+import os
+import secrets
+import time
+import warnings
+import zipfile
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import pendler
+from pendler.ensembles.campaign import Campaign
+from pendler.ensembles.tally import Tally
+from pendler.scenarios.loading import LOADERS
+from pendler.scenarios.section import Section
+from pendler.values.errors import InputError, PendlerWarning, listing, located
+from pendler.values.formats import FORMAT, check_format
+from pendler.values.model import Model
+from pendler.values.network import Network
+
+# Saving a result clears away every name that starts as this one does.
+NAME = ".pendler-checkpoint.npz"
+
+_LEAST_SECONDS = 1.0  # between two checkpoints
+_SHARE_OF_TIME = 0.03  # that writing them may take
+
+
+class Checkpoint:
+    """One file of plain arrays, replaced in one step, so that a kill leaves the one before."""
+
+    def __init__(self, folder: str | os.PathLike[str], campaign: Campaign) -> None:
+        self._path, self._campaign, self._due = Path(folder, NAME), campaign, 0.0
+        scenario = campaign.scenario
+        self._identity = {
+            place: _digest(getattr(scenario, key)) for key, (place, _, _) in LOADERS.items()
+        }
+        self._identity["the members' values"] = _digest(campaign.table)
+        self._identity["the command"] = _digest(campaign.means)
+        self._identity["Pendler's version"] = pendler.__version__
+
+    def load(self) -> tuple[Tally, list[str]]:
+        """What was gathered before, if anything, and its warnings."""
+        tally = Tally(self._campaign)
+        try:
+            with self._path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+                about = json.loads(stored["about"].item())
+                self._check(about)
+                tally.restore(stored)
+                return tally, list(about["warnings"])
+        except (FileNotFoundError, NotADirectoryError):
+            return tally, []
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+            # The result will be what it would have been, so this is not among its warnings.
+            warnings.warn(f"{self._path} is damaged; starting afresh", PendlerWarning, 1)
+            return Tally(self._campaign), []
+
+    def _check(self, about: dict[str, Any]) -> None:
+        with located(self._path):
+            check_format(about["format"])
+        if changed := [k for k, v in self._identity.items() if about["identity"].get(k) != v]:
+            raise InputError(
+                f"{self._path.parent} holds an unfinished ensemble of another scenario (changed: "
+                f"{listing(changed)}), which cannot be resumed; undo the change, choose another "
+                f"folder, or start afresh with --restart or by deleting {NAME} there"
+            )
+
+    def keep(self, tally: Tally, notes: list[str]) -> None:
+        """Write the tally, if it is time to."""
+        if (began := time.monotonic()) < self._due:
+            return
+        about = json.dumps({"format": FORMAT, "identity": self._identity, "warnings": notes})
+        arrays: dict[str, Any] = {"about": about, **dict(tally.arrays())}
+        draft = self._path.with_name(f"{NAME}-{secrets.token_hex(4)}")
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with draft.open("wb") as file:
+                np.savez(file, **arrays)
+            draft.replace(self._path)
+        except OSError as error:
+            raise InputError(f"{self._path}: cannot be written: {error.strerror}") from None
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+        self._due = began + max(_LEAST_SECONDS, (time.monotonic() - began) / _SHARE_OF_TIME)
+
+
+def discard_checkpoint(folder: str | os.PathLike[str]) -> None:
+    try:
+        Path(folder, NAME).unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{Path(folder, NAME)}: cannot be deleted: {error.strerror}") from None
+
+
+def _digest(value: Any) -> str:
+    """Of what a part of a scenario says, wherever its files lie."""
+    if isinstance(value, Network):
+        value = (value.regions, value.matrix.indptr, value.matrix.indices, value.matrix.data)
+    elif isinstance(value, Model):
+        value = value.to_toml()
+    elif isinstance(value, Section):
+        value = value._stored()
+    elif isinstance(value, pd.DataFrame):
+        value = (list(map(str, value.columns)), pd.util.hash_pandas_object(value).to_numpy())
+    if isinstance(value, Mapping):
+        value = list(value.items())
+    if isinstance(value, list | tuple):
+        value = [_digest(each) for each in value]
+    content = value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()
+    return hashlib.sha256(content).hexdigest()

@@ -1,0 +1,92 @@
+"""Tasks on the workers of a Dask scheduler."""
+
+import pickle
+import secrets
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import pendler
+from pendler.ensembles.workers import in_order
+from pendler.values.errors import InputError, PendlerWarning
+
+try:
+    import cloudpickle
+    import distributed
+except ImportError:
+    raise InputError("a scheduler needs Dask: pip install 'pendler[dask]'") from None
+
+T = TypeVar("T")
+
+
+def on_cluster(
+    work: Callable[[Any, Any], T], shared: Any, tasks: list[Any], client: Any
+) -> Generator[T, None, None]:
+    """Yield `work(shared, task)` for each task in order. Lost tasks are done again."""
+    with _connected(client) as client:
+        if not client.nthreads():  # not a matter for the result's own warnings
+            warnings.warn("the scheduler has no workers; waiting for one", PendlerWarning, 1)
+        name = secrets.token_hex(8)
+        with warnings.catch_warnings():
+            # Scattered data would die with its workers. A task stays with the scheduler.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            parcel = client.submit(_Parcel, cloudpickle.dumps((work, shared)), key=f"shared-{name}")
+
+        def submit(number: int) -> distributed.Future:
+            call = partial(_do, pendler.__version__, tasks[number])
+            return client.submit(call, parcel, key=(f"pendler-{name}", number), priority=-number)
+
+        try:
+            for future in in_order(submit, [*range(len(tasks))], partial(_enough_tasks, client)):
+                yield future.result()
+        except distributed.KilledWorker:
+            raise InputError("workers keep dying on one task; they may need more memory") from None
+        except (CancelledError, distributed.comm.CommClosedError):
+            raise InputError("the connection to the scheduler was lost") from None
+        finally:
+            if client.status == "running":
+                client.cancel(parcel)  # and with it every task that is left
+
+
+@contextmanager
+def _connected(client: Any) -> Iterator[distributed.Client]:
+    if isinstance(client, distributed.Client):
+        yield client
+        return
+    if not isinstance(client, str) or not client.strip():
+        raise InputError(f"expected a Dask client or a scheduler's address, not {client!r}")
+    try:
+        own = distributed.Client(client, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {client}: {error}") from None
+    with own:
+        yield own
+
+
+def _enough_tasks(client: distributed.Client) -> int:
+    """To keep every worker busy, asked anew because workers come and go."""
+    return 3 * max(1, sum(client.nthreads().values()))
+
+
+class _Parcel:
+    """Travels as bytes, and is opened once on each worker."""
+
+    def __init__(self, payload: bytes) -> None:
+        self._payload = payload
+
+    @cached_property
+    def content(self) -> Any:
+        return pickle.loads(self._payload)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Parcel, (self._payload,)
+
+
+def _do(version: str, task: Any, parcel: _Parcel) -> Any:
+    if version != pendler.__version__:
+        raise InputError(f"a worker has Pendler {pendler.__version__}, but this is {version}")
+    work, shared = parcel.content
+    return work(shared, task)

@@ -1,0 +1,250 @@
+"""The result of many runs."""
+
+import operator
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pendler.engine.request import Batch
+from pendler.engine.result import Table, day_in_words, readable
+from pendler.engine.run import Run, run_scenario
+from pendler.ensembles.bands import LEVELS, STATISTICS
+from pendler.ensembles.campaign import OUTCOMES, REGIONAL, Campaign
+from pendler.ensembles.quantiles import Quantiles
+from pendler.ensembles.tally import Tally
+from pendler.values.errors import InputError, warn
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class Ensemble(Run):
+    """Many runs of one scenario, in people.
+
+    As a Run it is the mean of its members, so with a single member it is that member.
+    """
+
+    def __init__(self, campaign: Campaign, tally: Tally, warnings: list[str]) -> None:
+        scenario, resolved = campaign.scenario, campaign.scenario._resolved
+        self._campaign, self._arrivals, self._kept = campaign, tally.arrivals, tally.series
+        self._outcomes = pd.DataFrame(tally.outcomes, columns=list(OUTCOMES))
+        self._quantiles = Quantiles(campaign, tally)
+        self._rank_error = max(bands.rank_error for bands in tally.bands.values())
+        summaries = tally.bands["summaries"]
+        by_region = zip(REGIONAL, summaries.statistics().swapaxes(0, 1), strict=True)
+        self._regional = {k: dict(zip(STATISTICS, v, strict=True)) for k, v in by_region}
+        every = summaries.members()
+        self._by_member = (
+            None if every is None else dict(zip(REGIONAL, every.swapaxes(0, 1), strict=True))
+        )
+        means = () if tally.sums is None else tally.sums[:, None] / campaign.size
+        typical = Batch(
+            times=resolved.times,
+            series=dict(zip(resolved.measures, means, strict=False)),
+            totals={name: self._quantiles.mean(name)[None] for name in campaign.totals},
+            regions={
+                name: found["median" if name.endswith("day") else "mean"][None]
+                for name, found in self._regional.items()
+            },
+            peak=np.array([self._outcomes["peak"].mean()]),
+            peak_day=np.array([self._outcomes["peak_day"].dropna().median()]),
+            failed=np.zeros(1, dtype=bool),
+            triggered=tally.triggered,
+            step=campaign.step,
+        )
+        self._warn_of_limits(tally)
+        super().__init__(scenario, typical, warnings)
+
+    def _warn_of_limits(self, tally: Tally) -> None:
+        if not self._outcomes["peak"].any():
+            warn("nobody is ever infectious; give [initial] some cases, such as I = 10")
+        places = {"totals": "of the totals", "summaries": "in the table of regions"}
+        for name, bands in tally.bands.items():
+            if bands.rank_error:
+                warn(
+                    f"to save memory, the quantiles {places.get(name, f'of the {name} by day')} "
+                    f"are approximate, by about {100 * bands.rank_error:.1g} in 100 members"
+                )
+
+    @property
+    def members(self) -> pd.DataFrame:
+        """A row for each member: what was varied, total `infections`, `peak_day` and `peak`.
+
+        A stochastic member has `died_out` if nobody is left infected, and it was never an outbreak.
+        """
+        found, settings = self._outcomes, self.scenario.ensemble
+        number = pd.Series(found.index + settings.first_member, name="member")
+        columns = [number, self._campaign.table, found[["infections", "peak_day", "peak"]]]
+        if settings.stochastic:
+            columns.append((found["small"] * found["over"] > 0).rename("died_out"))
+        return pd.concat(columns, axis=1)
+
+    @property
+    def quantiles(self) -> pd.DataFrame:
+        """The mean, median, q05, q25, q75 and q95 by day, region ("" for all) and measure."""
+        return pd.concat(self._quantiles.pieces(), ignore_index=True)
+
+    def band(
+        self, measure: str, region: str | None = None, *, group: str | None = None
+    ) -> pd.DataFrame:
+        """One measure's mean and quantiles by day: in all, in one region, or in one group."""
+        return self._quantiles.band(measure, region, group)
+
+    @property
+    def regions(self) -> pd.DataFrame:
+        """As for a Run, with the share of members that `reached` each region, and when.
+
+        Days are medians and quantiles of the members that have one; the rest are means.
+        """
+        arrival = self._regional["arrival_day"]
+        spread = {f"arrival_{name}": arrival[name] for name in LEVELS if name != "median"}
+        return super().regions.assign(reached=self._arrivals.sum(axis=0) / self._size, **spread)
+
+    @property
+    def arrivals(self) -> pd.DataFrame:
+        """The `share` of members that reach a `region` on a `day`, and the `cumulative` share."""
+        regions, days = np.nonzero(self._arrivals.T)
+        counts = pd.Series(self._arrivals[days, regions])
+        shares = {"share": counts, "cumulative": counts.groupby(regions).cumsum()}
+        table = pd.DataFrame({"region": self.scenario.network.ids[regions], "day": days})
+        return table.assign(**{name: each / self._size for name, each in shares.items()})
+
+    def member(self, number: int) -> Run:
+        """Run one member again, in full."""
+        from pendler.ensembles.simulate import simulate
+
+        settings = self.scenario.ensemble
+        position = operator.index(number) - settings.first_member
+        if not 0 <= position < self._size:
+            last = settings.first_member + self._size - 1
+            raise InputError(f"the members are {settings.first_member} to {last}, not {number}")
+        alone = self.scenario.replace(ensemble=None).replace(
+            **self._campaign.variation.changes(position), solver={"step": self._campaign.step}
+        )
+        if not settings.stochastic:
+            return run_scenario(alone)
+        luck = {"seed": settings.seed, "first_member": number, "outbreak": settings.outbreak}
+        return simulate(alone.replace(ensemble={"stochastic": True, **luck}))
+
+    @property
+    def triggered(self) -> pd.DataFrame:
+        """Of a single member: a row for each day, region and trigger that was in force."""
+        if self._size > 1:
+            raise InputError("triggers differ between members; ask one, as in member(0).triggered")
+        return super().triggered
+
+    @property
+    def trajectories(self) -> pd.DataFrame:
+        """The mean by day and region; with [ensemble] trajectories, each `member`'s own."""
+        self._check_series()
+        if self._kept is None:
+            return super().trajectories
+        return pd.concat(self._pieces(), ignore_index=True)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The same as `trajectories`, with a variable for each measure."""
+        self._check_series()
+        dataset = super().to_xarray()
+        if self._kept is None:
+            return dataset
+        axes = ("member", "day", "region", "group")[: 4 if self._groups else 3]
+        kept = self._kept.swapaxes(3, 4) if self._groups else self._kept[:, :, :, 0]
+        variables = {name: (axes, kept[:, at]) for at, name in enumerate(self.measures)}
+        return dataset.assign(variables).assign_coords(member=self.members["member"].to_numpy())
+
+    def __getitem__(self, key: str | tuple[str, str]) -> pd.DataFrame:
+        self._check_series()
+        return super().__getitem__(key)
+
+    def _check_series(self) -> None:
+        if not self.measures:
+            raise InputError(
+                "this sweep kept no series by region; ask for by_region or trajectories, "
+                "or take one run with member(0)"
+            )
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """A Run's figures as means (the day of the peak as a median), and their spread."""
+        found, settings = self._outcomes, self.scenario.ensemble
+        spread = found[["infections", "peak_day", "peak"]].quantile(list(LEVELS.values()))
+        summary = super().summary | {
+            "regions_reached": float(self._arrivals.sum() / self._size),
+            "members": self._size,
+            "seed": settings.seed,
+            "quantiles": spread.set_axis(list(LEVELS)).to_dict(),
+            "rank_error": self._rank_error,
+        }
+        if settings.stochastic:
+            summary["chance_of_dying_out"] = float((found["small"] * found["over"]).mean())
+            summary["undecided"] = float((found["small"] * (1 - found["over"])).mean())
+        return summary
+
+    @property
+    def finding(self) -> str:
+        """The outcome in a sentence or two."""
+        found, scenario = self.summary, self.scenario
+        if not found["peak"]:
+            return "Nobody is ever infectious."
+        if self._size == 1:
+            fate = " Then it dies out." if found.get("chance_of_dying_out") else ""
+            return super().finding + fate
+        runs, which, words = self._outcomes, f"In {self._size:,} runs{self._over()}", []
+        if dying := found.get("chance_of_dying_out"):
+            words.append(f"The epidemic dies out in {dying:.1%} of {which[3:]}.")
+            runs, which = runs[runs["small"] * runs["over"] == 0], "In the others"
+        if len(runs):
+            low, middle, high = map(readable, runs["infections"].quantile([0.05, 0.5, 0.95]))
+            day = day_in_words(scenario, round(runs["peak_day"].dropna().median(), 0))
+            words.append(
+                f"{which}, the median is {middle} infections in {scenario.days:g} days (90% lie "
+                f"between {low} and {high}), and {readable(runs['peak'].median())} infectious "
+                f"people at the peak, on {day}."
+            )
+        if found.get("undecided", 0) >= 0.01:
+            words.append(f"At the end, {found['undecided']:.0%} are still small and may die out.")
+        return " ".join(words)
+
+    def _over(self) -> str:
+        names = self._campaign.variation.names
+        return f" over {', '.join(names)}" if names else ""
+
+    @property
+    def _size(self) -> int:
+        return self._campaign.size
+
+    def _overview(self) -> pd.DataFrame:
+        if self._size == 1:
+            return super()._overview()
+        spread = pd.DataFrame(self.summary["quantiles"]).T.rename_axis("all regions")
+        return spread[sorted(LEVELS, key=LEVELS.__getitem__)]
+
+    def _tables(self) -> dict[str, Table]:
+        tables: dict[str, Table] = {"members": self.members, "quantiles": self._quantiles.pieces()}
+        tables |= {"regions": self.regions, "arrivals": self.arrivals}
+        if self.measures:
+            tables["trajectories"] = self._pieces()
+        if self.scenario.triggers and self._size == 1:
+            tables["triggered"] = self.triggered
+        return tables
+
+    def _pieces(self) -> Iterator[pd.DataFrame]:
+        if self._kept is None:
+            yield from super()._pieces()
+            return
+        for number, values in enumerate(self._kept, self.scenario.ensemble.first_member):
+            batch = replace(
+                self._batch, series=dict(zip(self.measures, values[:, None], strict=True))
+            )
+            table = Run(self.scenario, batch, ()).trajectories
+            table.insert(0, "member", number)
+            yield table
+
+
+class Sweep(Ensemble):
+    """An Ensemble whose members differ in their values. It keeps series by region on request."""
+
+    _command = "sweep"

@@ -1,0 +1,78 @@
+"""Doing independent tasks on this process's threads, or on the workers of a Dask scheduler."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from functools import partial
+from typing import Any, TypeVar
+
+from pendler.engine.simulator import all_threads
+from pendler.scenarios.section import Count, parse_as
+from pendler.values.errors import collect_warnings, located, warn
+
+T = TypeVar("T")
+
+
+def spread(
+    work: Callable[[Any, Any], T],
+    shared: Any,
+    tasks: Iterable[Any],
+    *,
+    threads: int | None = None,
+    client: Any = None,
+) -> Generator[T, None, None]:
+    """Yield `work(shared, task)` for each task, in order, with only a few results waiting.
+
+    `client` is a Dask client or a scheduler's address. Then `work` must be a module's function,
+    and `shared` goes to each worker once. Warnings and errors arrive in the calling thread.
+    """
+    with located("threads"):
+        threads = all_threads() if threads is None else parse_as(Count, threads)
+    tasks, noted = list(tasks), partial(_noting_warnings, work)
+    if client is not None:
+        from pendler.ensembles.cluster import on_cluster
+
+        results = on_cluster(noted, shared, tasks, client)
+    elif min(threads, len(tasks)) > 1:
+        results = _on_threads(partial(noted, shared), tasks, threads)
+    else:
+        yield from (work(shared, task) for task in tasks)
+        return
+    told: set[str] = set()
+    with closing(results):
+        for result, warnings in results:
+            for message in warnings:
+                if message not in told:
+                    told.add(message)
+                    warn(message)
+            yield result
+
+
+def _noting_warnings(work: Callable[[Any, Any], T], shared: Any, task: Any) -> tuple[T, list[str]]:
+    with collect_warnings() as warnings:
+        return work(shared, task), warnings
+
+
+def _on_threads(
+    work: Callable[[Any], T], tasks: list[Any], threads: int
+) -> Generator[T, None, None]:
+    pool = ThreadPoolExecutor(threads)
+    try:
+        futures = in_order(partial(pool.submit, work), tasks, lambda: 2 * threads)
+        yield from (future.result() for future in futures)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def in_order(
+    submit: Callable[[Any], T], tasks: list[Any], ahead: Callable[[], int]
+) -> Generator[T, None, None]:
+    """Each task's future, with the next few submitted already."""
+    waiting: deque[T] = deque()
+    for task in tasks:
+        waiting.append(submit(task))
+        while len(waiting) > ahead():
+            yield waiting.popleft()
+    while waiting:
+        yield waiting.popleft()

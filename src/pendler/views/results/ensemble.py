@@ -1,0 +1,122 @@
+"""What an ensemble shows."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pendler.engine.result import readable
+from pendler.ensembles.result import Ensemble
+from pendler.views.layers import summary_layers
+from pendler.views.results import run
+from pendler.views.style import MUTED, PALETTE
+from pendler.views.view import Band, Chart, Layer, Line, Picture, View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_PANELS, _MOST_ROWS = 6, 1000
+
+
+def describe(ensemble: Ensemble) -> View:
+    scenario, found, members = ensemble.scenario, ensemble.summary, ensemble.members
+    view = run.describe(ensemble) if ensemble.measures else View("")
+    title = "Sweep" if ensemble._command == "sweep" else "Simulation by chance"
+    if len(members) == 1 and ensemble.measures:
+        return replace(view, title=title)
+
+    figures = {"members": f"{len(members):,}"}
+    figures["median infections"] = readable(found["quantiles"]["infections"]["median"])
+    figures["median peak"] = readable(found["quantiles"]["peak"]["median"])
+    over_time = [layer for layer in view.layers if isinstance(layer.values, pd.DataFrame)]
+    layers = [*summary_layers(ensemble.regions, scenario.network), *over_time]
+    if scenario.ensemble.stochastic:
+        figures["die out"] = f"{found['chance_of_dying_out']:.1%}"
+        reached = 100 * ensemble.regions["reached"]
+        layers.insert(1, Layer("reached", "Chance of being reached", "% of members", reached))
+    return View(
+        title=title,
+        figures=figures,
+        charts=_charts(ensemble),
+        regional=_regional(ensemble) or [_as_mean(chart) for chart in view.regional],
+        layers=layers,
+        tables={"Regions": ensemble.regions, **_member_table(members)},
+        pictures={"members.png": _members_picture(ensemble)},
+    )
+
+
+def _line(label: str, band: Mapping[str, Any] | pd.DataFrame) -> Line:
+    bands = [
+        Band("90% of members", band["q05"], band["q95"]),
+        Band("50%", band["q25"], band["q75"]),
+    ]
+    return Line(label, band["median"], bands)
+
+
+def _charts(ensemble: Ensemble) -> list[Chart]:
+    def chart(title: str, unit: str, band: pd.DataFrame) -> Chart:
+        mean = Line("Mean", band["mean"], style="dashed")
+        return Chart(title, unit, [_line("Median", band), mean])
+
+    new = ensemble.band("infections")
+    return [
+        chart("Infectious people", "people", ensemble.band("infectious")),
+        chart("New infections", "people a day", new.div(new.index.to_series().diff(), axis=0)),
+    ]
+
+
+def _regional(ensemble: Ensemble) -> list[Chart]:
+    if not ensemble.scenario.ensemble.by_region:
+        return []
+    kept = ensemble.measures
+    name = next((each for each in ensemble.scenario.model.infectious if each in kept), kept[0])
+    return [Chart(name, "people", [_line("Median", ensemble._quantiles.by_region(name))])]
+
+
+def _as_mean(chart: Chart) -> Chart:
+    return replace(chart, title=f"{chart.title}, mean of the members")
+
+
+def _member_table(members: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    is_small = len(members) <= _MOST_ROWS and members.shape[1] <= 20
+    return {"Members": members.set_index("member")} if is_small else {}
+
+
+def _members_picture(ensemble: Ensemble) -> Picture:
+    varied, infections = ensemble._campaign.table, ensemble.members["infections"]
+    varied = varied.loc[:, varied.nunique() > 1]
+    if varied.columns.empty:
+        return Picture("Total infections of each member", partial(_histogram, infections))
+    caption = "Total infections of each member, against what was varied"
+    if varied.shape[1] > _MOST_PANELS:
+        ranks = varied.rank() - (len(varied) + 1) / 2
+        varied = varied[(infections.rank() @ ranks).abs().nlargest(_MOST_PANELS).index]
+        caption += f": the {_MOST_PANELS} with the strongest rank correlation"
+    size = (8.0, 3.6 if varied.shape[1] <= 3 else 5.6)
+    return Picture(caption, partial(_scatters, varied, infections), size)
+
+
+def _histogram(infections: pd.Series, figure: "Figure") -> None:
+    ax = figure.subplots()
+    shares = np.full(len(infections), 100 / len(infections))
+    ax.hist(infections, bins=50, weights=shares, color=PALETTE[0])
+    ax.set(xlabel="total infections", ylabel="% of members")
+    ax.xaxis.set_major_formatter(lambda value, _: readable(value))
+
+
+def _scatters(varied: pd.DataFrame, infections: pd.Series, figure: "Figure") -> None:
+    count = varied.shape[1]
+    rows = 1 if count <= 3 else 2
+    axes = figure.subplots(rows, -(-count // rows), sharey=True, squeeze=False)
+    opacity = float(np.clip(12 / np.sqrt(len(varied)), 0.1, 0.9))
+    for ax, (name, values) in zip(axes.flat, varied.items(), strict=False):
+        ax.scatter(values, infections, 12, PALETTE[0], alpha=opacity, lw=0, rasterized=True)
+        ax.set_xlabel(str(name), color=MUTED, parse_math=False)
+    for ax in axes.flat[count:]:
+        ax.remove()
+    for ax in axes[:, 0]:
+        ax.set_ylabel("total infections")
+        ax.yaxis.set_major_formatter(lambda value, _: readable(value))
