@@ -1,0 +1,52 @@
+"""`pendler compare`."""
+
+from pathlib import Path
+
+import pendler
+from pendler.cli.delivery import DEFAULT_DELIVERY, Delivery
+from pendler.cli.ensemble_flags import DEFAULT_WORKERS, NO_ENSEMBLE_FLAGS, EnsembleFlags, Workers
+from pendler.cli.options import NO_FLAGS, ScenarioFlags
+from pendler.cli.progress import progress_bar
+
+
+def compare(
+    scenario: Path | None = None,
+    /,
+    *,
+    variant: tuple[str, ...] = (),
+    models: str | None = None,
+    holdout: float | None = None,
+    r0: float | None = None,
+    flags: ScenarioFlags = NO_FLAGS,
+    ensemble: EnsembleFlags = NO_ENSEMBLE_FLAGS,
+    workers: Workers = DEFAULT_WORKERS,
+    delivery: Delivery = DEFAULT_DELIVERY,
+) -> None:
+    """Show what commuting changes, or which variant fits the data best.
+
+    Parameters
+    ----------
+    scenario
+        A scenario file. If it has observations, each variant is fitted to them.
+    variant
+        A coupling, shuffled, mobility=0.5, close=REGION or beta=0.2. Repeatable. By default, none.
+    models
+        Compare these models instead, as in sir,seir,mine.toml.
+    holdout
+        The last days of the observations to test on. By default a fifth of them, up to 14.
+    r0
+        The R0 from the literature, for the variant that is not fitted.
+    """
+    folder, loaded = delivery.folder("compare"), ensemble.applied(flags.load(scenario))
+    with progress_bar() as progress:
+        result = pendler.compare(
+            loaded,
+            variant or None,
+            models=None if models is None else [name.strip() for name in models.split(",")],
+            holdout=holdout,
+            r0=r0,
+            threads=workers.threads,
+            client=workers.scheduler,
+            progress=progress,
+        )
+    delivery.deliver(result, folder)

@@ -1,0 +1,1 @@
+"""What did commuting change, and does it help to forecast?"""

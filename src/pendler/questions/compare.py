@@ -1,0 +1,90 @@
+"""The verb `compare`."""
+
+from typing import Any
+
+from pendler.engine.run import Run
+from pendler.ensembles.gather import Progress
+from pendler.ensembles.simulate import sharing_luck, simulate
+from pendler.questions.comparison import Comparison
+from pendler.questions.models import Models, with_models
+from pendler.questions.variants import Variants, coupled, has_commuters, with_variants
+from pendler.scenarios.scenario import Scenario, as_scenario
+from pendler.values.errors import InputError, collect_warnings, located, warn
+
+
+def compare(
+    scenario: Scenario,
+    variants: Variants | None = None,
+    *,
+    models: Models | None = None,
+    holdout: float | None = None,
+    r0: float | None = None,
+    threads: int | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Show what commuting changes or, with observations, whether it explains them better.
+
+    With observations, the variants are "literature" (not fitted), "none", the scenario's coupling
+    and "shuffled", and each is tested on days that its fit did not see.
+
+    Parameters
+    ----------
+    variants
+        Couplings, "shuffled", "mobility=0.5", "close=REGION" or "beta=0.2". Or a dict by name of
+        those, of arguments for `Scenario.replace`, or of Scenarios. Without observations they take
+        the place of "none"; with observations they are added.
+    models
+        Compare these models instead. Each takes the scenario's values that it has a name for.
+    holdout
+        The last days of the observations to test on. By default a fifth of them, up to 14.
+    r0
+        For "literature", in place of the scenario's own contact rate.
+    threads, client, progress
+        As in `sweep`. A client does stochastic runs only.
+    """
+    if models is not None and (variants is not None or r0 is not None):
+        raise InputError("compare either models, or variants and r0, in one call")
+    with collect_warnings(as_scenario(scenario).warnings) as warnings:
+        of_models = None if models is None else with_models(scenario, models)
+        if scenario.observed:
+            from pendler.questions import contest, fit_comparison, fits  # these load SciPy
+
+            if client is not None:
+                warn("fits run on this machine, not on the scheduler's workers")
+            split = fits.Split.of(scenario, holdout)
+            candidates = of_models or contest.network_variants(scenario, variants or ())
+            literature = None if of_models else contest.from_literature(scenario, r0)
+            trials = contest.contest(scenario, candidates, literature, split, threads, progress)
+            return fit_comparison.FitComparison(scenario, trials, split, warnings)
+        if holdout is not None or r0 is not None:
+            raise InputError("holdout and r0 are for a scenario with [observed]")
+        runs = _runs(of_models or _to_run(scenario, variants), threads, client, progress)
+    return Comparison(scenario, runs, next(iter(runs)), warnings)
+
+
+def _to_run(scenario: Scenario, variants: Variants | None) -> dict[str, Scenario]:
+    if variants is None:
+        if not has_commuters(scenario):
+            warn("nobody commutes in this network, so leaving commuting out changes nothing")
+        scenario, variants = coupled(scenario), ["none"]
+    scenarios = with_variants(scenario, variants)
+    if len(scenarios) < 2:
+        raise InputError(f"name a variant other than the scenario's own, {next(iter(scenarios))}")
+    return scenarios
+
+
+def _runs(
+    scenarios: dict[str, Scenario], threads: int | None, client: Any, progress: Progress | None
+) -> dict[str, Run]:
+    runs: dict[str, Run] = {}
+
+    def report(share: float, doing: str) -> None:
+        if progress:
+            progress((len(runs) + share) / len(scenarios), f"{name}: {doing}")
+
+    for name, each in zip(scenarios, sharing_luck(list(scenarios.values())), strict=True):
+        report(0, "running")
+        with located(f"variant {name}"):
+            runs[name] = simulate(each, threads=threads, client=client, progress=report)
+    return runs

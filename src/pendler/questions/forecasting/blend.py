@@ -1,0 +1,68 @@
+"""Weighs the runs of the readings by how they would have fared in the weeks before.
+
+All is in log(1 + count). `runs` are origin × reading × place, and `actual` is origin × place.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+# Where the weights start, for each reading but the first two, and how firmly.
+_PLACING = np.array([0.0, 0.14, 0.06, 0.25, -0.15, 0.25])
+_FIRMNESS = 30.0
+# Growth carries on in full for a week, and then fades by this factor a week.
+_FADING = 0.75
+_DOUBT = 0.1  # the standard deviation of that belief
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    trend: float  # how far to go from the steady run towards the growing one
+    placing: np.ndarray
+
+    @classmethod
+    def learnt(cls, runs: np.ndarray, actual: np.ndarray, week: int) -> "Blend":
+        """For `week` weeks ahead. The better the past is explained, the less the defaults count."""
+        default = cls(float(np.mean(_FADING ** np.arange(week))), _PLACING)
+        if not len(runs):
+            return default
+        errors, known = actual - default(runs), ~np.isnan(actual)
+        common = np.nanmean(errors, axis=1)
+        trends = np.mean(runs[:, 0] - runs[:, 1], axis=1, where=known)
+        shifts = _shifts(runs) - np.mean(_shifts(runs), axis=1, where=known[..., None])[:, None]
+        return cls(
+            default.trend + _trend_correction(trends, common),
+            default.placing + _robust_ridge(shifts[known], (errors - common[:, None])[known]),
+        )
+
+    def __call__(self, runs: np.ndarray) -> np.ndarray:
+        growing, steady = runs[:, 0], runs[:, 1]
+        return (steady + self.trend * (growing - steady) + _shifts(runs) @ self.placing).clip(0)
+
+
+def _shifts(runs: np.ndarray) -> np.ndarray:
+    """Origin × place × reading: what a reading moves between places, leaving their mean alone."""
+    shifts = (runs[:, 2:] - runs[:, :1]).swapaxes(1, 2)
+    lived_in = (runs > 0).any(axis=1)[..., None]
+    mean = shifts.sum(axis=1, keepdims=True) / lived_in.sum(axis=1, keepdims=True).clip(1)
+    return (shifts - mean) * lived_in
+
+
+def _trend_correction(trends: np.ndarray, errors: np.ndarray) -> float:
+    if len(trends) < 2 or not trends.any():
+        return 0.0
+    unexplained = errors - trends * (trends @ errors) / (trends @ trends)
+    noise = unexplained @ unexplained / (len(trends) - 1)
+    return float(np.clip(trends @ errors / (trends @ trends + noise / _DOUBT**2), -0.5, 0.5))
+
+
+def _robust_ridge(design: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Least absolute errors by reweighting, pulled towards zero."""
+    found = np.zeros(design.shape[1])
+    for _ in range(12):
+        errors = abs(target - design @ found)
+        weighted = design.T / np.maximum(errors, 0.1 * errors.mean() + 1e-6)
+        found = np.linalg.solve(
+            weighted @ design + _FIRMNESS * np.eye(len(found)), weighted @ target
+        )
+    return found

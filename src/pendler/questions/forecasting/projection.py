@@ -1,0 +1,79 @@
+"""Fits the model to a reading of the last two weeks, and runs it on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pendler.engine.request import Request
+from pendler.engine.simulator import Simulator
+from pendler.questions.forecasting.response import Response
+from pendler.scenarios.measures import Measure
+from pendler.scenarios.scenario import Scenario
+from pendler.values.field import Field
+
+FACTOR = "contact_factor"
+FITTED_DAYS = 14
+FEWEST_SUSCEPTIBLE = 0.01  # as a share of the residents
+_ROUNDS = 4
+_FASTEST = 1.0  # growth per day
+
+
+@dataclass(frozen=True, eq=False)
+class Projector:
+    """`past` is the stretch of the fitted days, and `whole` goes on to the last week ahead.
+
+    Their model has the parameter FACTOR. `state` is each compartment on their day 0.
+    """
+
+    past: Scenario
+    whole: Scenario
+    measure: Measure
+    groups: slice
+    state: dict[str, np.ndarray]
+
+    def project(self, counts: np.ndarray, growth: np.ndarray, edges: np.ndarray) -> np.ndarray:
+        """Counts as reading × week × region, for the weeks between the days `edges`.
+
+        Each reading gets one factor on the contact rates, so that the total grows from the first
+        week to the second by `growth`, and infected people by region, so that the second week has
+        its `counts`.
+        """
+        response = Response(self.past, self.measure)
+        fitted = self._simulator(self.past, np.array([7.0, FITTED_DAYS]))
+        rate = growth / 7
+        days, middle = (7, 10.5) if self.measure.transitions else (1, FITTED_DAYS)
+        infections = counts / (days * response.measured(rate) * np.exp(middle * rate))[:, None]
+        for _ in range(_ROUNDS):
+            before, last = self._run(fitted, response, rate, infections).swapaxes(0, 1)
+            excess = np.log((last.sum(axis=1) + 1e-9) / (before.sum(axis=1) + 1e-9)) - growth
+            change = (rate - excess / 7).clip(response.slowest, _FASTEST) - rate
+            gain = response.measured(rate + change) / response.measured(rate)
+            infections *= counts / last.clip(1e-9) / (gain * np.exp(middle * change))[:, None]
+            rate = rate + change
+        return self._run(self._simulator(self.whole, edges), response, rate, infections)[:, 1:]
+
+    def _simulator(self, scenario: Scenario, times: np.ndarray) -> Simulator:
+        return Simulator(scenario, Request(times, [self.measure.name]))
+
+    def _run(
+        self, simulator: Simulator, response: Response, rate: np.ndarray, infections: np.ndarray
+    ) -> np.ndarray:
+        job = simulator.prepare(self._values(response, rate, infections))
+        batch = simulator.solve(job, "rk4", 1 / np.ceil(job.pace.total.max()), threads=1)
+        return batch.series[self.measure.name][:, :, self.groups].sum(axis=2).clip(0)
+
+    def _values(
+        self, response: Response, rate: np.ndarray, infections: np.ndarray
+    ) -> dict[str, Field]:
+        """The start of a wave with these infections a day, and the factor that keeps it growing."""
+        model, strata = self.past.model, self.past._resolved.strata
+        people = {k: v[None] for k, v in self.state.items() if k != model.susceptible[0]}
+        for name, each in zip(response.compartments, response.people(rate).T, strict=True):
+            people[name] = (each[:, None] * infections)[:, None] * strata.shares
+        taken = sum(people.values()) / np.where(strata.population > 0, strata.population, np.inf)
+        room = (strata.population > 0) / np.maximum(taken / (1 - FEWEST_SUSCEPTIBLE), 1)
+        susceptible = ((1 - taken * room) * strata.shares).sum(axis=1)
+        typical = np.average(susceptible, axis=1, weights=infections + 1e-12)
+        factor = 1 / (typical * response.offspring(rate))
+        values = {name: Field.constant(each * room) for name, each in people.items()}
+        return values | {FACTOR: Field.constant(factor[:, None, None])}

@@ -1,0 +1,49 @@
+"""What a backtest shows."""
+
+import pandas as pd
+
+from pendler.questions.backtest_result import Backtest
+from pendler.questions.forecasting.bands import QUANTILES
+from pendler.questions.scores import mean_scores
+from pendler.scenarios.section import day_numbers
+from pendler.views.results.forecast import fan
+from pendler.views.view import Chart, Layer, Line, View
+
+
+def describe(backtest: Backtest) -> View:
+    start, scores, rows = backtest.scenario.start, backtest.scores, backtest.forecasts
+    rows["day"] = day_numbers(pd.Index(rows["origin"]), start) + 7 * rows["week"]
+    observed = rows.groupby(["day", "region"])["observed"].first().unstack()
+    weeks = {
+        week: each.pivot(index="day", columns="region", values=list(QUANTILES))
+        for week, each in rows.groupby("week")
+    }
+    totals = [Line(f"week {week}", each["median"].sum(axis=1)) for week, each in weeks.items()]
+    totals.append(Line("observed", observed.sum(axis=1, min_count=1), style="points"))
+    first = [fan({name: weeks[1][name] for name in QUANTILES})]
+    first.append(Line("observed", observed, style="points"))
+
+    errors = mean_scores(backtest._scored, ["variant", "origin"])
+    errors = errors.rename(lambda origin: day_numbers(pd.Index([origin]), start)[0], level=1)
+    lines = [Line(name, errors.loc[name, "error"]) for name in scores["variant"].unique()]
+    repeated = errors.loc[backtest._own, "last_week_error"]
+    lines.append(Line("last week repeated", repeated, style="dashed"))
+
+    own = scores[scores["variant"] == backtest._own].set_index("week").head(2)
+    figures = {f"relative error, week {k}": f"{v:.2f}" for k, v in own["relative_error"].items()}
+    figures |= {f"within the 90% band, week {k}": f"{v:.0%}" for k, v in own["coverage_90"].items()}
+    by_region = mean_scores(backtest._scored, ["variant", "region"]).loc[backtest._own]
+    title, unit = "Error relative to repeating last week", "ratio; below 1 is better"
+    layer = Layer("relative_error", title, unit, by_region["relative_error"], "diverging", centre=1)
+    by_place = len(observed.columns) > 1
+    return View(
+        title="Backtest",
+        figures=figures,
+        charts=[
+            Chart("Forecasts and what followed", "weekly count", totals),
+            Chart("Error by origin", "mean absolute log error", lines),
+        ],
+        regional=[Chart("Forecasts for week 1", "weekly count", first)] * by_place,
+        layers=[layer] * by_place,
+        tables={"Scores": scores, "By origin": backtest.scores_by_origin},
+    )
