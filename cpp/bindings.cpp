@@ -63,14 +63,16 @@ Output allocate(const Problem& problem, py::dict& arrays) {
   auto by_region = [&](const char* name) { return make(name, 0.0, {members, problem.regions()}); };
 
   Output output{};
-  py::list series;
-  for (const Record& record : problem.recording.records) {
-    Doubles array(Indices{members, slots, record.regional ? series_width(problem) : 0});
-    output.series.push_back(record.regional ? array.mutable_data() : nullptr);
-    series.append(array);
+  // One block for all series: large blocks get large pages, which are far quicker to fill.
+  const auto& records = problem.recording.records;
+  const size_t regional = std::ranges::count(records, true, &Record::regional);
+  const size_t width = series_width(problem);
+  double* next = make("series", 0.0, {regional, members, slots, width});
+  for (const Record& record : records) {
+    output.series.push_back(record.regional ? std::exchange(next, next + members * slots * width)
+                                            : nullptr);
   }
-  arrays["series"] = series;
-  output.totals = make("totals", 0.0, {members, series.size(), problem.timeline.stops.size()});
+  output.totals = make("totals", 0.0, {members, records.size(), problem.timeline.stops.size()});
   output.peak = by_region("peak"), output.peak_time = by_region("peak_day");
   output.arrival = by_region("arrival_day"), output.infections = by_region("infections");
   output.status = make("status", std::uint8_t{}, {members});

@@ -46,6 +46,7 @@ Csr&& validated(Csr&& matrix) {
 
 void validate(const Model& model) {
   require(model.compartments <= 1000 && model.counters <= 1000, "too many rows");
+  require(!model.infectious.empty(), "a model needs an infectious compartment");
   require(model.counters > 0, "a model needs the counter of infections");
   for (const auto& list :
        {{model.susceptible}, model.infectious, model.infected, model.stay_home}) {
@@ -135,8 +136,17 @@ bool Model::commutes(size_t compartment) const {
   return std::ranges::count(stay_home, compartment) == 0;
 }
 
-bool Model::closed() const {
-  return std::ranges::all_of(transitions, [](auto& each) { return each.source && each.target; });
+bool Model::steady() const {
+  return stay_home.empty() &&
+         std::ranges::all_of(transitions, [](auto& each) { return each.source && each.target; });
+}
+
+size_t Model::inputs() const {
+  if (!steady()) return compartments;
+  size_t last = 0;
+  for (size_t compartment : infectious) last = std::max(last, compartment);
+  for (const Transition& transition : transitions) last = std::max(last, *transition.source);
+  return last + 1;
 }
 
 std::vector<size_t> Model::all() const {
@@ -147,6 +157,10 @@ std::vector<size_t> Model::all() const {
 
 size_t Timeline::slots() const {
   return std::ranges::count_if(stops, [](const Stop& stop) { return stop.slot.has_value(); });
+}
+
+bool Timeline::moves_links() const {
+  return std::ranges::any_of(triggers, [](const Trigger& each) { return each.mobility != 1; });
 }
 
 void Problem::validate() const {

@@ -6,11 +6,14 @@
 
 #include <array>
 #include <memory>
+#include <mutex>
 #include <optional>
 
 #include "kernels/sparse.hpp"
 
 namespace pendler {
+
+struct Meetings;
 
 // Commuters from home (row) to work (column), prepared once and shared between runs.
 struct Graph {
@@ -18,6 +21,8 @@ struct Graph {
   size_t regions() const { return outgoing.csr().size(); }
 
   Sparse incoming, outgoing;
+  mutable std::shared_ptr<const Meetings> meetings;  // those built last
+  mutable std::mutex guard;                          // of `meetings`
 
  private:
   Graph(Csr&& commuters, Csr&& transpose);
@@ -54,7 +59,8 @@ struct Model {
 
   size_t rows() const { return compartments + counters; }
   bool commutes(size_t compartment) const;
-  bool closed() const;  // nobody is born or leaves
+  bool steady() const;    // the number of people in each place never changes
+  size_t inputs() const;  // the compartments from here on only fill, and no rate reads them
   std::vector<size_t> all() const;
 };
 
@@ -78,6 +84,8 @@ struct Mixing {
   size_t groups;
   std::vector<double> contacts;    // row: whose contacts; column: with whom
   std::vector<double> propensity;  // by place: the share of its people that one commuter is
+
+  bool mixes() const { return groups > 1 || contacts[0] != 1; }
 };
 
 struct Rates {
@@ -110,6 +118,7 @@ struct Timeline {
   std::vector<Trigger> triggers;
 
   size_t slots() const;
+  bool moves_links() const;  // a trigger scales mobility
 };
 
 enum class Method { euler, heun, rk4, adaptive, stochastic };

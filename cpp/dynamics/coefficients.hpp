@@ -14,6 +14,7 @@ struct Rate {
   bool uniform;
 
   const double* from(size_t offset) const { return values.data() + (uniform ? 0 : offset); }
+  double at(size_t cell) const { return values[uniform ? cell % kTile : cell]; }
 };
 
 // Which part of each table applies.

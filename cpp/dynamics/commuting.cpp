@@ -14,8 +14,7 @@ Commuting::Commuting(const Problem& problem, const Layout& layout)
       weight_(layout.places),
       staying_(layout.places),
       leaving_(layout.places) {
-  const bool triggered = std::ranges::any_of(problem.timeline.triggers,
-                                             [](auto& trigger) { return trigger.mobility != 1; });
+  const bool triggered = problem.timeline.moves_links();
   for (const Regime& regime : problem.timeline.regimes) {
     if (restricted_[regime.graph] || (regime.restrictions.empty() && !triggered)) continue;
     const Graph& graph = *mixing_.graphs[regime.graph];

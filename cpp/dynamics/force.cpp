@@ -12,13 +12,6 @@ void invert(size_t count, const double* people, double* out) {
   each(count, [=](size_t i) { out[i] = people[i] > 0 ? 1 / people[i] : 0; });
 }
 
-size_t cost_of_two_products(const Graph& graph) {
-  return graph.incoming.cost() + graph.outgoing.cost();
-}
-
-// Beyond this the dense matrix no longer fits the second-level cache.
-constexpr size_t kLargestDense = 512;
-
 }  // namespace
 
 Force::Force(const Problem& problem, const Layout& layout, const Coefficients& coefficients,
@@ -29,14 +22,16 @@ Force::Force(const Problem& problem, const Layout& layout, const Coefficients& c
       coefficients_(coefficients),
       movement_(movement),
       padded_(round_up(layout.places, kLanes)),
+      inputs_(purpose == Purpose::link_gradient ? model_.compartments : model_.inputs()),
       everyone_(model_.all()),
-      steady_(model_.closed() && model_.stay_home.empty() && purpose != Purpose::link_gradient),
-      mixes_(layout.groups > 1 || problem.mixing.contacts[0] != 1),
+      steady_(model_.steady() && purpose != Purpose::link_gradient),
+      mixes_(problem.mixing.mixes()),
       residents_(model_.infectious.size(), Array(layout.pairs() ? layout.places : 0)),
       at_work_(layout.cells),
       place_scratch_(padded_),
       cell_scratch_(layout.stride),
-      cell_sum_(layout.cells) {
+      cell_sum_(layout.cells),
+      collapsed_(purpose == Purpose::run && layout.lanes == 1 && Meetings::pay_for(problem)) {
   for (size_t c : everyone_) {
     if (model_.commutes(c)) commuters_.push_back(c);
   }
@@ -61,13 +56,9 @@ Force::Force(const Problem& problem, const Layout& layout, const Coefficients& c
     exposure_.force.push_back(works ? at_work_.data() : at_home_.data());
     exposure_bar_.force.push_back(works ? at_work_bar_.data() : at_home_bar_.data());
   }
-
-  collapsible_ = purpose == Purpose::run && problem.mixing.coupling == Coupling::commuting &&
-                 steady_ && !mixes_ && layout.lanes == 1 && model_.infectious.size() == 1 &&
-                 layout.regions <= kLargestDense;
 }
 
-void Force::configure(const double* population, size_t graph, double evaluations) {
+void Force::configure(const double* population) {
   if (steady_) {
     const double* residents = layout_.sum_by_place(population, place_scratch_.data());
     invert(layout_.places, residents, night_.per_person.data());
@@ -79,23 +70,18 @@ void Force::configure(const double* population, size_t graph, double evaluations
     }
     invert(layout_.places, present, present);
   }
-  // Building the one matrix takes a product per region.
-  const double sparse = double(cost_of_two_products(*problem_.mixing.graphs[graph]));
-  const double saved = sparse - double(Symmetric::cost(layout_.regions));
-  collapsed_ = collapsible_ && evaluations * saved > sparse * double(layout_.regions);
-  if (collapsed_) collapse();
+  if (collapsed_) {
+    meetings_ = Meetings::of(problem_, static_cast<Commuting&>(movement_), day_.per_person);
+  }
 }
 
-void Force::collapse() {
-  if (!meetings_) meetings_.emplace(layout_.regions);
-  double *present = place_scratch_.data(), *row = cell_scratch_.data();
-  const double *rate = coefficients_.contacts[0].data(), *per_person = day_.per_person.data();
-  for (size_t region = 0; region < layout_.regions; ++region) {
-    static_cast<Commuting&>(movement_).whereabouts(region, present);
-    each(layout_.regions, [=](size_t i) { present[i] *= rate[i] * per_person[i]; });
-    movement_.from_work(present, row);
-    meetings_->set_row(region, row);
+void Force::meet(double* worked) {
+  double* contacts = place_scratch_.data();
+  std::fill_n(contacts, layout_.places, 0.0);
+  for (size_t k = 0; k < night_.infectious.size(); ++k) {
+    add(layout_.places, coefficients_.contacts[k][0], night_.infectious[k], contacts);
   }
+  meetings_->matrix.multiply(contacts, worked);
 }
 
 const Exposure<const double>& Force::evaluate(const double* state, double* memo) {
@@ -111,7 +97,7 @@ const Exposure<const double>& Force::recall(const double* state, const double* m
 // Products are written to `fresh` if it is given, and always read from `memo`.
 void Force::compute(const double* state, const double* memo, double* fresh) {
   if (!steady_) count_people(state, memo, fresh);
-  for (size_t c : everyone_) exposure_.people[c] = state + c * layout_.stride;
+  for (size_t c = 0; c < inputs_; ++c) exposure_.people[c] = state + c * layout_.stride;
   for (size_t k = 0; k < model_.infectious.size(); ++k) {
     const size_t c = model_.infectious[k];
     const double* people = state + c * layout_.stride;
@@ -123,7 +109,7 @@ void Force::compute(const double* state, const double* memo, double* fresh) {
   }
   exert(night_);
   if (collapsed_) {
-    meetings_->multiply(night_.infectious[0], fresh + worked_at());
+    meet(fresh + worked_at());
   } else {
     exert(day_);
     if (fresh && felt_at_work_) movement_.from_work(felt(day_), fresh + worked_at());

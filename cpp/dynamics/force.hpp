@@ -3,8 +3,7 @@
 
 #include "dynamics/adjoints.hpp"
 #include "dynamics/coefficients.hpp"
-#include "dynamics/movement.hpp"
-#include "kernels/symmetric.hpp"
+#include "dynamics/meetings.hpp"
 
 namespace pendler {
 
@@ -21,8 +20,11 @@ class Force {
   Force(const Problem& problem, const Layout& layout, const Coefficients& coefficients,
         Movement& movement, Purpose purpose);
 
-  // Call after the coefficients or the movement changed, with the evaluations that will follow.
-  void configure(const double* population, size_t graph, double evaluations);
+  // Call after the coefficients or the movement changed.
+  void configure(const double* population);
+
+  // How many numbers at the start of a state the equations read.
+  size_t input_size() const { return inputs_ * layout_.stride; }
 
   // The results of the movement's products go into a memo, from which `recall` repeats the
   // evaluation at a fraction of its cost.
@@ -48,12 +50,12 @@ class Force {
   void count_people(const double* state, const double* memo, double* fresh);
   void exert(Pressure& pressure);
   void blend(const double* by_night, const double* by_day, double* out) const;
-  void collapse();
+  void meet(double* worked);
   void mix(const double* in, double* out, bool transposed) const;
   const double* felt(const Pressure& pressure) const;
   void pull_back_pressure(Pressure& pressure, Adjoints& adjoints);
   void pull_back_people(const double* state, double* state_bar, Adjoints& adjoints);
-  void add_from_home(const double* by_place, double* out);
+
   const double* from_work(const double* people, const double* by_place, Adjoints& adjoints);
 
   bool net_flow() const { return problem_.mixing.coupling == Coupling::net_flow; }
@@ -66,9 +68,9 @@ class Force {
   const Layout& layout_;
   const Coefficients& coefficients_;
   Movement& movement_;
-  const size_t padded_;
+  const size_t padded_, inputs_;
   std::vector<size_t> everyone_, commuters_;
-  bool steady_;  // the number of people in each place never changes
+  bool steady_;  // as Model::steady
   bool mixes_, felt_at_work_ = false, felt_at_home_ = false;
 
   Pressure night_, day_;
@@ -76,9 +78,8 @@ class Force {
   Array at_work_, at_home_, place_scratch_, cell_scratch_, cell_sum_;
   Exposure<const double> exposure_;
 
-  // Going to work, meeting and coming home as one matrix, where that is quicker than two.
-  std::optional<Symmetric> meetings_;
-  bool collapsible_, collapsed_ = false;
+  const bool collapsed_;
+  std::shared_ptr<const Meetings> meetings_;
 
   Array at_work_bar_, at_home_bar_;
   std::vector<Array> present_bar_;

@@ -8,7 +8,7 @@ namespace pendler {
 
 const Exposure<double>& Force::exposure_bar(double* state_bar) {
   std::ranges::fill(at_work_bar_, 0.0), std::ranges::fill(at_home_bar_, 0.0);
-  for (size_t c : everyone_) exposure_bar_.people[c] = state_bar + c * layout_.stride;
+  for (size_t c = 0; c < inputs_; ++c) exposure_bar_.people[c] = state_bar + c * layout_.stride;
   for (size_t k = 0; k < model_.infectious.size(); ++k) {
     std::ranges::fill(present_bar_[k], 0.0);
     const size_t c = model_.infectious[k];
@@ -59,7 +59,7 @@ void Force::pull_back(const double* state, const double* memo, double* state_bar
     } else {
       add(places, 1, present_bar, resident_bar);
     }
-    add_from_home(resident_bar, state_bar + row);
+    layout_.add_to_cells(resident_bar, state_bar + row);
   }
   // Where it is steady, nothing that has a gradient changes how many people a place holds.
   if (!steady_) pull_back_people(state, state_bar, adjoints);
@@ -94,12 +94,8 @@ void Force::pull_back_people(const double* state, double* state_bar, Adjoints& a
   add(layout_.places, 1, by_night, by_day);
   for (size_t c : everyone_) {
     const bool works = model_.commutes(c) && !net_flow();
-    add_from_home(works ? by_night : by_day, state_bar + c * layout_.stride);
+    layout_.add_to_cells(works ? by_night : by_day, state_bar + c * layout_.stride);
   }
-}
-
-void Force::add_from_home(const double* by_place, double* out) {
-  add(layout_.cells, 1, layout_.copy_to_cells(by_place, cell_scratch_.data()), out);
 }
 
 // The adjoint of Movement::at_work(people).

@@ -2,31 +2,34 @@
 
 #include <algorithm>
 
+#include "kernels/vectors.hpp"
+
 namespace pendler {
 namespace {
 
-const Csr* cohort_links(const Mixing& mixing) {
-  return mixing.coupling == Coupling::cohorts ? &mixing.graphs[0]->outgoing.csr() : nullptr;
+const Csr* cohort_links(const Mixing& mixing, bool wanted) {
+  const bool cohorts = wanted && mixing.coupling == Coupling::cohorts;
+  return cohorts ? &mixing.graphs[0]->outgoing.csr() : nullptr;
 }
 
-size_t extra_cells(const Mixing& mixing) {
-  const Csr* links = cohort_links(mixing);
+size_t extra_cells(const Mixing& mixing, bool wanted) {
+  const Csr* links = cohort_links(mixing, wanted);
   return links ? mixing.groups * links->values.size() : 0;
 }
 
 }  // namespace
 
-Layout::Layout(const Problem& problem, size_t lanes)
+Layout::Layout(const Problem& problem, size_t lanes, bool pairs)
     : regions(problem.regions()),
       groups(problem.mixing.groups),
       lanes(lanes),
       places(groups * regions * lanes),
-      cells(places + extra_cells(problem.mixing)),
+      cells(places + extra_cells(problem.mixing, pairs)),
       stride(round_up(cells, kLanes)),
       size(problem.model.rows() * stride),
-      links_(cohort_links(problem.mixing)),
+      links_(cohort_links(problem.mixing, pairs)),
       propensity_(problem.mixing.propensity) {
-  if (!pairs()) return;
+  if (!links_) return;
   shares_.reserve(cells);
   for (size_t place = 0; place < places; ++place) {
     const size_t home = place % regions, first = shares_.size();
@@ -42,13 +45,17 @@ Layout::Layout(const Problem& problem, size_t lanes)
 
 const double* Layout::sum_by_place(const double* by_cell, double* out) const {
   if (!pairs()) return by_cell;
-  vectorised([=, this](auto) {
-    for (size_t place = 0; place < places; ++place) {
-      const size_t first = first_cells_[place], end = first_cells_[place + 1];
-      double sum = 0;
-#pragma omp simd reduction(+ : sum)
-      for (size_t cell = first; cell < end; ++cell) sum += by_cell[cell];
-      out[place] = sum;
+  vectorised([=, this]<class S>(S) {
+    for (size_t place = 0, cell = 0; place < places; ++place) {
+      const size_t end = first_cells_[place + 1];
+      typename S::Pack sums[2] = {}, some;
+      for (; cell + 2 * S::width <= end; cell += 2 * S::width) {
+        for (size_t k = 0; k < 2; ++k)
+          S::load(some, by_cell + cell + k * S::width), sums[k] += some;
+      }
+      double rest = 0;
+      for (; cell < end; ++cell) rest += by_cell[cell];
+      out[place] = S::sum(sums[0] + sums[1]) + rest;
     }
   });
   return out;
@@ -60,6 +67,15 @@ const double* Layout::copy_to_cells(const double* by_place, double* out) const {
     std::fill(out + first_cells_[place], out + first_cells_[place + 1], by_place[place]);
   }
   return out;
+}
+
+void Layout::add_to_cells(const double* by_place, double* by_cell) const {
+  if (!pairs()) return add(places, 1, by_place, by_cell);
+  for (size_t place = 0; place < places; ++place) {
+    const size_t first = first_cells_[place];
+    each(first_cells_[place + 1] - first,
+         [cells = by_cell + first, value = by_place[place]](size_t i) { cells[i] += value; });
+  }
 }
 
 void Layout::split(const double* by_place, double* by_cell) const {

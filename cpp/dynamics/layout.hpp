@@ -11,7 +11,8 @@ namespace pendler {
 
 class Layout {
  public:
-  Layout(const Problem& problem, size_t lanes);
+  // Without `pairs`, cells are places whatever the coupling.
+  Layout(const Problem& problem, size_t lanes, bool pairs = true);
 
   bool pairs() const { return links_ != nullptr; }
 
@@ -24,6 +25,8 @@ class Layout {
   // These return their input where cells are places, and `out` otherwise.
   const double* sum_by_place(const double* by_cell, double* out) const;
   const double* copy_to_cells(const double* by_place, double* out) const;
+
+  void add_to_cells(const double* by_place, double* by_cell) const;
 
   // Shares out people, or people a day, over the cells of each place.
   void split(const double* by_place, double* by_cell) const;

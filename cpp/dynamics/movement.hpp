@@ -56,6 +56,9 @@ class Commuting final : public Movement {
   // at_work of one resident of `region`, for a single run without groups.
   void whereabouts(size_t region, double* present) const;
 
+  // By place: the share of its people that one commuter of the graph stands for.
+  const Array& weight() const { return weight_; }
+
  private:
   void multiply(const Sparse& matrix, const double* x, double* y) const;
 

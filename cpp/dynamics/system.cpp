@@ -39,13 +39,13 @@ void System::start(size_t first_member, double* state) {
   }
 }
 
-void System::enter(size_t regime, const std::uint8_t* variants, double evaluations) {
+void System::enter(size_t regime, const std::uint8_t* variants) {
   selection_.regime = regime, selection_.variants = variants;
   coefficients.load(selection_);
   const size_t graph = problem.timeline.regimes[regime].graph;
   const bool same_links = !restrict_links(regime, variants);
   movement_->configure(graph, coefficients.mobility.data(), factors_, same_links);
-  force.configure(population.data(), graph, evaluations);
+  force.configure(population.data());
 }
 
 // Returns whether the links may differ from before.

@@ -13,8 +13,8 @@ class System {
   // Writes the initial state of the members from `first_member` on.
   void start(size_t first_member, double* state);
 
-  // Puts a regime's rates and mobility in force, for about this many evaluations.
-  void enter(size_t regime, const std::uint8_t* variants = nullptr, double evaluations = 0);
+  // Puts a regime's rates and mobility in force.
+  void enter(size_t regime, const std::uint8_t* variants = nullptr);
 
   void derivative(const double* state, double* change, double* memo = nullptr) {
     transitions.apply(state, force.evaluate(state, memo ? memo : memo_.data()), change);

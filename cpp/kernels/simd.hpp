@@ -9,7 +9,7 @@
 #include <cstdint>
 #include <cstring>
 #include <new>
-#include <type_traits>
+#include <utility>
 #include <vector>
 
 #if defined(__x86_64__)
@@ -72,6 +72,12 @@ struct Simd {
   static void load(Pack& pack, const double* from) { std::memcpy(&pack, from, sizeof pack); }
   static void load(Pack& pack, const float* from) {
     for (size_t i = 0; i < W; ++i) pack[i] = from[i];
+  }
+  // Plain loads: the gather instructions are slower on many processors.
+  static void gather(Pack& pack, const double* from, const std::uint32_t* at) {
+    [&]<size_t... I>(std::index_sequence<I...>) {
+      pack = Pack{from[at[I]]...};
+    }(std::make_index_sequence<W>{});
   }
   static void store(double* to, const Pack& pack) { std::memcpy(to, &pack, sizeof pack); }
   static double sum(const Pack& pack) {

@@ -1,55 +1,42 @@
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 #include "kernels/sparse.hpp"
 
 namespace pendler {
 
-// Greedy: start a run at the longest free row, then keep adding the free row whose columns are
-// most like (by Jaccard index) those that the run already has.
+// Greedy: the longest free row takes the free rows whose columns are most like its own (by Jaccard
+// index), and then the next longest, if there are too few.
 std::vector<Index> similar_rows(const Csr& matrix, const Csr& transpose, size_t height) {
   // A column that very many rows share tells little and would make this quadratic.
   constexpr size_t kHub = 512;
-  const size_t n = matrix.size();
-  auto length = [&](Index row) { return matrix.starts[row + 1] - matrix.starts[row]; };
+  auto length = [&](Index row) { return matrix.row(row).size(); };
+  std::vector<Index> by_length(matrix.size()), order, candidates, overlap(matrix.size());
+  std::iota(by_length.begin(), by_length.end(), 0);
+  std::ranges::stable_sort(by_length, std::greater{}, length);
+  std::vector<char> taken(matrix.size());
+  auto take = [&](Index row) { taken[row] = true, order.push_back(row); };
 
-  std::vector<Index> seeds(n), order, candidates, overlap(n), in_run(n);
-  std::iota(seeds.begin(), seeds.end(), 0);
-  std::ranges::stable_sort(seeds, std::greater{}, length);
-  std::vector<char> taken(n);
-  auto next_seed = seeds.begin();
-  size_t width = 0;
-
-  while (order.size() < n) {
-    if (order.size() % height == 0) {
-      for (Index row : candidates) overlap[row] = 0;
-      candidates.clear();
-      width = 0;
-    }
-    while (taken[*next_seed]) ++next_seed;
-    Index best = *next_seed;
-    double best_likeness = 0;
-    for (Index row : candidates) {
-      const double likeness = double(overlap[row]) / double(width + length(row) - overlap[row]);
-      if (!taken[row] && likeness > best_likeness) best = row, best_likeness = likeness;
-    }
-    const Index run = Index(order.size() / height + 1);
-    taken[best] = true;
-    order.push_back(best);
-    if (order.size() % height == 0) continue;
-
-    for (size_t k = matrix.starts[best]; k < matrix.starts[best + 1]; ++k) {
-      const Index column = matrix.columns[k];
-      if (in_run[column] == run) continue;
-      in_run[column] = run;
-      ++width;
-      const size_t first = transpose.starts[column], end = transpose.starts[column + 1];
-      if (end - first > kHub) continue;
-      for (size_t t = first; t < end; ++t) {
-        const Index row = transpose.columns[t];
-        if (overlap[row]++ == 0 && !taken[row]) candidates.push_back(row);
+  std::vector<std::pair<double, Index>> ranked;
+  for (Index seed : by_length) {
+    if (taken[seed]) continue;
+    take(seed);
+    if (order.size() % height != 1) continue;
+    candidates.clear(), ranked.clear();
+    for (Index column : matrix.row(seed)) {
+      if (transpose.row(column).size() > kHub) continue;
+      for (Index row : transpose.row(column)) {
+        if (!taken[row] && overlap[row]++ == 0) candidates.push_back(row);
       }
     }
+    for (Index row : candidates) {
+      const double common = std::exchange(overlap[row], 0);
+      ranked.emplace_back(-common / (double(length(seed) + length(row)) - common), row);
+    }
+    const auto best = ranked.begin() + std::min(height - 1, ranked.size());
+    std::partial_sort(ranked.begin(), best, ranked.end());
+    std::for_each(ranked.begin(), best, [&](auto candidate) { take(candidate.second); });
   }
   return order;
 }

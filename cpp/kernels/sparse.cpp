@@ -1,3 +1,4 @@
+// Building a Sparse. Its products are in sparse_product.cpp.
 #include "kernels/sparse.hpp"
 
 #include <algorithm>
@@ -6,10 +7,8 @@
 namespace pendler {
 namespace {
 
-constexpr size_t kUnroll = 4;  // independent sums, to hide the latency of a multiply-add
-
-// Below this share of real entries, bundles are slower than plain rows.
-constexpr double kLeastFill = 0.3;
+// A shared slice costs about as much as two or three entries of an own one.
+constexpr std::uint8_t kSharedBy = 3;
 
 }  // namespace
 
@@ -30,132 +29,92 @@ Csr Csr::transposed() const {
 }
 
 Sparse::Sparse(Csr matrix, const Csr& transpose) : csr_(std::move(matrix)) {
-  if (csr_.values.empty()) return;
-  bundle(transpose);
-  if (!bundled()) return;
+  const std::vector<Index> order = similar_rows(csr_, transpose, kHeight);
+  std::vector<std::span<const Index>> runs;
+  for (size_t first = 0; first < order.size(); first += kHeight) {
+    runs.push_back(std::span(order).subspan(first, std::min(kHeight, order.size() - first)));
+  }
+  // Regions with near ids tend to be near, and so to read the same part of a vector.
+  std::ranges::sort(runs, {}, [](auto rows) { return rows[0]; });
+  std::vector<std::uint8_t> uses(csr_.size());
+  for (const auto rows : runs) add_bundle(rows, uses);
+  columns_.shrink_to_fit();
+
+  size_t slices = 0;
+  for (const Bundle& bundle : bundles_) slices += bundle.shared + bundle.own;
   if (std::ranges::all_of(csr_.values, [](double v) { return v < 1e30 && float(v) == v; })) {
-    narrow_.resize(columns_.size() * kHeight);
-    fill_bundles(narrow_);
+    narrow_.resize(slices * kHeight), fill(narrow_);
   } else {
-    wide_.resize(columns_.size() * kHeight);
-    fill_bundles(wide_);
+    wide_.resize(slices * kHeight), fill(wide_);
   }
 }
 
-void Sparse::bundle(const Csr& transpose) {
-  const size_t n = csr_.size();
-  std::vector<Index> rows = similar_rows(csr_, transpose, kHeight), starts{0}, columns, shared;
-  rows.resize(round_up(n, kHeight), Index(n));
-  for (size_t first = 0; first < n; first += kHeight) {
-    shared.clear();
-    for (size_t r = first; r < std::min(first + kHeight, n); ++r) {
-      shared.insert(shared.end(), csr_.columns.begin() + csr_.starts[rows[r]],
-                    csr_.columns.begin() + csr_.starts[rows[r] + 1]);
-    }
-    std::ranges::sort(shared);
-    shared.erase(std::unique(shared.begin(), shared.end()), shared.end());
-    shared.resize(round_up(shared.size(), kUnroll), 0);
-    columns.insert(columns.end(), shared.begin(), shared.end());
-    starts.push_back(Index(columns.size()));
-    if (columns.size() * kHeight * kLeastFill > csr_.values.size()) return;
+// `uses` counts the rows that have each column. It is zero before and after.
+void Sparse::add_bundle(std::span<const Index> rows, std::vector<std::uint8_t>& uses) {
+  Bundle& bundle = bundles_.emplace_back();
+  std::ranges::fill(bundle.rows, Index(csr_.size()));
+  std::ranges::copy(rows, bundle.rows);
+  auto is_own = [&](Index column) { return uses[column] < kSharedBy; };
+  for (Index row : rows) {
+    for (Index column : csr_.row(row)) ++uses[column];
   }
-  rows_ = std::move(rows), starts_ = std::move(starts), columns_ = std::move(columns);
+
+  // An own slice pays while about half of the rows still fill it. Longer rows share their rest.
+  Index lengths[kHeight] = {};
+  for (size_t r = 0; r < rows.size(); ++r) {
+    lengths[r] = Index(std::ranges::count_if(csr_.row(rows[r]), is_own));
+  }
+  std::ranges::sort(lengths, std::greater{});
+  bundle.own = lengths[kSharedBy];
+  for (Index row : rows) {
+    size_t own = 0;
+    for (Index column : csr_.row(row)) {
+      if (is_own(column) && ++own > bundle.own) uses[column] = kSharedBy;
+    }
+  }
+
+  std::vector<Index> shared, own(bundle.own * kHeight, rows[0]);
+  for (size_t r = 0; r < rows.size(); ++r) {
+    size_t slice = 0;
+    for (Index column : csr_.row(rows[r])) {
+      is_own(column) ? void(own[slice++ * kHeight + r] = column) : shared.push_back(column);
+    }
+  }
+  for (Index row : rows) {
+    for (Index column : csr_.row(row)) uses[column] = 0;
+  }
+  std::erase_if(shared, [&](Index column) { return uses[column]++ > 0; });
+  for (Index column : shared) uses[column] = 0;
+  std::ranges::sort(shared);
+  bundle.shared = Index(shared.size());
+  columns_.insert(columns_.end(), shared.begin(), shared.end());
+  columns_.insert(columns_.end(), own.begin(), own.end());
 }
 
 template <class Weight>
-void Sparse::fill_bundles(Aligned<Weight>& weights) const {
-  for (size_t r = 0; r < csr_.size(); ++r) {
-    size_t slot = starts_[r / kHeight];
-    for (size_t k = csr_.starts[rows_[r]]; k < csr_.starts[rows_[r] + 1]; ++k) {
-      while (columns_[slot] != csr_.columns[k]) ++slot;
-      weights[slot * kHeight + r % kHeight] = Weight(csr_.values[k]);
+void Sparse::fill(Aligned<Weight>& weights) const {
+  const Index* columns = columns_.data();
+  Weight* slices = weights.data();
+  for (const Bundle& bundle : bundles_) {
+    for (size_t r = 0; r < kHeight && bundle.rows[r] < csr_.size(); ++r) {
+      size_t shared = 0, own = bundle.shared;
+      for (size_t k = csr_.starts[bundle.rows[r]]; k < csr_.starts[bundle.rows[r] + 1]; ++k) {
+        while (shared < bundle.shared && columns[shared] < csr_.columns[k]) ++shared;
+        const bool is_shared = shared < bundle.shared && columns[shared] == csr_.columns[k];
+        slices[(is_shared ? shared : own++) * kHeight + r] = Weight(csr_.values[k]);
+      }
     }
+    columns += bundle.shared + bundle.own * kHeight;
+    slices += (bundle.shared + bundle.own) * kHeight;
   }
 }
-template void Sparse::fill_bundles(Aligned<double>&) const;
+template void Sparse::fill(Aligned<double>&) const;
 
 Sparse Sparse::rescalable() const {
   Sparse copy = *this;
   copy.narrow_ = {};
-  copy.wide_.resize(columns_.size() * kHeight);
+  copy.wide_.resize(weights());
   return copy;
-}
-
-void Sparse::multiply(size_t lanes, const double* x, double* y) const {
-  if (lanes > 1) return multiply_lanes(x, y);
-  if (!bundled()) return multiply_rows(x, y);
-  if (narrow_.empty()) return multiply_bundles(wide_.data(), x, y);
-  multiply_bundles(narrow_.data(), x, y);
-}
-
-template <class Weight>
-void Sparse::multiply_bundles(const Weight* weights, const double* x, double* y) const {
-  vectorised([=, this]<class S>(S) {
-    constexpr size_t packs = kHeight / S::width, unroll = S::width > 2 ? kUnroll : 2;
-    const size_t n = csr_.size();
-    const Index* columns = columns_.data();
-    for (size_t bundle = 0; bundle + 1 < starts_.size(); ++bundle) {
-      typename S::Pack sums[unroll][packs] = {}, weight;
-      for (size_t k = starts_[bundle], end = starts_[bundle + 1]; k < end; k += unroll) {
-        for (size_t u = 0; u < unroll; ++u) {
-          for (size_t p = 0; p < packs; ++p) {
-            S::load(weight, weights + (k + u) * kHeight + p * S::width);
-            sums[u][p] += weight * x[columns[k + u]];
-          }
-        }
-      }
-      double results[kHeight];
-      for (size_t p = 0; p < packs; ++p) {
-        typename S::Pack total = sums[0][p];
-        for (size_t u = 1; u < unroll; ++u) total += sums[u][p];
-        S::store(results + p * S::width, total);
-      }
-      for (size_t r = 0; r < kHeight; ++r) {
-        if (const size_t row = rows_[bundle * kHeight + r]; row < n) y[row] = results[r];
-      }
-    }
-  });
-}
-
-void Sparse::multiply_rows(const double* x, double* y) const {
-  const Index* columns = csr_.columns.data();
-  const double* values = csr_.values.data();
-  for (size_t row = 0, k = 0; row < csr_.size(); ++row) {
-    const size_t end = csr_.starts[row + 1];
-    double sums[kUnroll] = {};
-    for (; k + kUnroll <= end; k += kUnroll) {
-      for (size_t u = 0; u < kUnroll; ++u) sums[u] += values[k + u] * x[columns[k + u]];
-    }
-    for (; k < end; ++k) sums[0] += values[k] * x[columns[k]];
-    y[row] = (sums[0] + sums[1]) + (sums[2] + sums[3]);
-  }
-}
-
-void Sparse::multiply_lanes(const double* x, double* y) const {
-  vectorised([=, this]<class S>(S) {
-    constexpr size_t packs = kLanes / S::width, unroll = S::width > 2 ? kUnroll : 2;
-    const Index* columns = csr_.columns.data();
-    const double* values = csr_.values.data();
-    for (size_t row = 0, k = 0; row < csr_.size(); ++row) {
-      const size_t end = csr_.starts[row + 1];
-      typename S::Pack sums[unroll][packs] = {}, source;
-      auto accumulate = [&](size_t entry, typename S::Pack(&into)[packs]) {
-        for (size_t p = 0; p < packs; ++p) {
-          S::load(source, x + columns[entry] * kLanes + p * S::width);
-          into[p] += source * values[entry];
-        }
-      };
-      for (; k + unroll <= end; k += unroll) {
-        for (size_t u = 0; u < unroll; ++u) accumulate(k + u, sums[u]);
-      }
-      for (; k < end; ++k) accumulate(k, sums[0]);
-      for (size_t p = 0; p < packs; ++p) {
-        typename S::Pack total = sums[0][p];
-        for (size_t u = 1; u < unroll; ++u) total += sums[u][p];
-        S::store(y + row * kLanes + p * S::width, total);
-      }
-    }
-  });
 }
 
 }  // namespace pendler

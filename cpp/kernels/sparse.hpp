@@ -14,13 +14,17 @@ struct Csr {
   std::vector<double> values;
 
   size_t size() const { return starts.size() - 1; }
+  std::span<const Index> row(size_t r) const {
+    return std::span(columns).subspan(starts[r], starts[r + 1] - starts[r]);
+  }
   Csr transposed() const;
 };
 
+// Neighbouring regions send commuters to the same places, so similar rows are bundled, and a
+// register holds one weight for each row of a bundle. A slice of weights belongs either to a
+// column that the rows share, or to a column of each row's own.
 class Sparse {
  public:
-  // Neighbouring regions send commuters to the same places, so rows are bundled eight at a time
-  // and a column of the bundle is one register.
   static constexpr size_t kHeight = 8;
 
   // `transpose` must be that of `matrix`; it only guides the bundling.
@@ -31,8 +35,8 @@ class Sparse {
   // y = A x, for 1 or kLanes interleaved vectors.
   void multiply(size_t lanes, const double* x, double* y) const;
 
-  // The time of one product, in units of one register of weights.
-  size_t cost() const { return bundled() ? columns_.size() : csr_.columns.size(); }
+  // About the cycles that one product takes.
+  size_t cost() const { return weights() / 4 + columns_.size(); }
 
   // A copy whose weights `rescale` can overwrite without allocating.
   Sparse rescalable() const;
@@ -45,24 +49,29 @@ class Sparse {
         csr_.values[k] = base.csr_.values[k] * factor(row, csr_.columns[k]);
       }
     }
-    if (bundled()) fill_bundles(wide_);
+    fill(wide_);
   }
 
  private:
-  bool bundled() const { return !rows_.empty(); }
-  void bundle(const Csr& transpose);
+  // Shared slices come first, with one column each; then own slices, with kHeight each.
+  struct Bundle {
+    Index rows[kHeight];  // padded with size()
+    Index shared, own;
+  };
+
+  size_t weights() const { return narrow_.size() + wide_.size(); }
+  void add_bundle(std::span<const Index> rows, std::vector<std::uint8_t>& uses);
   template <class Weight>
-  void fill_bundles(Aligned<Weight>& weights) const;
+  void fill(Aligned<Weight>& weights) const;
   template <class Weight>
-  void multiply_bundles(const Weight* weights, const double* x, double* y) const;
-  void multiply_rows(const double* x, double* y) const;
+  void multiply_one(const Weight* weights, const double* x, double* y) const;
   void multiply_lanes(const double* x, double* y) const;
 
   Csr csr_;
-  std::vector<Index> rows_;              // kHeight a bundle; the last is padded with size()
-  std::vector<Index> starts_, columns_;  // each bundle's columns, ascending
-  Aligned<float> narrow_;                // whole counts are exact in half the memory
-  Aligned<double> wide_;                 // otherwise
+  std::vector<Bundle> bundles_;
+  std::vector<Index> columns_;
+  Aligned<float> narrow_;  // whole counts are exact in half the memory
+  Aligned<double> wide_;   // otherwise
 };
 
 // An order of the rows in which each run of `height` shares many columns.

@@ -1,32 +1,35 @@
 #include "kernels/symmetric.hpp"
 
-#include <algorithm>
-
 namespace pendler {
 
-Symmetric::Symmetric(size_t size) : size_(size), panels_{0} {
+Symmetric::Symmetric(size_t size, bool rounded) : panels_{0}, diagonal_(round_up(size, kWidth)) {
   for (size_t panel = 0; panel * kHeight < size; ++panel) {
     panels_.push_back(panels_.back() + tiles(panel) * kHeight * kWidth);
   }
-  values_.resize(panels_.back());
+  rounded ? narrow_.resize(panels_.back()) : wide_.resize(panels_.back());
 }
 
 void Symmetric::set_row(size_t row, const double* values) {
-  double* first = values_.data() + panels_[row / kHeight] + row % kHeight * kWidth;
-  for (size_t column = 0; column <= row; ++column) {
-    first[column / kWidth * kHeight * kWidth + column % kWidth] =
-        column == row ? values[column] / 2 : values[column];
+  diagonal_[row] = values[row];
+  const size_t first = panels_[row / kHeight] + row % kHeight * kWidth;
+  for (size_t column = 0; column < row; ++column) {
+    const size_t at = first + column / kWidth * kHeight * kWidth + column % kWidth;
+    wide_.empty() ? void(narrow_[at] = float(values[column])) : void(wide_[at] = values[column]);
   }
 }
 
 void Symmetric::multiply(const double* x, double* y) const {
-  std::fill_n(y, round_up(size_, kWidth), 0.0);
-  vectorised([=, this]<class S>(S) {
-    const double* tile = values_.data();
-    for (size_t panel = 0; panel + 1 < panels_.size(); ++panel) {
+  each(diagonal_.size(), [=, diagonal = diagonal_.data()](size_t i) { y[i] = diagonal[i] * x[i]; });
+  wide_.empty() ? multiply(narrow_.data(), x, y) : multiply(wide_.data(), x, y);
+}
+
+template <class Entry>
+void Symmetric::multiply(const Entry* tile, const double* x, double* y) const {
+  vectorised([=, panels = panels_.size() - 1]<class S>(S) mutable {
+    for (size_t panel = 0; panel < panels; ++panel) {
       typename S::Pack across[kHeight] = {}, entry, source, down;
       double own[kHeight];
-      std::copy_n(x + panel * kHeight, kHeight, own);
+      for (size_t r = 0; r < kHeight; ++r) own[r] = x[panel * kHeight + r];
       for (size_t t = 0; t < tiles(panel); ++t, tile += kHeight * kWidth) {
         for (size_t offset = 0; offset < kWidth; offset += S::width) {
           S::load(source, x + t * kWidth + offset);

@@ -7,10 +7,11 @@ namespace pendler {
 
 class Symmetric {
  public:
-  explicit Symmetric(size_t size);
+  // If `rounded`, the entries off the diagonal are stored to 6e-8, in half the memory.
+  Symmetric(size_t size, bool rounded);
 
-  // The time of one product, in the units of Sparse::cost.
-  static size_t cost(size_t size) { return size * size / 14; }
+  // In the units of Sparse::cost.
+  static size_t cost(size_t size) { return size * size / 5; }
 
   // Reads the entries of `values` up to the diagonal.
   void set_row(size_t row, const double* values);
@@ -19,13 +20,17 @@ class Symmetric {
   void multiply(const double* x, double* y) const;
 
  private:
-  // The lower triangle with its diagonal halved, in panels of kHeight rows cut into tiles.
+  // The lower triangle, in panels of kHeight rows cut into tiles.
   static constexpr size_t kHeight = 4, kWidth = 8;
   static size_t tiles(size_t panel) { return panel * kHeight / kWidth + 1; }
 
-  size_t size_;
+  template <class Entry>
+  void multiply(const Entry* tile, const double* x, double* y) const;
+
   std::vector<size_t> panels_;
-  Array values_;
+  Array diagonal_;
+  Aligned<float> narrow_;
+  Aligned<double> wide_;
 };
 
 }  // namespace pendler

@@ -8,11 +8,13 @@
 namespace pendler {
 namespace {
 
+// Members share a pass over the links, unless each is quicker alone, within the cache.
 size_t lanes_for(const Problem& problem) {
-  const bool own_links = std::ranges::any_of(problem.timeline.triggers,
-                                             [](auto& trigger) { return trigger.mobility != 1; });
-  const bool shares_work = problem.mixing.coupling != Coupling::cohorts && !own_links;
-  return shares_work && problem.members > 2 ? kLanes : 1;
+  const bool own_links =
+      problem.mixing.coupling == Coupling::cohorts || problem.timeline.moves_links();
+  const bool one_matrix = problem.regions() >= 200 && Meetings::pay_for(problem) &&
+                          problem.rates.mobility.shape[Table::member] == 1;
+  return own_links || one_matrix || problem.members <= 2 ? 1 : kLanes;
 }
 
 std::unique_ptr<Stepper> stepper_for(System& system) {
@@ -28,8 +30,8 @@ class Runner {
       : timeline_(problem.timeline),
         system_(problem, lanes, Purpose::run),
         stepper_(stepper_for(system_)),
-        recorder_(problem, system_.layout),
-        triggers_(problem, system_.layout),
+        recorder_(problem, stepper_->view),
+        triggers_(problem, stepper_->view),
         limits_(timeline_.stops.size()) {
     const auto& stops = timeline_.stops;
     std::vector<char> imports(stops.size());
@@ -44,25 +46,27 @@ class Runner {
   void run(const Output& output, size_t first_member, Watch& watch) {
     const auto& stops = timeline_.stops;
     stepper_->start(first_member);
-    recorder_.start(output, first_member);
+    const double* state = stepper_->observed();
+    recorder_.start(output, first_member, state);
     triggers_.start();
-    const double* state = stepper_->state();
     auto import = timeline_.imports.begin();
 
     for (size_t s = 0;; ++s) {
       const double time = stops[s].time;
-      for (; import != timeline_.imports.end() && import->stop == s; ++import) {
-        if (stepper_->admit(*import)) recorder_.flag(kTooFewSusceptibles);
+      if (import != timeline_.imports.end() && import->stop == s) {
+        for (; import != timeline_.imports.end() && import->stop == s; ++import) {
+          if (stepper_->admit(*import)) recorder_.flag(kTooFewSusceptibles);
+        }
         stepper_->restart();
+        state = stepper_->observed();
       }
       const bool triggered = triggers_.due(time) && triggers_.update(time, state, recorder_);
-      recorder_.observe(s, state, system_.population.data());
+      recorder_.observe(s, state);
       recorder_.observe_triggers(s, triggers_.variants());
       if (s + 1 == stops.size()) break;
 
       if (s == 0 || triggered || stops[s].regime != stops[s - 1].regime) {
-        system_.enter(stops[s].regime, triggers_.variants(),
-                      (limits_[s] - time) * stepper_->evaluations());
+        system_.enter(stops[s].regime, triggers_.variants());
         stepper_->restart();
       }
       state = stepper_->advance(time, stops[s + 1].time, limits_[s], watch);

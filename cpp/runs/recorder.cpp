@@ -25,10 +25,12 @@ Recorder::Recorder(const Problem& problem, const Layout& layout)
       layout_(layout),
       width_(series_width(problem)),
       slots_(problem.timeline.slots()),
+      everyone_(problem.model.all()),
       infections_row_{problem.model.compartments},
       cells_(layout.cells),
       places_(layout.places),
       regions_(layout.regions * layout.lanes),
+      least_(layout.cells),
       peak_(regions_),
       peak_time_(regions_),
       arrival_(regions_),
@@ -38,7 +40,12 @@ Recorder::Recorder(const Problem& problem, const Layout& layout)
   }
 }
 
-void Recorder::start(const Output& output, size_t first_member) {
+void Recorder::start(const Output& output, size_t first_member, const double* state) {
+  // The adaptive solver answers for its own error, which may cross zero.
+  const Solver& solver = problem_.solver;
+  const double slack = solver.method == Method::adaptive ? 100 * solver.tolerance : 1e-9;
+  const double* people = sum_rows(layout_.cells, layout_.stride, state, everyone_, least_.data());
+  combine(layout_.cells, {{{-slack, people}}}, least_.data());
   output_ = &output, first_member_ = first_member;
   members_ = std::min(layout_.lanes, problem_.members - first_member);
   std::ranges::fill(peak_, -kNever), std::ranges::fill(arrival_, kNever);
@@ -64,10 +71,10 @@ const double* Recorder::by_region(const double* state, std::span<const size_t> r
   return sum_groups(layout_.sum_by_place(by_cell, places_.data()));
 }
 
-void Recorder::observe(size_t stop, const double* state, const double* population) {
+void Recorder::observe(size_t stop, const double* state) {
   const auto& stops = problem_.timeline.stops;
   const auto& records = problem_.recording.records;
-  check(state, population);
+  check(state);
   summarise(stops[stop].time, state);
   for (size_t r = 0; r < records.size(); ++r) {
     const double* by_cell =
@@ -82,13 +89,10 @@ void Recorder::observe(size_t stop, const double* state, const double* populatio
   }
 }
 
-void Recorder::check(const double* state, const double* population) {
-  // The adaptive solver answers for its own error, which may cross zero.
-  const Solver& solver = problem_.solver;
-  const double slack = solver.method == Method::adaptive ? 100 * solver.tolerance : 1e-9;
-  for (size_t c = 0; c < problem_.model.compartments; ++c) {
-    auto wrong = [=, people = state + c * layout_.stride](size_t i) {
-      return (people[i] >= -slack * population[i]) & (people[i] < 1e100) ? 0.0 : 1.0;
+void Recorder::check(const double* state) {
+  for (size_t c : everyone_) {
+    auto wrong = [=, people = state + c * layout_.stride, least = least_.data()](size_t i) {
+      return (people[i] >= least[i]) & (people[i] < 1e100) ? 0.0 : 1.0;
     };
     if (largest(layout_.cells, wrong) == 0) continue;
     for (size_t i = 0; i < layout_.cells; ++i) {
@@ -171,7 +175,7 @@ void Recorder::finish() {
 }
 
 void Recorder::pull_back(size_t stop, const std::vector<const double*>& series_bar,
-                         double* state_bar) {
+                         const Layout& full, double* state_bar) {
   const auto slot = problem_.timeline.stops[stop].slot;
   for (size_t r = 0; slot && r < series_bar.size(); ++r) {
     if (!series_bar[r]) continue;
@@ -181,8 +185,7 @@ void Recorder::pull_back(size_t stop, const std::vector<const double*>& series_b
       combine(width_, {{{1, bar}, {-1, bar + width_}}}, places_.data());
       bar = places_.data();
     }
-    bar = layout_.copy_to_cells(bar, cells_.data());
-    for (size_t row : record.rows) add(layout_.cells, 1, bar, state_bar + row * layout_.stride);
+    for (size_t row : record.rows) full.add_to_cells(bar, state_bar + row * full.stride);
   }
 }
 

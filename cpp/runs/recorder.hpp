@@ -26,14 +26,16 @@ class Recorder {
  public:
   Recorder(const Problem& problem, const Layout& layout);
 
-  void start(const Output& output, size_t first_member);
-  void observe(size_t stop, const double* state, const double* population);
+  void start(const Output& output, size_t first_member, const double* state);
+  void observe(size_t stop, const double* state);
   void observe_triggers(size_t stop, const std::uint8_t* variants);
   void flag(Status status);
   void finish();
 
-  // Adds the gradient by a stop's series to that by its state. Needs Detail::group and no subset.
-  void pull_back(size_t stop, const std::vector<const double*>& series_bar, double* state_bar);
+  // Adds the gradient by a stop's series to that by its state, which is laid out as `full`. Needs
+  // Detail::group and no subset.
+  void pull_back(size_t stop, const std::vector<const double*>& series_bar, const Layout& full,
+                 double* state_bar);
 
   // The sum of some rows by region and lane. It lasts until the next call.
   const double* by_region(const double* state, std::span<const size_t> rows);
@@ -41,17 +43,17 @@ class Recorder {
  private:
   bool counts(const Record& record) const { return record.rows[0] >= problem_.model.compartments; }
   const double* sum_groups(const double* by_place);
-  void check(const double* state, const double* population);
+  void check(const double* state);
   void summarise(double time, const double* state);
   void keep(size_t record, size_t slot, const double* by_cell);
 
   const Problem& problem_;
   const Layout& layout_;
   const size_t width_, slots_;
-  const std::vector<size_t> infections_row_;
+  const std::vector<size_t> everyone_, infections_row_;
   const Output* output_ = nullptr;
   size_t first_member_ = 0, members_ = 0;
-  Array cells_, places_, regions_;
+  Array cells_, places_, regions_, least_;
   Array peak_, peak_time_, arrival_, infections_;
   std::vector<Array> counted_;  // by record, at the last slot
 };

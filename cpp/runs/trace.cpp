@@ -26,7 +26,7 @@ Trace::Trace(const Problem& problem, Purpose purpose, Tape& tape)
       system_(problem, 1, purpose),
       layout_(system_.layout),
       stepper_(system_),
-      recorder_(problem, layout_),
+      recorder_(problem, stepper_.view),
       tape_(tape),
       state_bar_(layout_.size),
       by_place_(layout_.places) {
@@ -62,7 +62,7 @@ void Trace::arrive(size_t stop, bool recording) {
     }
     if (stepper_.admit(import) && recording) recorder_.flag(kTooFewSusceptibles);
   }
-  if (recording) recorder_.observe(stop, stepper_.state(), system_.population.data());
+  if (recording) recorder_.observe(stop, stepper_.observed());
 }
 
 void Trace::enter(size_t regime) {
@@ -85,7 +85,7 @@ void Trace::forward(const Output& output, const Poll& poll) {
   [[maybe_unused]] const FlushSubnormals flush;
   Watch watch(kNotCancelled, &poll);
   stepper_.start(0);
-  recorder_.start(output, 0);
+  recorder_.start(output, 0, stepper_.observed());
   for (size_t stretch = 0; stretch < checkpoints_.size(); ++stretch) {
     std::copy_n(stepper_.state(), layout_.size, checkpoints_[stretch].data());
     run_stretch(stretch, true, watch);
@@ -143,7 +143,7 @@ void Trace::prepare_adjoints(const Gradient& gradient) {
 }
 
 void Trace::pull_back_stop(size_t stop, const std::vector<const double*>& series_bar) {
-  recorder_.pull_back(stop, series_bar, state_bar_.data());
+  recorder_.pull_back(stop, series_bar, layout_, state_bar_.data());
   double* susceptible_bar = state_bar_.data() + problem_.model.susceptible * layout_.stride;
   const auto imports = imports_at(stop);
   for (auto import = imports.rbegin(); import != imports.rend(); ++import) {

@@ -1,4 +1,4 @@
-// The Dormand–Prince 5(4) pair with Shampine's dense output.
+// Tsitouras's 5(4) Runge–Kutta pair, with its fourth-order dense output.
 //
 // An error of one person matters when ten are infected: it grows with the outbreak and shifts the
 // whole wave. So the error of the infected is held small against their own number, not against
@@ -15,24 +15,48 @@ constexpr size_t kStages = 7;
 using Weights = std::array<double, kStages>;
 
 constexpr Weights kInputs[kStages - 1] = {
-    {1. / 5},
-    {3. / 40, 9. / 40},
-    {44. / 45, -56. / 15, 32. / 9},
-    {19372. / 6561, -25360. / 2187, 64448. / 6561, -212. / 729},
-    {9017. / 3168, -355. / 33, 46732. / 5247, 49. / 176, -5103. / 18656},
-    {35. / 384, 0, 500. / 1113, 125. / 192, -2187. / 6784, 11. / 84}};
-constexpr Weights kError = {71. / 57600,      0,         -71. / 16695, 71. / 1920,
-                            -17253. / 339200, 22. / 525, -1. / 40};
+    {0.161},
+    {-0.008480655492356989, 0.335480655492357},
+    {2.8971530571054935, -6.359448489975075, 4.3622954328695815},
+    {5.325864828439257, -11.748883564062828, 7.4955393428898365, -0.09249506636175525},
+    {5.86145544294642, -12.92096931784711, 8.159367898576159, -0.071584973281401,
+     -0.028269050394068383},
+    {0.09646076681806523, 0.01, 0.4798896504144996, 1.379008574103742, -3.290069515436081,
+     2.324710524099774}};
+constexpr Weights kError = {0.0017800110522257773,
+                            0.0008164344596567468,
+                            -0.007880878010261996,
+                            0.1447110071732629,
+                            -0.5823571654525552,
+                            0.45808210592918697,
+                            -1. / 66};
 // The quartic term of the interpolant; the rest is Hermite's cubic.
-constexpr Weights kQuartic = {-12715105075. / 11282082432,  0,
-                              87487479700. / 32700410799,   -10690763975. / 1880347072,
-                              701980252875. / 199316789632, -1453857185. / 822651844,
-                              69997945. / 29380423};
+constexpr Weights kQuartic = {
+    -1.0530884977290216, 0.1017, 2.490627285651253, -16.548102889244902, 47.37952196281928,
+    -34.87065786149661,  2.5};
 
 // A cell counts as reached once its prevalence is this share of the overall one. Before that its
 // cases are swamped by later arrivals, and following them closely would only waste steps.
 constexpr double kReached = 1e-2;
 constexpr double kNothing = 1e-100;
+
+// Once a wave cannot return, errors in its tail are held against this share of the whole wave.
+constexpr double kTail = 0.1;
+
+bool replenishes(const Model& model) {
+  return std::ranges::any_of(model.transitions, [&](const Transition& infection) {
+    return infection.kind == Flow::infection &&
+           std::ranges::count(model.transitions, infection.source, &Transition::target) > 0;
+  });
+}
+
+// A latent stage adds a fast, decaying mode, which makes the error estimate this much too large.
+double slack_for(const Model& model) {
+  const bool latent = std::ranges::all_of(model.transitions, [&](const Transition& each) {
+    return each.kind != Flow::infection || std::ranges::count(model.infectious, each.target) == 0;
+  });
+  return latent ? 3 : 1;
+}
 
 class Adaptive final : public Stepper {
  public:
@@ -41,10 +65,13 @@ class Adaptive final : public Stepper {
         layout_(system.layout),
         model_(system.problem.model),
         everyone_(model_.all()),
+        slack_(slack_for(model_)),
         before_(state_.size()),
         trial_(state_.size()),
-        floor_(layout_.cells) {
+        floor_(layout_.cells),
+        earlier_(layout_.cells) {
     slopes_.fill(Array(state_.size()));
+    condensed_.fill(Array(observed_.size()));
   }
 
   void start(size_t first_member) override {
@@ -56,12 +83,10 @@ class Adaptive final : public Stepper {
 
   void restart() override { stale_ = true; }
 
-  double evaluations() const override { return 2; }
-
   const double* advance(double from, double to, double limit, Watch& watch) override {
     if (stale_) time_ = from;
     while (time_ < to) step(limit, watch);
-    return time_ == to ? state() : interpolate(1 - (time_ - to) / taken_);
+    return time_ == to ? observed() : interpolate(1 - (time_ - to) / taken_);
   }
 
  private:
@@ -69,6 +94,9 @@ class Adaptive final : public Stepper {
     if (stale_) {
       system_.derivative(state(), slopes_[0].data());
       set_floor();
+      const bool last = limit == system_.problem.timeline.stops.back().time;
+      tail_ = last && !replenishes(model_) ? kTail : 0;
+      std::copy_n(infections(), layout_.cells, earlier_.data());
       stale_ = false;
     } else {
       std::swap(slopes_.front(), slopes_.back());
@@ -83,7 +111,7 @@ class Adaptive final : public Stepper {
         // A step cut short by a limit says nothing against the length before it.
         length_ = length < length_ && proposal >= length ? std::max(length_, proposal) : proposal;
         time_ = left == 1 ? limit : time_ + length;
-        taken_ = length;
+        taken_ = length, dense_[kStages] = nullptr;
         std::swap(before_, state_), std::swap(state_, trial_);
         return;
       }
@@ -106,9 +134,8 @@ class Adaptive final : public Stepper {
 
   // Steps into trial_, and returns the worst error as a multiple of what is allowed.
   double attempt(double length) {
-    const size_t people = model_.compartments * layout_.stride;
     for (size_t s = 1; s < kStages; ++s) {
-      const size_t count = s + 1 < kStages ? people : state_.size();
+      const size_t count = s + 1 < kStages ? system_.force.input_size() : state_.size();
       weigh(state(), length, kInputs[s - 1], 0, count, trial_.data());
       system_.derivative(trial_.data(), slopes_[s].data());
     }
@@ -128,12 +155,16 @@ class Adaptive final : public Stepper {
     };
     const double *before = sum(state_, model_.infected, estimate),
                  *after = sum(trial_, model_.infected, buffers[3]);
-    each(count, [=](size_t i) {
-      floor[i] = before[i] > floor[i] ? kNothing : floor[i];
-      per_case[i] = 1 / (std::max(std::abs(before[i]), std::abs(after[i])) + floor[i]);
-    });
     const double* people = sum(trial_, everyone_, per_person);
-    each(count, [=](size_t i) { per_person[i] = 1 / (std::abs(people[i]) + kNothing); });
+    const double *ever = infections() + first, *earlier = earlier_.data() + first;
+    each(count, [=, tail = tail_, slack = slack_](size_t i) {
+      floor[i] = before[i] > floor[i] ? kNothing : floor[i];
+      const double cases = std::max(std::abs(before[i]), std::abs(after[i])) + floor[i] +
+                           tail * std::abs(ever[i] - earlier[i]);
+      const double everyone = std::abs(people[i]) + kNothing;
+      per_case[i] = 1 / std::min(slack * cases, everyone);
+      per_person[i] = 1 / everyone;
+    });
 
     double worst = 0;
     for (size_t c : everyone_) {
@@ -146,6 +177,8 @@ class Adaptive final : public Stepper {
     }
     return worst;
   }
+
+  const double* infections() const { return state_.data() + model_.compartments * layout_.stride; }
 
   void set_floor() {
     const double* infected =
@@ -169,16 +202,28 @@ class Adaptive final : public Stepper {
     }
     weights.front() += x * (1 - x) * (1 - x);
     weights.back() -= x * x * (1 - x);
-    weigh(before_.data(), taken_, weights, 0, state_.size(), trial_.data());
+    if (!dense_[kStages]) {
+      for (size_t s = 0; s <= kStages; ++s) {
+        dense_[s] = condense((s < kStages ? slopes_[s] : before_).data(), condensed_[s].data());
+      }
+    }
+    std::array<Term, kStages + 1> terms;
+    for (size_t s = 0; s <= kStages; ++s)
+      terms[s] = {s < kStages ? taken_ * weights[s] : 1, dense_[s]};
+    combine(view.size, terms, trial_.data());
     return trial_.data();
   }
 
   const Layout& layout_;
   const Model& model_;
   const std::vector<size_t> everyone_;
+  const double slack_;
   std::array<Array, kStages> slopes_;
-  Array before_, trial_, floor_;
-  double time_ = 0, length_ = 0, taken_ = 0;
+  Array before_, trial_, floor_, earlier_;  // earlier: infections up to the last jump
+  // The last step's slopes and start, as they are observed.
+  std::array<const double*, kStages + 1> dense_{};
+  std::array<Array, kStages + 1> condensed_;
+  double time_ = 0, length_ = 0, taken_ = 0, tail_ = 0;
   bool stale_ = true;
 };
 

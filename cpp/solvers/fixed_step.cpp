@@ -13,15 +13,11 @@ std::vector<FixedStep::Stage> FixedStep::stages_of(Method method) {
 FixedStep::FixedStep(System& system)
     : Stepper(system),
       stages_(stages_of(system.problem.solver.method)),
-      people_(system.problem.model.compartments * system.layout.stride),
+      people_(system.force.input_size()),
       frame_(people_ + system.force.memo_size()),
       input_(people_),
       slope_(state_.size()),
       next_(state_.size()) {}
-
-double FixedStep::evaluations() const {
-  return double(stages_.size() * steps_within(1, system_.problem.solver.step));
-}
 
 const double* FixedStep::advance(double from, double to, double, Watch& watch) {
   const size_t steps = steps_within(to - from, system_.problem.solver.step);
@@ -29,7 +25,7 @@ const double* FixedStep::advance(double from, double to, double, Watch& watch) {
     step((to - from) / double(steps));
     watch.tick(state_.size());
   }
-  return state();
+  return observed();
 }
 
 void FixedStep::step(double length, double* tape) {

@@ -10,7 +10,6 @@ class FixedStep final : public Stepper {
   explicit FixedStep(System& system);
 
   const double* advance(double from, double to, double limit, Watch& watch) override;
-  double evaluations() const override;
 
   // One step. A tape, if given, takes the tape_size() numbers that `pull_back` needs.
   void step(double length, double* tape = nullptr);
@@ -27,7 +26,7 @@ class FixedStep final : public Stepper {
   static std::vector<Stage> stages_of(Method method);
 
   const std::vector<Stage> stages_;
-  const size_t people_, frame_;  // the compartments of a state, and those with a memo
+  const size_t people_, frame_;  // the inputs of a stage, and those with a memo
   Array input_, slope_, next_;
 };
 

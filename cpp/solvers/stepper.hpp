@@ -11,12 +11,12 @@ namespace pendler {
 
 class Stepper {
  public:
-  explicit Stepper(System& system) : system_(system), state_(system.layout.size) {}
+  explicit Stepper(System& system);
   virtual ~Stepper() = default;
 
   virtual void start(size_t first_member) { system_.start(first_member, state_.data()); }
 
-  // Returns the state at time `to`. A solver may work ahead, but never past `limit`.
+  // Returns what is `observed` at time `to`. A solver may work ahead, but never past `limit`.
   virtual const double* advance(double from, double to, double limit, Watch& watch) = 0;
 
   // Call at a limit where the state or the equations jumped.
@@ -25,14 +25,18 @@ class Stepper {
   // Turns susceptible people into cases, at a limit. Returns whether there were too few.
   virtual bool admit(const Import& import);
 
-  // About how often a day the equations are evaluated.
-  virtual double evaluations() const = 0;
-
   double* state() { return state_.data(); }
 
+  // The state as a recorder needs it, laid out as `view`: by place, unless pairs are kept.
+  const double* observed() { return condense(state(), observed_.data()); }
+  const Layout view;
+
  protected:
+  // Returns `state` if it has the layout of `view`, and `out` otherwise.
+  const double* condense(const double* state, double* out) const;
+  bool condenses() const { return view.cells != system_.layout.cells; }
   System& system_;
-  Array state_;
+  Array state_, observed_;
 };
 
 // The fewest equal steps, none longer than `longest`, that span an interval.

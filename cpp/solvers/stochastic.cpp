@@ -2,7 +2,8 @@
 //
 // Each compartment's leavers are one binomial draw, shared out among its exits. Two things make
 // the mean accurate to second order: hazards are taken at the middle of the step, and people who
-// arrive during a step may leave again within it.
+// arrive during a step may leave again within it. Those who stop being infectious are drawn
+// before the force is worked out; otherwise small outbreaks would die out too seldom.
 #include <numeric>
 
 #include "kernels/vectors.hpp"
@@ -34,12 +35,17 @@ class Stochastic final : public Stepper {
         middle_(state_.size()),
         memo_(system.force.memo_size()),
         flows_(model_.transitions.size() * kTile),
+        leavers_(model_.compartments),
         arriving_(model_.compartments),
         settled_(model_.compartments),
         keys_(layout_.cells / layout_.lanes) {
     for (size_t t = 0; t < model_.transitions.size(); ++t) {
       const auto source = model_.transitions[t].source;
       (source ? exits_[*source] : births_).push_back(t);
+    }
+    for (size_t c : model_.infectious) {
+      auto is_rate = [&](size_t t) { return model_.transitions[t].kind == Flow::rate; };
+      if (std::ranges::all_of(exits_[c], is_rate)) leavers_[c].resize(layout_.cells);
     }
     name_cells();
   }
@@ -50,10 +56,6 @@ class Stochastic final : public Stepper {
     if (layout_.pairs()) deal_people_to_pairs();
   }
 
-  double evaluations() const override {
-    return 2.0 * double(steps_within(1, system_.problem.solver.step));
-  }
-
   const double* advance(double from, double to, double, Watch& watch) override {
     const size_t steps = steps_within(to - from, system_.problem.solver.step);
     const double length = (to - from) / double(steps);
@@ -61,7 +63,7 @@ class Stochastic final : public Stepper {
       step(from + double(s) * length, length);
       watch.tick(10 * state_.size());
     }
-    return state();
+    return observed();
   }
 
   bool admit(const Import& import) override {
@@ -75,7 +77,8 @@ class Stochastic final : public Stepper {
   }
 
  private:
-  static constexpr std::uint64_t kBirths = 1 << 16, kImports = 2 << 16, kStart = 3 << 16;
+  static constexpr std::uint64_t kBirths = 1 << 16, kImports = 2 << 16, kStart = 3 << 16,
+                                 kEarly = 4 << 16;
 
   Random stream(size_t lane, double time) const {
     return Random(system_.problem.solver.seed)[first_member_ + lane][std::llround(time * 1e9)];
@@ -143,6 +146,7 @@ class Stochastic final : public Stepper {
     each(state_.size(), [=, now = state()](size_t i) {
       middle[i] = std::max(now[i] + length / 2 * middle[i], now[i] / 4);
     });
+    for (size_t c : model_.infectious) draw_early(c, time, length);
     const auto& exposure = system_.force.evaluate(middle, memo_.data());
     for (size_t first = 0; first < layout_.cells; first += kTile) {
       const size_t count = std::min(kTile, layout_.cells - first);
@@ -155,6 +159,23 @@ class Stochastic final : public Stepper {
              i += layout_.lanes) {
           move_people(i, &flows_[i - first], length, random[keys_[cell++]]);
         }
+      }
+    }
+  }
+
+  // Draws who leaves a compartment, and lets its people at the middle of the step follow the luck.
+  void draw_early(size_t c, double time, double length) {
+    const double* here = state() + c * layout_.stride;
+    double* middle = middle_.data() + c * layout_.stride;
+    for (size_t lane = 0; lane < layout_.lanes && !leavers_[c].empty(); ++lane) {
+      const Random random = stream(lane, time);
+      for (size_t i = lane, cell = 0; i < layout_.cells; i += layout_.lanes, ++cell) {
+        if (here[i] == 0) continue;
+        double rate = 0;
+        for (size_t t : exits_[c]) rate += system_.coefficients.rates[t].at(i);
+        const double chance = chance_if_present(length * rate);
+        leavers_[c][i] = random[keys_[cell]][kEarly + c].binomial(here[i], chance);
+        middle[i] = std::max(middle[i] + here[i] * chance - leavers_[c][i], middle[i] / 1e6);
       }
     }
   }
@@ -173,8 +194,10 @@ class Stochastic final : public Stepper {
       if (!(flow > 0)) return 0.0;
       const double hazard = length * flow / middle_[c * layout_.stride + cell];
       Random draws = random[2 * c + arriving];
-      const double leavers =
-          draws.binomial(count, arriving ? chance_if_arriving(hazard) : chance_if_present(hazard));
+      const double leavers = arriving ? draws.binomial(count, chance_if_arriving(hazard))
+                             : leavers_[c].empty()
+                                 ? draws.binomial(count, chance_if_present(hazard))
+                                 : leavers_[c][cell];
       double left = leavers;
       for (size_t t : exits_[c]) {
         if (left == 0) break;
@@ -206,6 +229,7 @@ class Stochastic final : public Stepper {
   std::vector<std::vector<size_t>> exits_;
   std::vector<size_t> births_;
   Array middle_, memo_, flows_;
+  std::vector<Array> leavers_;              // by compartment and cell, where they are drawn early
   std::vector<double> arriving_, settled_;  // after their first move of a step, and their second
   std::vector<std::uint64_t> keys_;
   std::uint64_t first_member_ = 0;

@@ -112,11 +112,9 @@ class Plan:
     def unpack(self, arrays: dict[str, Any], failed: np.ndarray, step: float | None) -> Batch:
         """Name and shape what the core returned."""
         scenario, request = self._scenario, self._request
-        series = {
-            name: values.reshape(len(failed), *request.shape(scenario))
-            for name, values in zip(self.measures, arrays["series"], strict=True)
-            if name in request.series
-        }
+        shape = (len(failed), *request.shape(scenario))
+        regional = [name for name in self.measures if name in request.series]
+        series = {k: v.reshape(shape) for k, v in zip(regional, arrays["series"], strict=True)}
         every_stop = dict(zip(self.measures, arrays["totals"].swapaxes(0, 1), strict=True))
         totals = {}
         for name, values in every_stop.items():

@@ -164,7 +164,7 @@ class Simulator:
         self, job: Job, method: str, step: float, first_member: int = 0, tolerance: float = 0
     ) -> _core.Problem:
         plan = job.plan
-        local = steps.LOCAL_TOLERANCE * (tolerance or self.scenario.solver.tolerance)
+        local = steps.local_tolerance(self.scenario, tolerance or self.scenario.solver.tolerance)
         seed = self.scenario.ensemble.seed
         return _core.Problem(
             model=plan.model,

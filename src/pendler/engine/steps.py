@@ -7,19 +7,24 @@ import numpy as np
 
 from pendler.engine.rates import Pace
 from pendler.engine.request import Batch, Request
+from pendler.scenarios.scenario import Scenario
 from pendler.values.errors import InputError, warn
 
 if TYPE_CHECKING:
     from pendler.engine.simulator import Job, Simulator
-
-# The adaptive solver's error in one step, as a share of that allowed over the whole run.
-LOCAL_TOLERANCE = 0.5
 
 _ORDER = {"euler": 1, "heun": 2, "rk4": 4}
 _STABLE_UP_TO = {"euler": 2, "heun": 2, "rk4": 2.785}  # step × rate
 
 # Numbers touched in a run: about ten seconds' worth, and ten minutes'.
 _SLOW, _TOO_SLOW = 2e10, 1.2e12
+
+
+def local_tolerance(scenario: Scenario, tolerance: float) -> float:
+    """The adaptive solver's error in one step, for `tolerance` over the whole run."""
+    # A fixed flow has a kink where its source runs dry, and the error estimate misses most of that.
+    kinked = any(each.kind == "fixed" and each.source for each in scenario.model.transitions)
+    return tolerance * (0.004 if kinked else 0.45)
 
 
 def beyond_stability(job: "Job", method: str, step: float) -> np.ndarray:
