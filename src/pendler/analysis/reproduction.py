@@ -49,12 +49,18 @@ def r_alone(
 
 
 class Generations:
-    """What new cases go on to do while the susceptibles stay as they are in `state`."""
+    """What new cases go on to do while the susceptibles stay as they are in `state`.
 
-    def __init__(self, dynamics: Dynamics, state: np.ndarray) -> None:
+    To follow shares of a growing population, `dilution` is its growth a day, by cell.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, state: np.ndarray, dilution: np.ndarray | float = 0
+    ) -> None:
         self._dynamics, self._state, self._model = dynamics, state, dynamics.model
         self._infected = dynamics.rows(self._model.infected)
-        self._moves = Moves.among(self._model.infected, dynamics.leaving(state), state.shape[1])
+        moves = Moves.among(self._model.infected, dynamics.leaving(state), state.shape[1])
+        self._moves = Moves(moves.between, moves.exits + dilution)
         self._per_person = dynamics.per_person(state)
         self._guess = np.ones(self._per_person.size)
 

@@ -55,6 +55,11 @@ class Expression:
         with np.errstate(all="ignore"):
             return _value(self._tree, values)
 
+    @property
+    def is_sum(self) -> bool:
+        """Whether it needs brackets to be multiplied."""
+        return isinstance(self._tree, tuple) and self._tree[0] in ("+", "-")
+
     def __str__(self) -> str:
         return self.text
 

@@ -1,9 +1,11 @@
 """Model files: the built-in ones and a user's own."""
 
+import codecs
 import hashlib
 import os
 import re
 import tomllib
+from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
 
@@ -18,22 +20,47 @@ _KEYS = (*_REQUIRED, "format", "name", "description", "stay_home", "parameters")
 _LARGEST = 1_000_000  # bytes
 
 
+class _Builtin(Mapping[str, Model]):
+    """Reads a model only when it is asked for."""
+
+    def __init__(self) -> None:
+        self._names = sorted(path.stem for path in _FOLDER.glob("*.toml"))
+
+    def __getitem__(self, name: str) -> Model:
+        if name not in self._names:
+            raise KeyError(name)
+        return _builtin(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __repr__(self) -> str:
+        return f"<Built-in models: {', '.join(self)}>"
+
+
 @cache
-def builtin_models() -> tuple[str, ...]:
-    """The names of the models that come with Pendler."""
-    return tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
+def builtin_models() -> Mapping[str, Model]:
+    """The models that come with Pendler, by name."""
+    return _Builtin()
 
 
-def load_model(name_or_path: str | os.PathLike[str] | Model) -> Model:
+def read_model(name_or_path: str | os.PathLike[str]) -> Model:
     """A built-in model by its name, or the model in a TOML file."""
-    if isinstance(name_or_path, Model):
-        return name_or_path
-    if isinstance(name_or_path, str) and name_or_path in builtin_models():
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise InputError(f"a model is a name or a path, not {type(name_or_path).__name__}")
+    if name_or_path in builtin_models():
         return _builtin(name_or_path)
     path = Path(name_or_path)
     if path.suffix or len(path.parts) > 1 or os.path.isfile(path):  # noqa: PTH113 (never raises)
         return _read(path, builtin=False)
     raise unknown("model", name_or_path, builtin_models())
+
+
+def load_model(given: str | os.PathLike[str] | Model) -> Model:
+    return given if isinstance(given, Model) else read_model(given)
 
 
 @cache
@@ -47,9 +74,9 @@ def _read(path: Path, *, builtin: bool) -> Model:
             content = file.read(_LARGEST + 1)
         if len(content) > _LARGEST:
             raise InputError(f"{path}: a model file may have {_LARGEST:,} bytes; this has more")
-        text = ModelText(
-            f"model {path.stem!r}" if builtin else str(path), content.decode("utf-8-sig")
-        )
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # PowerShell's >
+        name = f"model {path.stem!r}" if builtin else str(path)
+        text = ModelText(name, content.decode("utf-16" if wide else "utf-8-sig"))
     except OSError as error:
         raise InputError(f"cannot read the model file {path}: {error.strerror}") from None
     except UnicodeDecodeError:

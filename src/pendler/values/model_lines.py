@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 
 from pendler.values.errors import InputError
@@ -29,6 +29,10 @@ class ModelText:
             line = found[1] if found else written or str(entry)
             shown = line if len(line) <= 200 else f"{line[:200]} ..."
             raise InputError(f"{place}: {error}\n    {shown}") from None
+
+    def entry(self, section: str, key: str, value: object) -> AbstractContextManager[None]:
+        """As `showing`, for a key with its value."""
+        return self.showing(section, key, f"{key} = {value!r}")
 
     def _find(self, section: str, entry: str) -> tuple[int, str] | None:
         """The first line with `entry` from where `section` opens, else that opening line."""

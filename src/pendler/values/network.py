@@ -157,7 +157,8 @@ class Network:
         """The same regions with flows from the "gravity" or the "radiation" model.
 
         `commuters` leave each region: a share of its residents, or people by id. By default, those
-        of the present flows if there are any, and otherwise a share estimated from its area.
+        of the present flows if there are any, and otherwise a guess from how near and how large
+        its neighbours are.
         """
         from pendler.values.modelled_flows import modelled_flows
 

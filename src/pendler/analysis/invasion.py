@@ -1,0 +1,72 @@
+"""The likeliest way by which the epidemic reached each region."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pendler.analysis.moments import Moments
+from pendler.engine.run import Run
+
+if TYPE_CHECKING:
+    import networkx
+
+
+def invasion_table(moments: Moments, run: Run, first: sparse.csr_array) -> pd.DataFrame:
+    """`source`, `region`, `day` and `probability`, in order of arrival. A seed has no source.
+
+    Each region takes the likeliest source of its first case among those reached before it. No
+    circle can form that way, so the likeliest choices together are the likeliest tree.
+    """
+    ids, infections = moments.scenario.network.ids, run["infections"].cumsum()
+    arrival = run.regions["arrival_day"].to_numpy()
+    reached = np.flatnonzero(np.isfinite(arrival))
+    seeded = _seeded(moments, arrival)
+    by_then = infections.to_numpy()[
+        infections.index.searchsorted(arrival[reached]).clip(max=len(infections) - 1), reached
+    ]
+    order = list(reached[np.lexsort((-by_then, ~seeded[reached], arrival[reached]))])
+
+    rows, in_tree = {}, np.zeros(len(ids), dtype=bool)
+    while order:
+        waiting = []  # those who met nobody reached before them, but may have someone after
+        for region in order:
+            links = slice(first.indptr[region], first.indptr[region + 1])
+            sources = first.indices[links]
+            chances = first.data[links].clip(0) * (sources != region)
+            if seeded[region]:
+                rows[region] = None, np.nan
+            elif (possible := chances * in_tree[sources]).any():
+                rows[region] = ids[sources[possible.argmax()]], possible.max() / chances.sum()
+            else:
+                waiting.append(region)
+                continue
+            in_tree[region] = True
+        seeded[waiting[:1]] |= len(waiting) == len(order)
+        order = waiting
+    table = pd.DataFrame(rows.values(), columns=["source", "probability"])
+    table = table.assign(region=ids[list(rows)], day=arrival[list(rows)])
+    table = table.astype({"source": "string", "probability": float})
+    return table[["source", "region", "day", "probability"]]
+
+
+def _seeded(moments: Moments, arrival: np.ndarray) -> np.ndarray:
+    """The regions that were given cases by the time that the epidemic arrived."""
+    model, dynamics = moments.scenario.model, moments.at(0, alone=True)
+    infected = moments.initial(dynamics, model.infected)[dynamics.rows(model.infected)]
+    seeded = infected.reshape(-1, len(arrival)).any(axis=0)
+    for day, compartment, people in moments.scenario._resolved.imports:
+        seeded |= people.any(axis=0) & (day <= arrival) & (compartment in model.infected)
+    return seeded
+
+
+def as_tree(table: pd.DataFrame, names: pd.Series) -> "networkx.DiGraph":
+    import networkx
+
+    tree = networkx.DiGraph()
+    for source, region, day, probability in table.itertuples(index=False):
+        tree.add_node(region, name=names[region], arrival_day=day)
+        if pd.notna(source):
+            tree.add_edge(source, region, probability=probability)
+    return tree

@@ -1,0 +1,79 @@
+"""The peak and the final size: of the whole epidemic, however long the scenario is."""
+
+import numpy as np
+
+from pendler.analysis.left_out import LeftOut
+from pendler.analysis.moments import Moments
+from pendler.analysis.reproduction import Generations
+from pendler.engine.request import Batch, Request
+from pendler.engine.simulator import Simulator
+from pendler.scenarios.scenario import Scenario
+
+_YEARS = 40
+_TOLERANCE = 1e-8
+
+
+class Outcome:
+    """The run is carried on further and further past its last day, until it has told all."""
+
+    def __init__(self, moments: Moments) -> None:
+        scenario = moments.scenario
+        self._residents = scenario.network.population.sum()
+        self._lasts = _can_last(moments)
+        self._drifts = scenario.mobility.drift and scenario.mobility.coupling == "net-flow"
+        tolerance = min(scenario.solver.tolerance, _TOLERANCE)
+        self._solver = {"method": "adaptive", "step": None, "tolerance": tolerance}
+        self._scenario, self._days = scenario, scenario.days
+        while True:
+            self._batch = self._run(self._days, np.array([0.9, 1]) * self._days)
+            earlier, last = self._batch.totals["infectious"][0]
+            self._peaked = last < self._batch.peak[0] * (1 - 1e-5)
+            level = self._peaked or abs(last - earlier) <= 1e-6 * last
+            if self._drifts or (level if self._lasts else self._over) or self._days >= 365 * _YEARS:
+                break
+            self._days = min(max(3 * self._days, 365), 365 * _YEARS)
+
+    def peak(self) -> tuple[float, float]:
+        """The most people infectious at once, and when, between whole days too."""
+        if not self._batch.peak[0]:
+            raise LeftOut("nobody is ever infectious")
+        if not self._peaked:
+            raise LeftOut(f"the infectious have not begun to fall by day {self._days:g}")
+        day = self._batch.peak_day[0]
+        times = np.unique((day + np.arange(-500, 501) / 500).clip(0, self._days))
+        infectious = self._run(max(self._scenario.days, times[-1]), times).totals["infectious"][0]
+        return float(infectious.max()), float(times[infectious.argmax()].round(6))
+
+    def final_size(self) -> float:
+        """New infections per resident."""
+        if self._lasts:
+            raise LeftOut("susceptibles are replenished, so the epidemic need not end")
+        if not self._over:
+            drift = ", and net-flow's drift cannot be carried on" * self._drifts
+            raise LeftOut(f"the epidemic is not over by day {self._days:g}{drift}")
+        return float(self._batch.regions["infections"].sum() / (self._residents or 1))
+
+    @property
+    def _over(self) -> bool:
+        before, lately = self._batch.totals["infections"][0]
+        infectious = self._batch.totals["infectious"][0, 1]
+        imports = [day for day, _, _ in self._scenario._resolved.imports]
+        waning = lately <= min(_TOLERANCE * self._residents, 1e-3 * before)
+        falling = self._peaked or not infectious or self._days >= 365
+        return bool(waning and falling and max(imports, default=0) < 0.9 * self._days)
+
+    def _run(self, days: float, times: np.ndarray) -> Batch:
+        scenario: Scenario = self._scenario.replace(days=days, solver=self._solver, output=None)
+        return Simulator(scenario, Request(times, totals=["infections", "infectious"])).run()
+
+
+def _can_last(moments: Moments) -> bool:
+    """Whether, at the last day's rates, the infection can spread and gets new people to infect."""
+    model, dynamics = moments.scenario.model, moments.at(moments.scenario.days)
+    replenished = any(
+        each.target in model.susceptible and each.source not in model.susceptible and rate.any()
+        for each, rate in dynamics.of_kind("rate", "birth", "fixed")
+    )
+    return (
+        replenished and Generations(dynamics, moments.initial(dynamics, model.susceptible)).r() > 1
+    )

@@ -1,0 +1,132 @@
+"""What an analysis shows."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pendler.analysis.result import Analysis
+from pendler.analysis.tables import equilibria_of
+from pendler.engine.result import readable
+from pendler.scenarios.scenario import Scenario
+from pendler.views.layers import per_100k
+from pendler.views.style import PALETTE, RULE, short
+from pendler.views.view import Chart, Layer, Line, Links, Picture, View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ON_MAP, _IN_CHART, _IN_TABLE = 100, 15, 50
+_RT = "infections per case"
+
+
+def describe(analysis: Analysis) -> View:
+    connected = analysis._moments.timeline.travel.matrices[0].nnz > 0
+    tables, pictures = {"Regions": analysis.regions}, {}
+    if connected and analysis.links is not None:
+        tables["The links that matter most"] = analysis.links.head(_IN_TABLE)
+        caption = "What each link's commuters add to the infections up to the last day."
+        pictures["links.png"] = Picture(
+            caption, partial(_draw_links, analysis.links, analysis.scenario)
+        )
+    if connected and analysis.sources is not None:
+        between = analysis.sources.query("source != region").nlargest(_IN_TABLE, "infections")
+        tables["The largest sources from other regions"] = between
+    if found := equilibria_of(analysis):
+        rows = {
+            _words(k): {**v.people.sum(), "R": v.r, "verdict": v.verdict} for k, v in found.items()
+        }
+        tables["Equilibria"] = pd.DataFrame.from_dict(rows, "index").rename_axis("equilibrium")
+        caption = "Eigenvalues of the Jacobian. One to the right of zero makes a state unstable."
+        pictures["eigenvalues.png"] = Picture(
+            caption, partial(_draw_eigenvalues, analysis), (8, 3.6)
+        )
+    figures = _figures(analysis)
+    if analysis.left_out:
+        reasons = pd.Series(analysis.left_out, name="why").rename(_words)
+        tables["Left out"] = reasons.rename_axis("part").to_frame()
+    return View(
+        title="Analysis",
+        figures=figures,
+        charts=[Chart("Rt", _RT, [Line("Rt", analysis.rt)], level=1)],
+        regional=[Chart("Rt", _RT, [Line("Rt", analysis.rt_by_region)], level=1)],
+        layers=_layers(analysis, connected),
+        tables=tables,
+        pictures=pictures,
+    )
+
+
+def _figures(analysis: Analysis) -> dict[str, str]:
+    figures = {
+        "R0": (analysis.r0, "{:.4g}".format),
+        "doubling time": (analysis.doubling_time, "{:.3g} days".format),
+        "herd immunity": (analysis.herd_immunity, "{:.1%}".format),
+        "infectious at the peak": (analysis.peak, readable),
+        "final size": (analysis.final_size, "{:.1%}".format),
+    }
+    return {label: write(value) for label, (value, write) in figures.items() if value is not None}
+
+
+def _layers(analysis: Analysis, connected: bool) -> list[Layer]:
+    network, layers = analysis.scenario.network, []
+    regions = analysis.regions[network.population > 0]
+    if connected and (tree := analysis._invasion) is not None:
+        arcs = tree.dropna().set_axis(["origin", "destination", "day", "probability"], axis=1)
+        links = Links("likeliest source of the first case", arcs.drop(columns="day"))
+        arrival = regions["arrival_day"].fillna(np.inf)
+        share = 100 * regions["imported_share"]
+        layers += [
+            Layer("invasion", "How the epidemic arrived", "day", arrival, "time", links=links),
+            Layer(
+                "imported_share", "Infected by other regions' residents", "% of infections", share
+            ),
+        ]
+    if connected and analysis.links is not None:
+        top = analysis.links.head(_ON_MAP)
+        arcs = top[["origin", "destination"]].assign(infections=top["total_effect"].abs())
+        effect = per_100k(regions["outgoing_effect"] + regions["incoming_effect"], network)
+        title, unit = "Effect of the region's commuters", "infections per 100,000 residents"
+        links = Links("the links that matter most", arcs)
+        layers.append(Layer("effect", title, unit, effect, "diverging", links=links))
+    rt = analysis.rt_by_region[regions.index].replace(np.inf, np.nan)
+    return [
+        *layers,
+        Layer("r0_alone", "R0 of each region alone", _RT, regions["r0_alone"], never="no limit"),
+        Layer("rt", "Rt", _RT, rt, "diverging", 1, day=float((analysis.rt - 1).abs().idxmin())),
+    ]
+
+
+def _draw_links(links: pd.DataFrame, scenario: Scenario, figure: "Figure") -> None:
+    names, axes = scenario.network.regions["name"], figure.subplots()
+    top = links.head(_IN_CHART)[::-1]
+    labels = [
+        f"{names[a]} → {names[b]}" for a, b in zip(top["origin"], top["destination"], strict=True)
+    ]
+    colours = [PALETTE[int(effect > 0)] for effect in top["total_effect"]]
+    axes.barh(range(len(top)), top["total_effect"], color=colours, tick_label=labels)
+    axes.axvline(0, color=RULE, lw=0.8)
+    axes.grid(False)
+    axes.grid(True, axis="x")
+    axes.xaxis.set_major_formatter(lambda x, _: short(x))
+    axes.set_xlabel(f"infections by day {scenario.days:g}: effect × commuters")
+    figure.suptitle("The links that matter most")
+
+
+def _draw_eigenvalues(analysis: Analysis, figure: "Figure") -> None:
+    found = equilibria_of(analysis)
+    for axes, (name, each) in zip(
+        figure.subplots(1, len(found), squeeze=False)[0], found.items(), strict=True
+    ):
+        values = each.eigenvalues
+        axes.axvline(0, color=RULE, lw=0.8)
+        axes.scatter(
+            values.real, values.imag.round(9), 18, [PALETTE[int(z > 1e-10)] for z in values.real]
+        )
+        state = {True: "stable", False: "unstable", None: "not determined"}[each.stable]
+        axes.set(title=f"{_words(name).capitalize()}: {state}", xlabel="real part, per day")
+        axes.set_ylabel("imaginary part, per day")
+
+
+def _words(name: str) -> str:
+    return name.replace("disease_free", "disease-free").replace("_", " ")
