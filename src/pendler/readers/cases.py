@@ -61,8 +61,8 @@ def read_cases(source: Any, **options: Unpack[CaseOptions]) -> pd.DataFrame:
     return cases
 
 
-def read_series(source: Any, given: Options) -> tuple[pd.DataFrame, Log]:
-    """The cases in one file or in several, and a log under their name."""
+def read_series(source: Any, given: Options, regions: Any = None) -> tuple[pd.DataFrame, Log]:
+    """The cases in one file or in several, and a log. `regions` are weights, if these are rates."""
     source, options = unpack(source, given, CaseOptions)
     files = each_file(source)
     days = _days_in_names(files, options)
@@ -77,6 +77,8 @@ def read_series(source: Any, given: Options) -> tuple[pd.DataFrame, Log]:
     cases.columns = pd.Index(cases.columns, dtype=str).rename(None)
     if isinstance(cases.index, pd.DatetimeIndex):
         cases.index = cases.index.as_unit("us")
+    if regions is not None and "unit" in log.facts:
+        options.setdefault("weights", regions)
     if "crosswalk" in options:
         cases = _merged(cases, options, log)
     if "column" in options and "values" not in log.facts:

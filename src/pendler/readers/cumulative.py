@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pendler.readers.log import counted
-from pendler.readers.series import when
+from pendler.readers.series import after_skips, when
 from pendler.values.errors import InputError, listing, unknown, warn
 
 Falling = Literal["missing", "zero", "revise", "keep", "error"]
@@ -37,16 +37,9 @@ def new_counts(totals: pd.DataFrame, *, falling: Falling = "missing") -> pd.Data
     counts = (totals[::-1].cummin()[::-1] if falling == "revise" else totals).diff()
     if falling in ("missing", "zero"):
         counts = counts.mask(counts < 0, 0.0 if falling == "zero" else np.nan)
-    counts.loc[_after_skips(totals.index)] = np.nan
+    counts.loc[after_skips(totals.index)] = np.nan
     counts.attrs = totals.attrs
     return counts
-
-
-def _after_skips(index: pd.Index) -> np.ndarray:
-    steps = index.to_series().diff()
-    usual = steps.mode().min()
-    regular = 2 * (steps == usual).sum() >= len(steps) - 1 > 0
-    return (steps > 1.5 * usual).to_numpy() if regular else np.zeros(len(index), dtype=bool)
 
 
 def looks_cumulative(cases: pd.DataFrame) -> bool:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pendler.values.errors import InputError, warn
 
 _held: ContextVar[list[tuple["Log", str]] | None] = ContextVar("held", default=None)
+_watched: ContextVar[list["Log"] | None] = ContextVar("watched", default=None)
 
 
 @dataclass
@@ -20,6 +21,10 @@ class Log:
     sources: dict[str, str] = field(default_factory=dict)
     facts: dict[str, str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if (watched := _watched.get()) is not None:
+            watched.append(self)
 
     @classmethod
     def of_several(cls, logs: list["Log"]) -> "Log":
@@ -45,6 +50,17 @@ class Log:
     def check(self) -> None:
         if self.problems:
             raise self.error()
+
+
+@contextmanager
+def watching_logs() -> Iterator[list[Log]]:
+    """The logs that are begun inside, whose facts are then at hand even if reading fails."""
+    logs: list[Log] = []
+    token = _watched.set(logs)
+    try:
+        yield logs
+    finally:
+        _watched.reset(token)
 
 
 @contextmanager

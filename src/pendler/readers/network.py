@@ -20,6 +20,8 @@ from pendler.readers.shapes import read_shapes
 from pendler.values.errors import InputError, collect_warnings, listing, located
 from pendler.values.network import Network
 
+NO_FLOWS = pd.DataFrame(columns=["origin", "destination", "commuters"])
+
 
 def read_network(
     flows: Any, regions: Any = None, shapes: Any = None, **options: Unpack[FlowOptions]

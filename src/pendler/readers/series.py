@@ -40,5 +40,22 @@ def in_time_order(cases: pd.DataFrame, log: Log) -> pd.DataFrame:
     return cases.sort_index()
 
 
+def usual_step(times: pd.Index) -> float | None:
+    """The days between rows, if at least half of them agree."""
+    steps = _steps(times)[1:]
+    values, counts = np.unique(steps.round(9), return_counts=True)
+    return float(values[counts.argmax()]) if 2 * counts.max(initial=0) >= len(steps) > 0 else None
+
+
+def after_skips(times: pd.Index) -> np.ndarray:
+    """The rows that follow a missing one."""
+    return _steps(times) > 1.5 * (usual_step(times) or np.inf)
+
+
+def _steps(times: pd.Index) -> np.ndarray:
+    steps = times.to_series().diff()
+    return (steps / pd.Timedelta(days=1) if times.dtype.kind == "M" else steps).to_numpy(float)
+
+
 def when(time: pd.Timestamp | float) -> str:
     return f"{time:%Y-%m-%d}" if isinstance(time, pd.Timestamp) else f"day {time:g}"

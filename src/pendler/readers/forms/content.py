@@ -8,7 +8,7 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -53,7 +53,8 @@ def load(path: Path, log: Log) -> tuple[str, bytes]:
         for packer, (signature, opener) in _PACKERS.items():
             if re.match(signature, data):
                 log.facts["packed as"] = packer
-                data = _read_within_limit(opener(io.BytesIO(data)), len(data))
+                packed = io.BytesIO(data)
+                data = _read_within_limit(opener(packed), packed.tell)
         if data.startswith(b"PK\x03\x04"):
             archive = zipfile.ZipFile(io.BytesIO(data))
             if kind := _kind_of_archive(archive, len(data)):
@@ -69,7 +70,7 @@ def read_bytes(path: Path) -> bytes:
             raise InputError("this is a folder; give one of the files in it")
         limits.check_bytes(path.stat().st_size, limits.BYTES)
         with path.open("rb") as file:
-            return file.read() if path.is_file() else _read_within_limit(file, limits.BYTES)
+            return file.read() if path.is_file() else _read_within_limit(file, lambda: limits.BYTES)
     except FileNotFoundError:
         raise InputError("no such file") from None
     except OSError as error:
@@ -92,11 +93,12 @@ def _unpacking() -> Iterator[None]:
         raise InputError(f"the archive is damaged or cut short ({error})") from None
 
 
-def _read_within_limit(stream: IO[bytes], packed: int) -> bytes:
+def _read_within_limit(stream: IO[bytes], packed: Callable[[], int]) -> bytes:
+    """`packed` gives the bytes used so far, so that a bomb is stopped at its start."""
     content = io.BytesIO()
     while chunk := stream.read(_CHUNK):
         content.write(chunk)
-        limits.check_bytes(content.tell(), packed)
+        limits.check_bytes(content.tell(), packed())
     return content.getvalue()
 
 

@@ -78,7 +78,7 @@ def _code_page(words: list[bytes]) -> str:
     sample = b" ".join(words)
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
     if 2 * in_runs < len(re.findall(rb"[\x80-\xff]", sample)) or not words:
-        polish = re.search(rb"[a-z][\xb3\xb9][a-z]|[\x8d\x8f\x9d\x9f\xa3\xbf][a-z]", sample)
+        polish = re.search(rb"[a-z][\xb3\xb9][a-z]|[\x8d\x8f\x9d\x9f]|[\xa3\xbf][a-z]", sample)
         return "cp1250" if polish else "cp1252"
     cyrillic = re.findall("[А-Яа-яЁёІіЇїЄє]+", sample.decode("cp1251", "replace"))
     well_cased = [word for word in cyrillic if word.istitle() or word.islower() or word.isupper()]

@@ -18,8 +18,8 @@ def check_bytes(unpacked: int, packed: int) -> None:
         raise InputError(f"too large: the limit is {BYTES / 1e9:g} GB, unpacked")
     if unpacked > (most := max(ALLOWED_BYTES, GROWTH * packed)):
         raise InputError(
-            f"too large: its {packed:,} bytes unpack to more than {most / 1e6:,.0f} MB, the limit "
-            f"for an archive of this size; if you trust it, unpack it and give the content as CSV"
+            f"too large: {packed:,} bytes of it unpack to more than {most / 1e6:,.0f} MB, the "
+            f"limit for so few; if you trust it, unpack it and give the content as CSV"
         )
 
 

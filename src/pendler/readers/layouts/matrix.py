@@ -12,7 +12,7 @@ from pendler.readers.links import Links, read_commuters, without_subtotals
 from pendler.readers.numerals import is_missing, is_number, is_value
 from pendler.readers.options import Options
 from pendler.readers.recognising import Layout
-from pendler.readers.table import above_numbers, under
+from pendler.readers.table import above_numbers, candidates, under
 from pendler.readers.totals import is_nowhere, is_total, report_totals, without_total_rows
 from pendler.values.errors import listing
 
@@ -46,9 +46,14 @@ def _find_labelled(grid: Grid, options: Options) -> Grid | None:
         table = under(grid, row, cells)
         if (labels_at := _label_column(table)) is not None and _holds_counts(table, labels_at):
             return table
-        if sum(map(is_value, labels)) > len(labels) / 2:
+        if sum(map(is_value, labels)) > len(labels) / 2 or _heads_links(cells):
             return None
     return None
+
+
+def _heads_links(cells: list[str]) -> bool:
+    roles = (headings.origin, headings.destination, headings.commuters)
+    return all(candidates(cells, role) for role in roles)
 
 
 def _holds_counts(table: Grid, labels_at: int) -> bool:
