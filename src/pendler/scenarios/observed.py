@@ -1,40 +1,120 @@
 """The [observed] table."""
 
 import datetime
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Mapping
+from typing import Annotated, Any
 
+import numpy as np
 import pandas as pd
-from pydantic import PlainValidator
+import pydantic
+from pydantic import AfterValidator, BeforeValidator
 
 from pendler.readers.cases import read_cases
+from pendler.readers.cumulative import Falling
+from pendler.readers.options import CaseOptions
+from pendler.scenarios.mobility import Week
 from pendler.scenarios.paths import locate
-from pendler.scenarios.section import Section, day_numbers
-from pendler.values.field import Field
+from pendler.scenarios.quantities import Quantity
+from pendler.scenarios.section import Day, NotNegative, Positive, Section, day_number, day_numbers
+from pendler.values.errors import InputError, unknown
 
-if TYPE_CHECKING:
-    from pendler.scenarios.scenario import Scenario
+_READER_OPTIONS = [k for k in CaseOptions.__annotations__ if k not in ("cumulative", "falling")]
+
+
+def _shares(delay: float | tuple[float, ...]) -> float | tuple[float, ...]:
+    if isinstance(delay, tuple) and abs(sum(delay) - 1) > 0.01:
+        raise InputError(f"the shares by day of delay add up to {sum(delay):g}, not 1")
+    return delay
+
+
+def _as_list(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | pd.Series) else value
 
 
 class Observed(Section):
-    """One observed series, by time and region."""
+    """One observed series, by time and region. It also takes the options of `read_cases`."""
 
-    file: Annotated[pd.DataFrame, PlainValidator(lambda file: read_cases(locate(file)))]
+    file: pd.DataFrame
     measure: str = "infections"
+    group: str | None = None
+    window: Positive = 1.0
+    cumulative: bool = False
+    falling: Falling | None = None
+    per: NotNegative = 0.0
+    reporting: Quantity = 1.0
+    delay: Annotated[
+        NotNegative | tuple[NotNegative, ...], BeforeValidator(_as_list), AfterValidator(_shares)
+    ] = 0.0
+    weekday: Week | bool = pydantic.Field(False, union_mode="left_to_right")
+    weight: Positive = 1.0
+    start: Day | None = pydantic.Field(None, alias="from")
+    until: Day | None = None
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _read(cls, table: Any) -> Any:
+        """Reader options are used up here: what is kept, and stored, is the tidy table."""
+        if isinstance(table, pd.DataFrame | pd.Series | str) or hasattr(table, "__fspath__"):
+            table = {"file": table}
+        if not isinstance(table, Mapping) or table.get("file") is None:
+            return table
+        keys = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in table.keys() - {*keys, *_READER_OPTIONS}:
+            raise unknown("key", key, [*keys, *_READER_OPTIONS])
+        file = table["file"].to_frame() if isinstance(table["file"], pd.Series) else table["file"]
+        options = {k: table[k] for k in _READER_OPTIONS if table.get(k) is not None}
+        if options or not _is_tidy(file):
+            if "cumulative" in table:
+                options["cumulative"] = False  # totals are differenced later, within the span
+            source = {**options, **(file if isinstance(file, Mapping) else {"file": file})}
+            file = read_cases(locate(source))
+        return {key: table[key] for key in keys if key in table} | {"file": file.copy()}
+
+    @pydantic.model_validator(mode="after")
+    def _consistent(self) -> "Observed":
+        if self.cumulative and self.window != 1:
+            raise InputError("running totals have no window; give cumulative or window, not both")
+        if self.falling and not self.cumulative:
+            raise InputError("`falling` is for running totals; give cumulative = true with it")
+        return self
+
+    def _rows(self, start: datetime.date | None) -> pd.DataFrame:
+        """The rows within `from` and `until`."""
+        days = day_numbers(self.file.index, start)
+        first = -np.inf if self.start is None else day_number(self.start, start)
+        last = np.inf if self.until is None else day_number(self.until, start)
+        within = (days >= first) & (days <= last)
+        if not within.any():
+            raise InputError(
+                f"no row lies between from and until (days {first:g} to {last:g}); "
+                f"the file has days {days[0]:g} to {days[-1]:g}"
+            )
+        return self.file[within]
 
     def _first_date(self) -> datetime.date | None:
         times = self.file.index
-        return times[0].date() if isinstance(times, pd.DatetimeIndex) else None
+        if not isinstance(times, pd.DatetimeIndex):
+            return None
+        first = times[0].date()
+        return max(first, self.start) if isinstance(self.start, datetime.date) else first
 
     def _last_day(self, start: datetime.date | None) -> float:
-        return float(day_numbers(self.file.index, start)[-1])
+        return float(day_numbers(self._rows(start).index, start)[-1])
 
 
-def check_observed(scenario: "Scenario") -> None:
-    """Check names against the model and the network."""
-
-
-def initial_from_observed(
-    scenario: "Scenario", resolved: Any, compartments: list[str]
-) -> dict[str, Field]:
-    """Initial values for the compartments given as "observed" (empty: initial = "observed")."""
-    raise NotImplementedError
+def _is_tidy(table: Any) -> bool:
+    """Whether a table is already as `read_cases` gives it."""
+    if not isinstance(table, pd.DataFrame) or table.empty:
+        return False
+    times = table.index
+    dated = isinstance(times, pd.DatetimeIndex) and times.tz is None and times.name == "date"
+    return bool(
+        (dated or (times.name == "day" and times.dtype.kind in "if"))
+        and times.is_monotonic_increasing
+        and times.is_unique
+        and table.columns.is_unique
+        and table.columns.name in (None, "region")
+        and table.columns.inferred_type == "string"
+        and set(table.dtypes) == {np.dtype(float)}
+        and not np.isinf(table.to_numpy()).any()
+    )

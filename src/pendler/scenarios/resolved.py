@@ -12,7 +12,7 @@ from pendler.scenarios.groups import stratify
 from pendler.scenarios.initial import by_group, check_initial
 from pendler.scenarios.measures import find_measure
 from pendler.scenarios.mobility import Matrix
-from pendler.scenarios.observed import initial_from_observed
+from pendler.scenarios.observed_initial import Outset
 from pendler.scenarios.quantities import Axes
 from pendler.scenarios.section import day_number, day_numbers
 from pendler.values.errors import InputError, located, unknown, warn
@@ -198,7 +198,7 @@ class Resolved:
         if observed or isinstance(scenario.initial, str):
             if not scenario.observed:
                 raise InputError('"observed" needs an [observed] table')
-            self.fields |= initial_from_observed(scenario, self, observed)
+            self.fields |= Outset(scenario, self.strata).fields(self.fields)
         check_initial(self.model, self.fields, self.strata, self.axes.ids)
 
 

@@ -13,7 +13,8 @@ from pendler.scenarios.fit import FitTable
 from pendler.scenarios.groups import Groups
 from pendler.scenarios.loading import LOADERS, sources_of
 from pendler.scenarios.mobility import Mobility
-from pendler.scenarios.observed import Observed, check_observed
+from pendler.scenarios.observed import Observed
+from pendler.scenarios.observed_series import series_of
 from pendler.scenarios.resolved import Resolved
 from pendler.scenarios.section import Section
 from pendler.scenarios.solver import Output, Solver
@@ -99,7 +100,7 @@ class Scenario:
         with collect_warnings(earlier) as warnings:
             with located("[observed]"):
                 self._fit_to_observations()
-                check_observed(self)
+                series_of(self)
             if self.ensemble.stochastic and self.mobility.coupling == "net-flow":
                 raise InputError(
                     "a stochastic run moves whole people who are never negative, which net-flow "

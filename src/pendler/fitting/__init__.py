@@ -1,0 +1,1 @@
+"""From observations to parameters: one objective, several methods, and the uncertainty."""

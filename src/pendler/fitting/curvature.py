@@ -1,0 +1,98 @@
+"""Symmetric matrices over the unknowns: a block for each region, and a border that all share."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """With no blocks, this is a full matrix. Regions meet only through the border."""
+
+    local: np.ndarray  # positions of the unknowns: region × slot
+    common: np.ndarray  # positions of those in the border
+    blocks: np.ndarray  # region × slot × slot
+    cross: np.ndarray  # region × slot × common
+    border: np.ndarray  # common × common
+
+    def diagonal(self) -> np.ndarray:
+        return self.joined(np.einsum("rkk->rk", self.blocks), np.diag(self.border))
+
+    def joined(self, local: np.ndarray, common: np.ndarray) -> np.ndarray:
+        """One vector over the unknowns, from its two parts."""
+        vector = np.empty(self.local.size + self.common.size)
+        vector[self.local], vector[self.common] = local, common
+        return vector
+
+    def plus_diagonal(self, diagonal: np.ndarray) -> "Curvature":
+        blocks = self.blocks + diagonal[self.local][:, :, None] * np.eye(self.local.shape[1])
+        return replace(self, blocks=blocks, border=self.border + np.diag(diagonal[self.common]))
+
+    def plus_blocks(self, at: np.ndarray, blocks: np.ndarray) -> "Curvature":
+        """Add a small matrix for each row of positions `at`, each within one region or the border."""
+        regions, slots = self.local.shape
+        index = self.joined(np.tile(np.arange(slots), (regions, 1)), np.arange(len(self.common)))
+        rows, columns = index.astype(int)[at][:, :, None], index.astype(int)[at][:, None]
+        if at[0, 0] in self.common:
+            border = self.border.copy()
+            border[rows, columns] += blocks
+            return replace(self, border=border)
+        region = self.joined(np.arange(regions)[:, None], np.zeros(len(self.common))).astype(int)
+        added = self.blocks.copy()
+        added[region[at][:, :, None], rows, columns] += blocks
+        return replace(self, blocks=added)
+
+    def scaled(self, by: np.ndarray) -> "Curvature":
+        """Each row and column multiplied by its entry."""
+        local, common = by[self.local][:, :, None], by[self.common]
+        return replace(
+            self,
+            blocks=self.blocks * local * local.swapaxes(1, 2),
+            cross=self.cross * local * common,
+            border=self.border * np.outer(common, common),
+        )
+
+
+class Whitening:
+    """A root W of the inverse, W·Wᵀ = H⁻¹, in whose coordinates the loss is round.
+
+    Unknowns that are not `moving`, or that nothing depends on, stay where they are.
+    """
+
+    def __init__(self, curvature: Curvature, moving: np.ndarray | None = None) -> None:
+        diagonal = curvature.diagonal()
+        moving = (diagonal > 0) & (True if moving is None else moving)
+        self._scale = moving / np.sqrt(np.where(moving, diagonal, 1))
+        self._unit = unit = curvature.scaled(self._scale).plus_diagonal(~moving + 1e-11)
+        self._blocks = np.linalg.inv(np.linalg.cholesky(unit.blocks))
+        self._cross = self._blocks @ unit.cross
+        rest = unit.border - np.tensordot(self._cross, self._cross, ((0, 1), (0, 1)))
+        try:
+            self._border = np.linalg.inv(np.linalg.cholesky(rest))
+        except np.linalg.LinAlgError:  # rounding, where the blocks explain all of the border
+            sizes, directions = np.linalg.eigh(rest)
+            self._border = directions.T / np.sqrt(sizes.clip(1e-11))[:, None]
+
+    def move(self, round_step: np.ndarray) -> np.ndarray:
+        """W·step."""
+        common = self._border.T @ round_step[self._unit.common]
+        local = round_step[self._unit.local] - self._cross @ common
+        return self._scale * self._unit.joined((local[:, None] @ self._blocks)[:, 0], common)
+
+    def gradient(self, gradient: np.ndarray) -> np.ndarray:
+        """Wᵀ·gradient."""
+        gradient = gradient * self._scale
+        local = (self._blocks @ gradient[self._unit.local][:, :, None])[:, :, 0]
+        common = gradient[self._unit.common] - np.tensordot(local, self._cross, 2)
+        return self._unit.joined(local, self._border @ common)
+
+    def inverse_blocks(self, at: np.ndarray) -> np.ndarray:
+        """The part of H⁻¹ for each row of positions `at`, each within one region or the border."""
+        unit = self._unit
+        slots = unit.local.shape[1]
+        rows = np.zeros((len(self._scale), slots + len(unit.common)))
+        rows[unit.common, slots:] = self._border.T
+        rows[unit.local, :slots] = roots = self._blocks.swapaxes(1, 2)
+        rows[unit.local, slots:] = -roots @ self._cross @ self._border.T
+        chosen = rows[at] * self._scale[at][:, :, None]
+        return chosen @ chosen.swapaxes(1, 2)

@@ -1,0 +1,1 @@
+"""Each method lowers an Objective from a start, and says whether it converged."""

@@ -1,0 +1,190 @@
+"""SciPy's L-BFGS-B on adjoint gradients, in coordinates in which the loss is nearly round."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from pendler.fitting.curvature import Curvature, Whitening
+from pendler.fitting.objective import Objective
+from pendler.fitting.sensitivities import Sensitivities, fit_in_memory
+from pendler.fitting.start import find_starts
+
+import os
+DEBUG = os.environ.get("FITDEBUG")
+
+_STRIDE = 1.0  # the longest first step of a round, as a logarithm
+_ADAPTATIONS = 10
+
+
+@dataclass(frozen=True)
+class Aim:
+    """A search ends when its next step is under `error` standard errors, or under `step`."""
+
+    error: float
+    step: float
+    iterations: int
+    progress: tuple[float, float]
+
+
+def descend(objective: Objective) -> bool:
+    """From a direct estimate or the best of many trials, by way of a loss on the log scale."""
+    objective.use(objective.guide)
+    objective.report(0.02, "looking for a start")
+    several = objective.is_small and len(objective.unknowns) > 1
+    starts, ends = find_starts(objective, 3 if several else 1), []
+    if not objective.is_small and objective.is_exact(starts[0]):
+        objective.accept(starts[0])
+        return True
+    for number, start in enumerate(starts):
+        begin, span = 0.1 + 0.9 * number / len(starts), 0.9 / len(starts)
+        objective.use(objective.guide)
+        objective.report(begin, "fitting on the log scale")
+        _rounds(objective, start, Aim(1, 1e-4, min(_limit(objective), 60), (begin, begin + span / 3)))
+        converged = polish(objective, objective.best, (begin + span / 3, begin + span))
+        ends.append((objective.best, converged))
+        if objective.is_exact(objective.best):
+            break
+    if len(ends) > 1:
+        misfits = [objective.goal.terms(objective.predictor.at(end)).sum() for end, _ in ends]
+        if (winner := int(np.argmin(misfits))) < len(ends) - 1:
+            return polish(objective, ends[winner][0], (1, 1))
+    return ends[-1][1]
+
+
+def polish(objective: Objective, point: np.ndarray, progress: tuple[float, float]) -> bool:
+    """Down to the nearest minimum of the loss itself."""
+    objective.use(objective.goal)
+    objective.report(progress[0], "fitting")
+    error, step = (1e-4, 1e-8) if objective.is_small else (0.1, 1e-5)
+    step = objective.settings.tolerance or step
+    return _rounds(objective, point, Aim(error, step, _limit(objective), progress))
+
+
+def _limit(objective: Objective) -> int:
+    return objective.settings.iterations or 1000
+
+
+def _rounds(objective: Objective, point: np.ndarray, aim: Aim) -> bool:
+    """Each round measures the curvature anew, and holds the pooling and the solver's step still."""
+    predictor, slopes = objective.predictor, None
+    is_guide, spent, number = objective.misfit is objective.guide, 0, 0
+    objective.accept(point)
+    while spent < aim.iterations:
+        predictor.hold_step(point)
+        if np.isnan(predicted := predictor.at(point)).any():
+            return False
+        if not objective.is_small and objective.is_exact(point):
+            return True
+        slopes = _measured(objective, point, slopes, spent)
+        data = slopes.curvature(objective.misfit.stiffness(predicted))
+        adapted = False
+        if number < _ADAPTATIONS:
+            adapted = objective.adapt(point, data, learn=not is_guide and number > 0)
+        search = _Round(objective, point, objective.pooling.added_to(data), aim)
+        if DEBUG: print(type(objective.misfit).__name__, number, spent, predictor.runs, f"f={search._value:.6g} far={search.distance:.3g} ad={adapted} held={predictor._held} sc={np.median(objective.scatter):.3g}", [round(t.spread,3) for t in objective.pooling.ties])
+        if search.distance <= 1 and (is_guide or not adapted):
+            return True
+        length = 6 if objective.is_small or number < 2 else min(10 + 3 * number, 40)
+        spent += search.run(min(length, aim.iterations - spent))
+        if not search.gained and not adapted:
+            return search.distance < 100  # as near as rounding lets it come
+        if is_guide and not objective.is_small and search.gain < 0.3:
+            return True
+        point, number = objective.best, number + 1
+        first, last = aim.progress
+        objective.report(last - (last - first) * 0.8**number)
+    return False
+
+
+def _measured(
+    objective: Objective, point: np.ndarray, old: Sensitivities | None, spent: int
+) -> Sensitivities:
+    """Slopes that are cheap at first, and better the longer a search takes."""
+    colours = 1 if spent < 12 else 4 if spent < 100 else 8
+    unknowns = len(objective.unknowns)
+    wanted = None if spent > unknowns / 10 and fit_in_memory(objective.predictor) else colours
+    if old and not objective.is_small and old.colours == wanted:
+        moved = abs(point - old.point)
+        if moved.mean() < 0.02 and moved.max() < 0.5:
+            return old
+    return objective.sensitivities(point, wanted)
+
+
+class _Round:
+    def __init__(
+        self, objective: Objective, point: np.ndarray, curvature: Curvature, aim: Aim
+    ) -> None:
+        self._objective, self._point, self._curvature, self._aim = objective, point, curvature, aim
+        self._low, self._high = objective.unknowns.low, objective.unknowns.high
+        self._value, self._gradient = objective.value(point), objective.gradient(point)
+        self._moving = ~self._blocked(-self._gradient)
+        for _ in range(3):
+            self._whitening = Whitening(curvature, self._moving)
+            if not (blocked := self._blocked(self._newton())).any():
+                break
+            self._moving &= ~blocked
+        self.distance = self._distance(self._whitening.gradient(self._gradient))
+        self.gain, self.gained = 0.0, False
+
+    def _blocked(self, direction: np.ndarray) -> np.ndarray:
+        at_low, at_high = self._point <= self._low + 1e-7, self._point >= self._high - 1e-7
+        return (at_low & (direction < 0)) | (at_high & (direction > 0))
+
+    def _newton(self) -> np.ndarray:
+        return -self._whitening.move(self._whitening.gradient(self._gradient))
+
+    def _distance(self, round_gradient: np.ndarray) -> float:
+        """From the aim, which is reached at 1."""
+        errors = abs(round_gradient) / np.sqrt(self._objective.scatter + 1e-300) / self._aim.error
+        steps = abs(self._whitening.move(round_gradient)) / self._aim.step
+        if self._objective.is_small:
+            return float(min(errors.max(), steps.max()))
+        return float(np.minimum(errors, steps).max())
+
+    def _damp(self) -> None:
+        """Stiffen what the data hardly hold, until the first step is short."""
+        ridge = np.zeros(len(self._point))
+        for _ in range(25):
+            if not (long := abs(step := self._newton()) > _STRIDE).any():
+                return
+            if self._objective.is_small:
+                ridge = np.maximum(4 * ridge, -(step @ self._gradient) / (step @ step))
+            else:
+                own = 1 / self._whitening.inverse_blocks(np.flatnonzero(long)[:, None]).ravel()
+                ridge[long] += own * (1.5 * abs(step[long]) / _STRIDE - 1)
+            self._whitening = Whitening(self._curvature.plus_diagonal(ridge), self._moving)
+
+    def run(self, iterations: int) -> int:
+        """Search, and say how many iterations that took."""
+        self._damp()
+        objective, whitening = self._objective, self._whitening
+        latest = first = whitening.gradient(self._gradient)
+        # L-BFGS-B's first step has length 1, which at this scale is the Gauss-Newton step.
+        if self.distance <= 1 or not (size := float(np.linalg.norm(first))):
+            return 1
+
+        def loss(step: np.ndarray) -> tuple[float, np.ndarray]:
+            nonlocal latest
+            if not step.any():
+                return 0.0, first / size
+            free = self._point + whitening.move(size * step)
+            point = free.clip(self._low, self._high)
+            rise = (objective.value(point) - self._value) / size**2
+            if rise > 10:  # or infinite: all that the line search needs is to turn back
+                return 2.0, 6 * step / (step @ step)
+            latest = whitening.gradient(objective.gradient(point) * (free == point))
+            return rise, latest / size
+
+        def stop_if_there(_: np.ndarray) -> None:
+            if self._distance(latest) < 0.7:
+                raise StopIteration
+
+        options = {"maxiter": iterations, "maxfun": 2 * iterations + 10, "ftol": 1e-9, "gtol": 0}
+        found = minimize(
+            loss, np.zeros(len(first)), jac=True, method="L-BFGS-B", callback=stop_if_there, options=options
+        )
+        fall = self._value - objective.value(objective.best)
+        self.gain = fall / (self._value or 1)
+        self.gained = self.gain > 1e-14
+        return max(1, found.nit)

@@ -1,0 +1,148 @@
+"""How far predictions are from observations. Each misfit is half a deviance, and 0 at best."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.special import gammaln
+
+from pendler.fitting.observations import Observations
+
+_FLOOR = 1e-3  # of a person, added to both sides: a count where none is predicted is not infinite
+
+
+class Misfit(ABC):
+    """Predictions are in the files' units, with any axes before that of the rows."""
+
+    parameters = 0  # that it estimates itself
+
+    def __init__(self, observations: Observations) -> None:
+        self._observed, self._weights = observations.observed, observations.weights
+
+    @abstractmethod
+    def terms(self, predicted: np.ndarray) -> np.ndarray:
+        """By row."""
+
+    @abstractmethod
+    def stiffness(self, predicted: np.ndarray) -> np.ndarray:
+        """The expected second derivative of each term."""
+
+    def slopes(self, predicted: np.ndarray) -> np.ndarray:
+        return self.stiffness(predicted) * (predicted - self._observed)
+
+    def adapt(self, predicted: np.ndarray) -> bool:
+        """Estimate what the misfit leaves open, and say whether that changed it."""
+        return False
+
+    def log_likelihood(self, predicted: np.ndarray) -> float:
+        """With normal errors, unless a misfit has a distribution of its own."""
+        count = len(predicted)
+        variance = max(2 * self.terms(predicted).sum() / count, 1e-300)
+        return float(np.log(self._weights).sum() - count * (np.log(2 * np.pi * variance) + 1)) / 2
+
+
+class Squares(Misfit):
+    parameters = 1
+
+    def terms(self, predicted: np.ndarray) -> np.ndarray:
+        return self._weights / 2 * (predicted - self._observed) ** 2
+
+    def stiffness(self, predicted: np.ndarray) -> np.ndarray:
+        return self._weights
+
+
+class LogSquares(Misfit):
+    """Nearly quadratic in growth rates, however far off: this leads a search to the others."""
+
+    def __init__(self, observations: Observations) -> None:
+        super().__init__(observations)
+        self._floor = np.empty(len(observations))
+        for part in observations.parts:  # the least that a series can tell from nothing
+            people = part.observed * part.people
+            least = people[people > 0].min(initial=observations.one)
+            self._floor[part.rows] = max(least, 1e-9 * people.max()) / part.people
+        self._target = np.log(self._observed.clip(0) + self._floor)
+
+    def ratios(self, predicted: np.ndarray) -> np.ndarray:
+        """Logarithms of predicted over observed."""
+        return np.log(predicted.clip(0) + self._floor) - self._target
+
+    def terms(self, predicted: np.ndarray) -> np.ndarray:
+        return self.ratios(predicted) ** 2 / 2
+
+    def slopes(self, predicted: np.ndarray) -> np.ndarray:
+        return (predicted >= 0) * self.ratios(predicted) / (predicted.clip(0) + self._floor)
+
+    def stiffness(self, predicted: np.ndarray) -> np.ndarray:
+        return (predicted.clip(0) + self._floor) ** -2.0
+
+
+class Poisson(Misfit):
+    """Rates per 100,000 count as the people that they stand for."""
+
+    def __init__(self, observations: Observations) -> None:
+        super().__init__(observations)
+        self._people, self._floor = observations.people, _FLOOR * observations.one
+        self._counts = self._observed * self._people + self._floor
+
+    def _means(self, predicted: np.ndarray) -> np.ndarray:
+        return predicted.clip(0) * self._people + self._floor
+
+    def terms(self, predicted: np.ndarray) -> np.ndarray:
+        excess = self._means(predicted) / self._counts - 1
+        return self._weights * self._counts * (excess - np.log1p(excess))
+
+    def stiffness(self, predicted: np.ndarray) -> np.ndarray:
+        return self._weights * self._people**2 / self._means(predicted)
+
+    def slopes(self, predicted: np.ndarray) -> np.ndarray:
+        return (predicted >= 0) * super().slopes(predicted)
+
+    def log_likelihood(self, predicted: np.ndarray) -> float:
+        means, counts = self._means(predicted), self._counts - self._floor
+        return float(self._weights @ (counts * np.log(means) - means - gammaln(counts + 1)))
+
+
+class NegativeBinomial(Poisson):
+    """The variance of a count is mean + dispersion × mean²."""
+
+    def __init__(self, observations: Observations, dispersion: float | None) -> None:
+        super().__init__(observations)
+        self.dispersion, self.parameters = dispersion or 0.1, int(dispersion is None)
+
+    def terms(self, predicted: np.ndarray) -> np.ndarray:
+        excess, sized = self._means(predicted) - self._counts, self._counts + 1 / self.dispersion
+        deviance = sized * np.log1p(excess / sized) - self._counts * np.log1p(excess / self._counts)
+        return self._weights * deviance
+
+    def stiffness(self, predicted: np.ndarray) -> np.ndarray:
+        return super().stiffness(predicted) / (1 + self.dispersion * self._means(predicted))
+
+    def adapt(self, predicted: np.ndarray) -> bool:
+        if not self.parameters:
+            return False
+        from scipy.optimize import minimize_scalar
+
+        found = minimize_scalar(
+            lambda log: -self._likelihood(predicted, np.exp(log)),
+            bounds=np.log([1e-6, 100]),
+            options={"xatol": 0.002},
+        )
+        if abs(found.x - np.log(self.dispersion)) < 0.02:
+            return False
+        self.dispersion = float(np.exp(found.x))
+        return True
+
+    def log_likelihood(self, predicted: np.ndarray) -> float:
+        return self._likelihood(predicted, self.dispersion)
+
+    def _likelihood(self, predicted: np.ndarray, dispersion: float) -> float:
+        means, counts, size = self._means(predicted), self._counts - self._floor, 1 / dispersion
+        ways = gammaln(counts + size) - gammaln(size) - gammaln(counts + 1)
+        odds = counts * np.log(means / (means + size)) - size * np.log1p(means / size)
+        return float(self._weights @ (ways + odds))
+
+
+def misfit_named(name: str | None, observations: Observations, dispersion: float | None) -> Misfit:
+    if name == "negative-binomial":
+        return NegativeBinomial(observations, dispersion)
+    return Poisson(observations) if name == "poisson" else Squares(observations)

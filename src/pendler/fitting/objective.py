@@ -1,0 +1,122 @@
+"""What every method lowers: the misfit, plus the penalty of pooling."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pendler.fitting import noise
+from pendler.fitting.curvature import Curvature
+from pendler.fitting.misfits import LogSquares, Misfit, misfit_named
+from pendler.fitting.pooling import Pooling
+from pendler.fitting.predictor import Predictor
+from pendler.fitting.sensitivities import Sensitivities
+
+Progress = Callable[[float, str], None]
+
+FEW = 48  # unknowns, whose slopes cost about as much as a gradient or two
+_EXACT = 2e-4  # the logarithm of a ratio that the solver's own error can explain
+
+
+class Objective:
+    """It remembers the `best` point that it has seen, which is what a cancelled fit returns."""
+
+    def __init__(self, predictor: Predictor, progress: Progress | None = None) -> None:
+        assert predictor.scenario.fit is not None
+        self.predictor, self.settings = predictor, predictor.scenario.fit
+        self.unknowns, self.observations = predictor.unknowns, predictor.observations
+        self.guide = LogSquares(self.observations)
+        self.goal = misfit_named(self.settings.loss, self.observations, self.settings.dispersion)
+        self.misfit: Misfit = self.goal
+        self.pooling = Pooling(self.unknowns, self.settings.pooling)
+        self.scatter = np.zeros(len(self.unknowns))  # of the misfit's slopes, near each unknown
+        self.best, self._least = self.unknowns.start, np.inf
+        self._progress, self._share, self._doing = progress, 0.0, "starting"
+
+    @property
+    def is_small(self) -> bool:
+        return len(self.unknowns) <= FEW
+
+    def use(self, misfit: Misfit) -> None:
+        """Go on with another misfit, and no pooling until the next `adapt`."""
+        if misfit is not self.misfit:
+            self.misfit, self._least = misfit, np.inf
+            self.pooling.suspend()
+
+    def report(self, share: float | None = None, doing: str | None = None) -> None:
+        """Show progress, which is also the chance to cancel."""
+        self._share, self._doing = max(self._share, share or 0), doing or self._doing
+        if self._progress:
+            self._progress(self._share, self._doing)
+
+    def values(self, points: np.ndarray, *, rough: bool = False) -> np.ndarray:
+        """For many points at once; infinite where one cannot be run."""
+        size, found = self.predictor.at_once, []
+        for first in range(0, len(points), size):
+            chunk = points[first : first + size]
+            found.append(self.score(chunk, self.predictor.many(chunk, rough=rough)))
+        return np.concatenate(found)
+
+    def value(self, point: np.ndarray) -> float:
+        return float(self.score(point[None], self.predictor.at(point)[None])[0])
+
+    def gradient(self, point: np.ndarray) -> np.ndarray:
+        slopes = self.misfit.slopes(self.predictor.at(point))
+        by_value = self.predictor.pull_back(slopes)
+        return by_value * self.unknowns.slopes(point) + self.pooling.gradient(point)
+
+    def score(self, points: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            values = self.misfit.terms(predicted).sum(axis=1) + self.pooling.terms(points).sum(1)
+        values[~np.isfinite(values)] = np.inf
+        if values.min() < self._least:
+            self.best, self._least = points[values.argmin()].copy(), values.min()
+        self.report()
+        return values
+
+    def accept(self, point: np.ndarray) -> None:
+        """Make this the best, whatever came before."""
+        self.best, self._least = point, np.inf
+
+    def is_exact(self, point: np.ndarray) -> bool:
+        """Whether the observations are met so closely that every loss has its least value here."""
+        return bool(abs(self.guide.ratios(self.predictor.at(point))).max() < _EXACT)
+
+    def sensitivities(self, point: np.ndarray, colours: int | None = 1) -> Sensitivities:
+        return Sensitivities(self.predictor, point, None if self.is_small else colours, self.report)
+
+    def adapt(self, point: np.ndarray, data: Curvature, *, learn: bool = True) -> bool:
+        """Bring the scatter, the pooling and the misfit up to date, and say whether it matters."""
+        predicted = self.predictor.at(point)
+        changed = self.misfit.adapt(predicted)
+        trust = self.pooling.trust(data)
+        variances = noise.variances(self.observations, predicted, self.freedom(trust))
+        self.scatter = self._scatter(predicted, variances)
+        changed |= self.pooling.adapt(point, self.scatter, trust, learn)
+        self.accept(point)
+        return changed
+
+    def adapt_at(self, point: np.ndarray) -> bool:
+        """`adapt`, for a method that has no curvature at hand."""
+        if not self.pooling.ties:
+            self.accept(point)
+            return self.misfit.adapt(self.predictor.at(point))
+        stiffness = self.misfit.stiffness(self.predictor.at(point))
+        return self.adapt(point, self.sensitivities(point).curvature(stiffness))
+
+    def freedom(self, trust: list[np.ndarray]) -> float:
+        """The effective number of unknowns: those that pooling does not decide."""
+        return len(self.unknowns) - sum(float((1 - shares).clip(0, 1).sum()) for shares in trust)
+
+    def _scatter(self, predicted: np.ndarray, variances: np.ndarray) -> np.ndarray:
+        """The factor by which the misfit overstates the evidence: 1 for a true likelihood."""
+        stiffness, region = self.misfit.stiffness(predicted), self.observations.region + 1
+        evidence = stiffness * predicted**2 + 1e-300
+        size = len(self.predictor.scenario.network) + 1
+        spread, total = (np.bincount(region, w, size) for w in (evidence * stiffness * variances, evidence))
+        overall = spread.sum() / total.sum()
+        by_region = np.where(total > 1e-200, spread / total.clip(1e-200), overall)[1:]
+        scatter = np.full(len(self.unknowns), overall)
+        for each in self.unknowns:
+            if each.by_region:
+                scatter[each.at] = by_region
+        return scatter

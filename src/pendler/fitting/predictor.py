@@ -1,0 +1,207 @@
+"""The predicted observations at any point of a search, with their exact gradient."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from pendler.engine.rates import rates_of
+from pendler.engine.request import Batch
+from pendler.engine.simulator import Job, Simulator
+from pendler.engine.timeline import Timeline
+from pendler.engine.tracer import Tracer
+from pendler.fitting.observations import Observations
+from pendler.fitting.unknowns import Unknowns
+from pendler.scenarios.initial import initial_state
+from pendler.scenarios.observed_initial import Outset
+from pendler.scenarios.scenario import Scenario
+from pendler.values.errors import InputError, unheard
+from pendler.values.field import Field
+
+# Step × fastest rate. RK4 then misses a growth rate by about 1e-4 and 1e-7 of itself.
+_ROUGH, _FINE = 0.77, 0.13
+_FEW_PLACES = 30  # whose runs cost next to nothing
+_MOST_STEPS = 1_000_000
+_NUMBERS_AT_ONCE = 4_000_000
+_NUDGE = 1e-100
+
+
+class Predictor:
+    """Where a point cannot be run, as when shares add up to more than 1, predictions are NaN."""
+
+    def __init__(self, scenario: Scenario, threads: int | None = None) -> None:
+        self.scenario, self._threads = scenario, threads
+        self.observations = Observations(scenario)
+        self.unknowns = Unknowns(scenario, self.observations)
+        self.simulator = Simulator(scenario, self.observations.request)
+        self.runs = 0
+        self.fault = ""  # why the last point that failed did
+        solver, strata = scenario.solver, scenario._resolved.strata
+        self._given_step = None if solver.method == "adaptive" else solver.step
+        self._method = solver.method if self._given_step else "rk4"
+        self._reach = _FINE if strata.population.size <= _FEW_PLACES else _ROUGH
+        self._reach *= min(1, solver.tolerance / 1e-6) ** 0.25
+        self._held: int | None = None
+        self._traced: tuple[np.ndarray, dict[str, Field], Batch | None, np.ndarray] | None = None
+        self._outset = None
+        initial = scenario.initial
+        if isinstance(initial, str) or any(isinstance(each, str) for each in initial.values()):
+            with unheard():
+                outset = Outset(scenario, strata)
+            self._outset = outset if any(u.name in outset.depends_on for u in self.unknowns) else None
+
+    @property
+    def has_gradient(self) -> bool:
+        return not self.scenario.triggers
+
+    def fields(self, values: np.ndarray) -> dict[str, Field]:
+        """The free values, and the observed initial values that follow from them."""
+        free = self.unknowns.fields(values)
+        if not self._outset:
+            return free
+        with np.errstate(all="ignore"):
+            return self._outset.fields(self.scenario._resolved.fields | free) | free
+
+    def hold_step(self, point: np.ndarray) -> None:
+        """Keep the step that suits this point for those near it, so that the loss is smooth."""
+        if self._given_step:
+            return
+        needed = self._per_day(self.job(self.unknowns.values(point)), self._reach)
+        if not (self._held and needed <= self._held <= 2 * needed):
+            self._held = needed
+            if self._traced and self._traced[2] and self._traced[2].step != 1 / needed:
+                self._traced = None
+
+    def job(self, values: np.ndarray) -> Job:
+        fields = self._split(self.fields(values))[0]
+        return self.simulator.prepare(fields, len(np.atleast_2d(values)))
+
+    def many(self, points: np.ndarray, *, rough: bool = False) -> np.ndarray:
+        """point × row. Points of one call share their step if there are `at_once` or fewer."""
+        chunks = range(0, len(points), self.at_once)
+        values = self.unknowns.values(points)
+        with unheard():
+            return np.vstack([self._batch(values[k : k + self.at_once], rough) for k in chunks])
+
+    @cached_property
+    def at_once(self) -> int:
+        request = self.observations.request
+        size = math.prod(request.shape(self.scenario)) * len(request.series)
+        return 16 * min(64, max(1, _NUMBERS_AT_ONCE // size // 16))
+
+    def at(self, point: np.ndarray) -> np.ndarray:
+        """One point, which `pull_back` then refers to."""
+        if not self.has_gradient:
+            return self.many(point[None])[0]
+        if self._traced is None or not np.array_equal(self._traced[0], point):
+            self._traced = None
+            fields = self.fields(self.unknowns.values(point))
+            with unheard():
+                batch = self._trace(self._split(fields)[0])
+            predicted = np.full(len(self.observations), np.nan)
+            if batch:
+                predicted = self.observations.predict(batch, self._split(fields)[1])[0]
+            self._traced = point.copy(), fields, batch, predicted
+        return self._traced[3]
+
+    def pull_back(self, by_row: np.ndarray) -> np.ndarray:
+        """From the gradient by each prediction to that by each free value."""
+        assert self._traced and self._traced[2]
+        _, fields, batch, _ = self._traced
+        by_series, by_share = self.observations.pull_back(by_row, batch, self._split(fields)[1])
+        by_field = self._tracer.backward(by_series)[0] | by_share
+        gradient = np.empty(len(self.unknowns))
+        for each in self.unknowns:
+            gradient[each.at] = by_field[each.name][:, 0]
+            if self._outset and each.name in self._outset.depends_on:
+                gradient[each.at[0]] += self._through_outset(each.name, fields, by_field)
+        return gradient
+
+    def _through_outset(
+        self, name: str, fields: dict[str, Field], by_field: Mapping[str, np.ndarray]
+    ) -> np.ndarray:
+        """A region's initial values depend only on its own, so one nudge a group gives them all."""
+        assert self._outset
+        values = fields[name].values
+        gradient = np.zeros(values.shape[2:])
+        for group in range(len(gradient)):
+            nudged = values.astype(complex)
+            nudged[0, 0, group] += 1j * _NUDGE
+            given = self.scenario._resolved.fields | fields | {name: Field(nudged, fields[name].days)}
+            for compartment, field in self._outset.fields(given).items():
+                if not self.unknowns.get(compartment):
+                    by_region = (by_field[compartment] * field.values.imag).sum(axis=(0, 1, 2))
+                    gradient[group] += by_region if values.shape[3] > 1 else by_region.sum()
+        return gradient / _NUDGE
+
+    @cached_property
+    def _tracer(self) -> Tracer:
+        tracer = Tracer(self.scenario, self.observations.request, step=self._given_step or 1)
+        tracer.method, tracer.simulator = self._method, self.simulator
+        return tracer
+
+    def _trace(self, fields: dict[str, Field]) -> Batch | None:
+        self.runs += 1
+        try:
+            self._tracer.step = self._step(self.simulator.prepare(fields), rough=False)
+            batch = self._tracer.forward(fields)
+        except InputError as error:
+            self.fault = str(error)
+            return None
+        if batch.failed[0]:
+            self.fault = "the solver's step is too long for these rates"
+        return None if batch.failed[0] else batch
+
+    def _batch(self, values: np.ndarray, rough: bool) -> np.ndarray:
+        predicted = np.full((len(values), len(self.observations)), np.nan)
+        sound = np.ones(len(values), dtype=bool)
+        try:
+            try:
+                job = self.job(values)
+            except InputError:
+                if not (sound := self._sound(values)).any():
+                    raise
+                job = self.job(values[sound])
+            step = self._step(job, rough)
+            batch = self.simulator.solve(job, self._method, step, threads=self._threads)
+        except InputError as error:
+            self.fault = str(error)
+            if len(values) > 1 and sound.any():
+                return np.vstack([self._batch(half, rough) for half in np.array_split(values, 2)])
+            return predicted
+        self.runs += job.members
+        found = self.observations.predict(batch, self._split(self.unknowns.fields(values[sound]))[1])
+        predicted[sound] = np.where(batch.failed[:, None], np.nan, found)
+        return predicted
+
+    def _sound(self, values: np.ndarray) -> np.ndarray:
+        """By member: whether all rates and initial values are finite and not negative."""
+        scenario = self.scenario
+        fields = scenario._resolved.fields | self._split(self.fields(values))[0]
+        with np.errstate(all="ignore"):
+            rates = rates_of(scenario, Timeline(scenario, fields).values(fields)).all()
+            state = initial_state(scenario.model, fields, scenario._resolved.strata)
+        sound = np.ones(len(values), dtype=bool)
+        for numbers in (*rates, *(people[None, None] for people in state.values())):
+            sound &= (np.isfinite(numbers) & (numbers >= 0)).all(axis=(0, 1, 3, 4))
+        return sound
+
+    def _split(self, fields: dict[str, Field]) -> tuple[dict[str, Field], dict[str, Field]]:
+        """What the engine takes, and the reporting shares."""
+        shares = {k: field for k, field in fields.items() if k in self.unknowns.shares}
+        return {k: field for k, field in fields.items() if k not in shares}, shares
+
+    def _step(self, job: Job, rough: bool) -> float:
+        if self._given_step:
+            return self._given_step
+        needed = self._per_day(job, _ROUGH if rough else self._reach)
+        if self._held and not rough and self._per_day(job, 1.5 * self._reach) <= self._held:
+            return 1 / self._held
+        if needed * self.scenario.days > max(_MOST_STEPS, 20 * self.scenario.days):
+            raise InputError(f"a rate of {job.pace.total.max():.3g} a day takes too many steps")
+        return 1 / needed
+
+    @staticmethod
+    def _per_day(job: Job, reach: float) -> int:
+        return max(1, math.ceil(job.pace.total.max() / reach))

@@ -1,0 +1,113 @@
+"""How each prediction moves with each unknown, from batches of nudged runs."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import sparse
+
+from pendler.fitting.curvature import Curvature
+from pendler.fitting.predictor import Predictor
+from pendler.values.network import Network
+
+_NUDGE = 1e-6
+_ROWS_AT_ONCE = 4096
+
+
+def fit_in_memory(predictor: Predictor) -> bool:
+    """Whether every prediction's slope by every unknown is few enough to keep."""
+    unknowns = len(predictor.unknowns)
+    return unknowns <= 1500 and unknowns * len(predictor.observations) <= 3.2e7
+
+
+class Sensitivities:
+    """With no `colours`, all slopes, at a run for each unknown.
+
+    Otherwise only those of a region's predictions by its own unknowns and by the shared ones. The
+    regions of one colour, which exchange few commuters, are nudged in the same run.
+    """
+
+    def __init__(
+        self,
+        predictor: Predictor,
+        point: np.ndarray,
+        colours: int | None = None,
+        tick: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._predictor, self.point, self.colours, self._tick = predictor, point, colours, tick
+        unknowns, region = predictor.unknowns, predictor.observations.region
+        regions = len(predictor.scenario.network)
+        regional = [u.at.reshape(-1, regions) for u in unknowns if u.by_region and colours]
+        self.local = np.vstack(regional).T if regional else np.zeros((0, 0), dtype=int)
+        self.common = np.setdiff1d(np.arange(len(unknowns)), self.local, assume_unique=True)
+        signs = np.where(point + _NUDGE > unknowns.high, -1.0, 1.0)
+
+        self._by_common = np.zeros((len(self.common), len(region)))
+        nudges = [self.common[k : k + 1] for k in range(len(self.common))]
+        for k, slopes in self._slopes(nudges, signs):
+            self._by_common[k] = slopes * signs[self.common[k]]
+        if not regional:
+            return
+        self._rows = _rows_by_region(region, regions)
+        self._by_local = np.zeros((*self.local.shape, self._rows.shape[1]))
+        colour = colour_regions(predictor.scenario.network, colours or 1)
+        runs = [(slot, colour == c) for slot in range(self.local.shape[1]) for c in np.unique(colour)]
+        for k, slopes in self._slopes([self.local[alike, slot] for slot, alike in runs], signs):
+            slot, alike = runs[k]
+            own = np.append(slopes, 0)[self._rows[alike]]
+            self._by_local[alike, slot] = own * signs[self.local[alike, slot], None]
+
+    def _slopes(self, nudges: list[np.ndarray], signs: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """Along each set of positions. A nudge that cannot be run is tried the other way."""
+        predictor = self._predictor
+        for first in range(0, len(nudges), predictor.at_once - 1):
+            chunk = nudges[first : first + predictor.at_once - 1]
+            steps = np.zeros((len(chunk) + 1, len(self.point)))
+            for step, at in zip(steps[1:], chunk, strict=True):
+                step[at] = _NUDGE * signs[at]
+            base, *nudged = predictor.many(self.point + steps)
+            for k, predicted in enumerate(nudged):
+                change = predicted - base
+                if np.isnan(change[0]):
+                    change = np.nan_to_num(np.subtract(*predictor.many(self.point - steps[[0, k + 1]])))
+                yield first + k, change / _NUDGE
+            self._tick()
+
+    def curvature(self, weights: np.ndarray) -> Curvature:
+        """Jᵀ·diag(weights)·J."""
+        border = np.zeros((len(self.common),) * 2)
+        for first in range(0, len(weights) * bool(len(self.common)), _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            weighted = self._by_common[:, rows] * np.sqrt(weights[rows])
+            border += weighted @ weighted.T
+        if not self.local.size:
+            empty = np.zeros((0, 0, 0)), np.zeros((0, 0, len(border)))
+            return Curvature(self.local, self.common, *empty, border)
+        weighted = self._by_local * np.append(weights, 0)[self._rows][:, None]
+        blocks = weighted @ self._by_local.swapaxes(1, 2)
+        cross = weighted @ self._by_common.T[self._rows.clip(max=len(weights) - 1)]
+        return Curvature(self.local, self.common, blocks, cross, border)
+
+
+def _rows_by_region(region: np.ndarray, regions: int) -> np.ndarray:
+    """region × its rows, filled up with one past the last row."""
+    rows = np.flatnonzero(region >= 0)
+    rows = rows[np.argsort(region[rows], kind="stable")]
+    counts = np.bincount(region[rows], minlength=regions)
+    table = np.full((regions, counts.max()), len(region))
+    table[np.arange(counts.max()) < counts[:, None]] = rows
+    return table
+
+
+def colour_regions(network: Network, colours: int) -> np.ndarray:
+    """Give each region, the largest first, the colour that it meets least."""
+    colour = np.zeros(len(network), dtype=int)
+    if colours == 1:
+        return colour
+    shares = sparse.diags_array(1 / network.population.clip(1e-300)) @ (network.matrix + network.matrix.T)
+    ties = sparse.csr_array(shares + shares.T)
+    met = np.zeros((len(network), colours))
+    for region in np.argsort(-network.population, kind="stable"):
+        colour[region] = met[region].argmin()
+        links = slice(*ties.indptr[region : region + 2])
+        met[ties.indices[links], colour[region]] += ties.data[links]
+    return colour

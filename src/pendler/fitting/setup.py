@@ -1,0 +1,55 @@
+"""A scenario made ready to fit: what it leaves open is chosen, and what cannot work is refused."""
+
+from typing import Any
+
+import numpy as np
+
+from pendler.scenarios.fit import FitTable, contact_rate
+from pendler.scenarios.observed_series import series_of
+from pendler.scenarios.scenario import Scenario, as_scenario
+from pendler.values.errors import InputError, warn
+
+
+def ready_to_fit(scenario: Scenario) -> Scenario:
+    """With something free, a loss, a method and someone infected."""
+    if not as_scenario(scenario).observed:
+        raise InputError("there is nothing to fit to: add an [observed] table, or give --cases FILE")
+    if scenario.ensemble.stochastic:
+        raise InputError(
+            "a stochastic run has no single course to fit; fit with [ensemble] stochastic = false, "
+            "then simulate the fitted scenario stochastically"
+        )
+    table = scenario.fit or FitTable()
+    series = series_of(scenario)
+    chosen: dict[str, Any] = {"free": table.free or [contact_rate(scenario.model)]}
+    if not table.loss:
+        regional = len(scenario.network) > 1 and any("region" in f.by for f in table.free.values())
+        counts = all(each.counts_events and each.table.falling != "keep" for each in series)
+        chosen["loss"] = "poisson" if regional and counts else "squares"
+    elif table.loss != "squares" and any((each.values < 0).any() for each in series):
+        raise InputError(f'[fit]: a {table.loss} count is never negative; drop falling = "keep"')
+    if table.method == "auto":
+        chosen["method"] = "pso" if scenario.triggers else "gradient"
+    elif scenario.triggers and table.method in ("gradient", "collocation"):
+        raise InputError(
+            f"[fit]: triggers make a run jump as its values change, which {table.method} cannot "
+            'follow; use method = "pso" or "bisection"'
+        )
+    changes: dict[str, Any] = {"fit": chosen}
+    seeded = scenario.initial or scenario.imports
+    if not seeded and table.free.keys().isdisjoint(scenario.model.infected):
+        warn('there is no [initial], so the fit starts from initial = "observed"')
+        changes["initial"] = "observed"
+    for each in series:
+        if each.counts_events and not each.table.cumulative and _look_like_totals(each.values):
+            warn(f"[observed]: {each.name} never falls; for running totals, set cumulative = true")
+    return scenario.replace(**changes)
+
+
+def _look_like_totals(values: np.ndarray) -> bool:
+    """Whole numbers whose steps are ragged, yet never down."""
+    steps = np.diff(values, axis=0)
+    if (steps < 0).any() or (values % 1 > 0).any():
+        return False
+    bends = np.diff(steps, axis=0)
+    return bool((bends[1:] * bends[:-1] < -4).sum() > max(5, (steps > 0).sum() / 5))

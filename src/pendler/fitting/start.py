@@ -1,0 +1,74 @@
+"""Where a local search should begin."""
+
+import numpy as np
+
+from pendler.fitting.direct import DirectEstimate
+from pendler.fitting.objective import Objective
+from pendler.scenarios.fit import contact_rate
+from pendler.values.errors import InputError
+
+_NEAR = 0.25  # the mean of half a squared log ratio, at which no other start is worth looking for
+_CORRECTIONS = 12
+
+
+def find_starts(objective: Objective, most: int) -> list[np.ndarray]:
+    """The likeliest points first, by the objective's present misfit."""
+    unknowns = objective.unknowns
+    direct = _from_counts(objective)
+    if direct is not None and objective.value(direct) < _NEAR * len(objective.observations):
+        return [direct]
+    count = 16 if objective.predictor.scenario._resolved.strata.population.size > 30 else 128
+    points = spread_out(objective, count, np.random.default_rng(objective.settings.seed))
+    if direct is not None:
+        points[1] = direct
+    values = objective.values(points, rough=True)
+    if not np.isfinite(values).any():
+        raise InputError(f"[fit]: no values within the bounds can be run: {objective.predictor.fault}")
+    chosen = list(np.argsort(values, kind="stable")[:most])
+    if most > 1 and 0 not in chosen:
+        chosen[-1] = 0
+    return [points[at].clip(unknowns.low, unknowns.high) for at in chosen if np.isfinite(values[at])]
+
+
+def spread_out(objective: Objective, count: int, random: np.random.Generator) -> np.ndarray:
+    """The scenario's own values, then a Latin hypercube with one level for each free name."""
+    unknowns = objective.unknowns
+    points = np.tile(unknowns.start, (count, 1))
+    for each in unknowns:
+        shares = (random.permutation(count - 1) + random.random(count - 1)) / (count - 1)
+        at = each.at.ravel()
+        points[1:, at] = unknowns.low[at] + shares[:, None] * (unknowns.high - unknowns.low)[at]
+    return points
+
+
+def _from_counts(objective: Objective) -> np.ndarray | None:
+    """For a contact rate that varies: the direct estimate, corrected for as long as that pays."""
+    predictor, unknowns = objective.predictor, objective.unknowns
+    model = predictor.scenario.model
+    rates = [each for each in unknowns if any(each.name in r.names for r in model.infectious.values())]
+    rate = next((each for each in rates if each.name == contact_rate(model)), None)
+    parts = [
+        part
+        for part in predictor.observations.parts
+        if part.series.counts_events and not part.series.is_total and part.series.group is None
+    ]
+    if not rate or not parts or rate.at[:, 0].size == 1:
+        return None
+    part = min(parts, key=lambda part: part.series.name != "infections")
+    try:
+        estimate = DirectEstimate(predictor, rate, part, unknowns.start)
+    except InputError:
+        return None
+    values = unknowns.own.copy()
+    values[rate.at] = target = estimate(part.observed)
+    best, least = None, np.inf
+    for _ in range(_CORRECTIONS):
+        point = unknowns.point(np.nan_to_num(values)).clip(unknowns.low, unknowns.high)
+        if not (value := objective.value(point)) < least:
+            break
+        best, pays, least = point, value < 0.6 * least, value
+        if not pays or objective.is_exact(point):
+            break
+        values = unknowns.values(point)
+        values[rate.at] *= target / estimate(predictor.at(point)[part.rows])
+    return best

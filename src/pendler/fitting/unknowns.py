@@ -1,0 +1,165 @@
+"""The free values of a fit, as one vector on a scale that suits a search."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pendler.engine.timeline import Timeline
+from pendler.fitting.observations import Observations
+from pendler.scenarios.fit import Free
+from pendler.scenarios.observed_series import reporting_name, series_of
+from pendler.scenarios.scenario import Scenario
+from pendler.values.errors import InputError, located, unknown, warn
+from pendler.values.field import Field
+
+_MOST = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Unknown:
+    """One free name. `at` has its positions in the vector: period × group × region."""
+
+    name: str
+    days: np.ndarray
+    at: np.ndarray
+    is_initial: bool
+
+    @property
+    def by_region(self) -> bool:
+        return self.at.shape[2] > 1
+
+
+class Unknowns:
+    """Searches move a point, asinh(value / unit): a logarithm that also reaches zero."""
+
+    def __init__(self, scenario: Scenario, observations: Observations) -> None:
+        assert scenario.fit is not None
+        self._scenario = scenario
+        self.shares = {reporting_name(k): s.reporting for k, s in enumerate(series_of(scenario))}
+        self._each: dict[str, Unknown] = {}
+        self._last_day = observations.request.times[-1]
+        columns: list[list[np.ndarray]] = []
+        known = [*scenario.model.parameters, *scenario.model.compartments, "away", *self.shares]
+        for name, free in scenario.fit.free.items():
+            with located("[fit.free]"):
+                if name not in known:
+                    raise unknown("parameter", name, known)
+                with located(name):
+                    columns.append(self._add(name, free, sum(len(c[0]) for c in columns)))
+        self.own, self.least, self.most, self._unit = map(np.concatenate, zip(*columns, strict=True))
+        self.start, self.low, self.high = map(self.point, (self.own, self.least, self.most))
+
+    def __len__(self) -> int:
+        return len(self.own)
+
+    def __iter__(self) -> Iterator[Unknown]:
+        return iter(self._each.values())
+
+    def get(self, name: str) -> Unknown | None:
+        return self._each.get(name)
+
+    def point(self, values: np.ndarray) -> np.ndarray:
+        return np.arcsinh(values / self._unit)
+
+    def values(self, point: np.ndarray) -> np.ndarray:
+        within = (np.sinh(point.clip(self.low, self.high)) * self._unit).clip(self.least, self.most)
+        return np.where(point <= self.low, self.least, np.where(point >= self.high, self.most, within))
+
+    def slopes(self, point: np.ndarray) -> np.ndarray:
+        """Of each value by its coordinate."""
+        return np.cosh(point) * self._unit
+
+    def fields(self, values: np.ndarray) -> dict[str, Field]:
+        """From a vector of values, or one for each member."""
+        members = np.atleast_2d(values)
+        return {each.name: Field(members[:, each.at].swapaxes(0, 1), each.days) for each in self}
+
+    def labels(self) -> pd.DataFrame:
+        """What stands at each position: parameter, region, group (if any differ) and from_day."""
+        axes, tables = self._scenario._resolved.axes, []
+        for name, field in self.fields(self.own).items():
+            tables.append(axes.table(field).drop(columns="value").assign(parameter=name))
+        table = pd.concat(tables, ignore_index=True).fillna("")
+        if (table["from_day"] % 1 == 0).all():
+            table["from_day"] = table["from_day"].astype(int)
+        return table[[key for key in ("parameter", "region", "group", "from_day") if key in table]]
+
+    def _add(self, name: str, free: Free, first: int) -> list[np.ndarray]:
+        """The start, the bounds and the unit of each new position."""
+        model, residents = self._scenario.model, self._scenario._resolved.strata.population
+        is_initial = name in model.compartments
+        self._check(name, free)
+        periods = np.ceil(self._last_day / free.every - 1e-9).clip(1) if free.every else 1
+        groups, regions = residents.shape
+        shape = (int(periods), groups if "group" in free.by else 1, regions if "region" in free.by else 1)
+        if np.prod(shape, dtype=float) > _MOST:
+            raise InputError(f"that makes over {_MOST:,} values; choose a longer `every`")
+        days = np.arange(periods) * (free.every or 1.0)
+        at = first + np.arange(np.prod(shape)).reshape(shape)
+        self._each[name] = Unknown(name, days, at, is_initial)
+
+        own = self._own(name, days)
+        if is_initial:
+            room = residents if shape[1] > 1 else residents.sum(axis=0, keepdims=True)
+            own = own * self._scenario._resolved.strata.shares if own.shape[1] < shape[1] else own
+            own = own.sum(axis=1, keepdims=True) if own.shape[1] > shape[1] else own
+            room = room if shape[2] > 1 else room.min(axis=1, keepdims=True)
+            least, most = free.bounds or (0, room)
+            if least < 0:
+                raise InputError(f"bounds: people cannot be fewer than 0, not {least:g}")
+            most, unit = np.minimum(most, room), 1e-8 * np.where(room > 0, room, 1)
+            least = np.minimum(least, most)
+            own = own if own.any() else 1e-5 * room[None]
+        else:
+            least, most = self._bounds(name, free, own)
+            unit = 0.02 * (np.clip(abs(own).mean(), least, most) or (most - least) / 10)
+        own = own.mean(axis=tuple(k for k in range(3) if shape[k] == 1), keepdims=True)
+        own = np.clip(own, least, most)
+        return [np.broadcast_to(each, shape).ravel() * 1.0 for each in (own, least, most, abs(unit))]
+
+    def _check(self, name: str, free: Free) -> None:
+        scenario = self._scenario
+        if name == scenario.model.susceptible[0]:
+            raise InputError("this compartment holds everyone else; free another, such as R")
+        if name in scenario.model.compartments and free.every:
+            raise InputError("an initial value has no `every`")
+        if "group" in free.by and not scenario.groups:
+            raise InputError('by = "group" needs a [groups] table')
+        if "group" in free.by and name in self.shares:
+            raise InputError("give each group its own [[observed]] series, with its own share")
+        if name in self.shares and "region" in free.by:
+            number = list(self.shares).index(name)
+            if series_of(scenario)[number].is_total:
+                raise InputError("cannot differ by region for a total over all regions")
+        given = (scenario._resolved.fields | self.shares).get(name)
+        if given and name not in scenario.model.compartments:
+            periods, _, groups, regions = given.values.shape
+            lost = {"time": periods > 1 and not free.every}
+            lost |= {k: size > 1 and k not in free.by for k, size in (("group", groups), ("region", regions))}
+            for axis in (axis for axis, is_lost in lost.items() if is_lost):
+                warn(f"[fit.free]: {name} differs by {axis} in the scenario, but not in the fit")
+
+    def _own(self, name: str, days: np.ndarray) -> np.ndarray:
+        """The scenario's own values: period × group × region."""
+        scenario = self._scenario
+        fields: Mapping[str, Field] = scenario._resolved.fields | self.shares
+        if name in fields:
+            return fields[name].on(days)[:, 0]
+        if name in scenario.model.compartments:
+            return np.zeros((1, 1, 1))
+        return Timeline(scenario).values()[name][0, :1, 0]
+
+    def _bounds(self, name: str, free: Free, own: np.ndarray) -> tuple[float, float]:
+        """Without bounds, five times the typical range, as far as the model allows."""
+        if parameter := self._scenario.model.parameters.get(name):
+            (lowest, highest), (low, high) = parameter.range, parameter.typical
+            usual = min(low / 5, low * 5, own.min()), max(5 * high, high / 5, 2 * own.max())
+        else:
+            lowest, highest = (0, 1) if name == "away" else (0, np.inf)
+            usual = (0, max(1, own.max()))
+        least, most = free.bounds or (max(lowest, usual[0]), min(highest, usual[1]))
+        if least < lowest or most > highest:
+            raise InputError(f"bounds must lie within {lowest:g} to {highest:g}")
+        return (max(least, 1e-9 * most) if name in self.shares else least), most
