@@ -58,9 +58,8 @@ def colour_scale(layer: Layer, values: np.ndarray, start: Start) -> ColourScale:
         ticks = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
         ticks = np.outer(ticks, [1, 3] if high < 1000 * low else [1]).ravel()
     else:
-        ticks = MaxNLocator(8 if layer.scale == "time" else 6, steps=[1, 2, 5, 10]).tick_values(
-            low, high
-        )
+        locator = MaxNLocator(8 if layer.scale == "time" else 6, steps=[1, 2, 5, 10])
+        ticks = np.asarray(locator.tick_values(low, high))
     slack = (high - low) * 1e-9
     labels = {float(t): short(t) for t in ticks if low - slack <= t <= high + slack}
     if layer.scale == "time" and start:
@@ -102,5 +101,6 @@ def _ends(numbers: np.ndarray, layer: Layer) -> tuple[float, float]:
         return layer.centre - reach, layer.centre + reach
     # A scale that blew up differences in the fourth digit would show a pattern that is none.
     if high - low <= 1e-3 * abs(high):
-        return (0.0, float(high) * 1.25) if high > 0 else (float(low), float(high) + 1)
+        top = 100.0 if layer.unit.startswith("%") and high <= 100 else float(high) * 1.25
+        return (0.0, top) if high > 0 else (float(low), float(high) + 1)
     return float(low), float(high)

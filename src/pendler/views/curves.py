@@ -23,8 +23,8 @@ _MOST_PANELS = 12
 _LOG_RANGE = 1e7
 
 
-def draw_chart(ax: Axes, chart: Chart, scenario: Scenario, region: str | None = None) -> None:
-    """A chart of Series, or one region of a chart of DataFrames, with its title and legend."""
+def draw_chart(ax: Axes, chart: Chart, scenario: Scenario, region: str | None = None) -> float:
+    """A chart of Series, or one region's part of a chart. Gives the points under its title."""
     if region is not None:
         chart = replace(
             in_region(chart, region),
@@ -49,7 +49,9 @@ def draw_chart(ax: Axes, chart: Chart, scenario: Scenario, region: str | None = 
             columnspacing=1.3,
             handletextpad=0.5,
         )
-    ax.set_title(textwrap.fill(chart.title, int(_inches(ax) * 10.5)), pad=8 + 13 * rows)
+    pad = 8 + 13 * rows
+    ax.set_title(textwrap.fill(chart.title, int(_inches(ax) * 11.5)), pad=pad)
+    return pad
 
 
 def draw_charts(figure: Figure, charts: Sequence[Chart], scenario: Scenario) -> None:
@@ -57,8 +59,10 @@ def draw_charts(figure: Figure, charts: Sequence[Chart], scenario: Scenario) -> 
     columns = min(len(charts), 2)
     rows = -(-len(charts) // columns)
     figure.set_size_inches((7.2, 10.4)[columns - 1], 3.9 if rows == 1 else 3.5 * rows)
-    for ax, chart in zip(_grid(figure, len(charts), columns), charts, strict=True):
-        draw_chart(ax, chart, scenario)
+    axes = _grid(figure, len(charts), columns, wspace=0.04, hspace=0.04)
+    pads = [draw_chart(ax, chart, scenario) for ax, chart in zip(axes, charts, strict=True)]
+    for ax in axes:  # titles in line, whatever the legends under them
+        ax.set_title(ax.get_title("left"), pad=max(pads))
 
 
 def draw_panels(
@@ -66,19 +70,24 @@ def draw_panels(
 ) -> list[Axes]:
     """Small multiples of a chart of DataFrames, each on its own scale."""
     columns = min(len(regions), 4 if len(regions) > 9 else 2 if len(regions) == 4 else 3)
-    figure.set_size_inches(max(7.2, 2.7 * columns), 1.2 + 2.0 * -(-len(regions) // columns))
-    axes, keys = _grid(figure, len(regions), columns), {}
+    width, height = max(7.2, 2.7 * columns), 1.5 + 2.0 * -(-len(regions) // columns)
+    # Margins in inches: a layout engine would take longer over twelve panels than all the drawing.
+    figure.set_layout_engine("none")
+    figure.set_size_inches(width, height)
+    edges = {"left": 1 / width, "right": 1 - 0.3 / width, "top": 1 - 0.8 / height}
+    axes = _grid(
+        figure, len(regions), columns, **edges, bottom=0.95 / height, wspace=0.42, hspace=0.58
+    )
+    keys: dict[str, Any] = {}
     for number, (ax, region) in enumerate(zip(axes, regions, strict=True)):
         keys |= draw_panel(ax, chart, scenario, region)
         ax.set_ylabel("")
         if number < len(regions) - columns:
             ax.set_xlabel("")
-    figure.suptitle(chart.title, x=0.008, ha="left")
-    figure.supylabel(chart.unit, color=MUTED)
+    figure.suptitle(chart.title, x=0.12 / width, y=1 - 0.15 / height, ha="left")
+    figure.supylabel(chart.unit, x=0.12 / width, color=MUTED)
     if len(keys) > 1:
-        figure.legend(
-            keys.values(), keys, loc="outside lower center", ncols=min(len(keys), columns + 1)
-        )
+        figure.legend(keys.values(), keys, loc="lower center", ncols=min(len(keys), columns + 1))
     return axes
 
 
@@ -87,7 +96,9 @@ def draw_panel(ax: Axes, chart: Chart, scenario: Scenario, region: str) -> dict[
     keys = _draw_lines(ax, in_region(chart, region), scenario, region)
     name = region_name(scenario.network, region)
     room = int(_inches(ax) * 13)
-    ax.set_title(textwrap.fill(name, room, max_lines=2, placeholder="…"), size=9, weight="normal")
+    ax.set_title(
+        textwrap.fill(name, room, max_lines=2, placeholder="…"), size=9, weight="normal", y=1, pad=5
+    )
     ax.set(ylabel=chart.unit, xlabel="" if scenario.start else "day")
     return keys
 
@@ -147,7 +158,7 @@ def _draw_lines(ax: Axes, chart: Chart, scenario: Scenario, region: str | None) 
     if chart.level is not None:
         ax.axhline(chart.level, color=MUTED, linewidth=0.8, zorder=1)
     time_axis(ax, scenario.start, first, last)
-    _value_axis(ax, chart.log, 4 if narrow else 6)
+    _value_axis(ax, chart.log, 5 if narrow else 6)
     marks = dict(chart.marks)
     for span in change_spans(scenario):
         here = region is None or span.regions is None or region in span.regions
@@ -186,14 +197,15 @@ def _value_axis(ax: Axes, log: bool, most: int) -> None:
         ax.set_ylim(max(ax.dataLim.minposy, high / _LOG_RANGE) / 1.5, high * 2)
         ax.yaxis.set_minor_formatter(NullFormatter())
     else:
-        ax.yaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
+        ax.yaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3))
         if low >= 0:
             ax.set_ylim(0, high * 1.08 if high > 0 else 1)
-    ax.yaxis.set_major_formatter(lambda value, _: short(value))
+    largest = 0 if log else high
+    ax.yaxis.set_major_formatter(lambda value, _: short(value, largest))
 
 
-def _grid(figure: Figure, count: int, columns: int) -> list[Axes]:
-    grid = figure.add_gridspec(-(-count // columns), columns, wspace=0.04, hspace=0.04)
+def _grid(figure: Figure, count: int, columns: int, **spacing: float) -> list[Axes]:
+    grid = figure.add_gridspec(-(-count // columns), columns, **spacing)
     return [figure.add_subplot(grid[place]) for place in range(count)]
 
 

@@ -1,6 +1,6 @@
 """The legend under a map. It is measured in inches, so that it suits axes of any size."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -30,7 +30,7 @@ def draw_legend(
 ) -> None:
     figure = ax.get_figure(root=True)
     assert figure is not None
-    inches = Affine2D() + figure.dpi_scale_trans + ScaledTranslation(0, 0, ax.transAxes)
+    inches = figure.dpi_scale_trans + ScaledTranslation(0, 0, cast(Affine2D, ax.transAxes))
     below = blended_transform_factory(ax.transAxes, inches)
     if scale.ticks:
         bar = ax.inset_axes((0.02, -0.45, _BAR, 0.11), transform=below)

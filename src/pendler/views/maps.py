@@ -12,19 +12,21 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.path import Path
+from matplotlib.text import Text
 
 from pendler.values.network import Network
 from pendler.views.arcs import Arcs, arc_widths, arcs_of, backbone
 from pendler.views.colours import colour_scale
-from pendler.views.dates import Start
+from pendler.views.dates import Start, day_name
 from pendler.views.fonts import region_name
 from pendler.views.geometry.atlas import SIZE, Atlas, atlas_of
 from pendler.views.layers import still
 from pendler.views.map_legend import HATCH, LEGEND_INCHES, SEED, draw_legend
-from pendler.views.style import INK, MUTED, RULE
+from pendler.views.style import INK, MUTED, RULE, short
 from pendler.views.view import Layer
 
 _MOST_NAMES = 16
+_MOST_NAMES_IN_GRAPH = 60  # where nothing else tells the regions apart
 _FEW_ARROWS = 150
 _NARROWEST, _FLATTEST = 0.8, 0.4  # the page is at least this wide and high, relative to its size
 
@@ -76,15 +78,18 @@ def draw_blank_map(
         _draw_arcs(ax, arcs)
     if layer.seeds:
         ax.plot(*atlas.centres[network.ids.get_indexer(layer.seeds)].T, **SEED)
-    if len(network) <= _MOST_NAMES:
-        _draw_names(ax, atlas, network)
+    few = len(network) <= (_MOST_NAMES if atlas.geographic else _MOST_NAMES_IN_GRAPH)
+    names = _draw_names(ax, atlas, network) if few else {}
     draw_legend(ax, layer, scale, arcs, start, atlas.note)
     room = int(ax.bbox.width / ax.figure.dpi * 10.5)
     title = ax.set_title("", pad=6)
 
     def colour_in(values: np.ndarray, heading: str) -> None:
-        regions.set_facecolor(scale.colours(values[order]))
+        regions.set_facecolor(scale.colours(values[order]).tolist())
         blanks.set_paths([paths[k] for k in np.flatnonzero(np.isnan(values[order]))])
+        for at, (text, name) in names.items():
+            said = len(network) <= _MOST_NAMES and np.isfinite(values[at])
+            text.set_text(f"{name}\n{_in_words(values[at], layer, start)}" if said else name)
         title.set_text(textwrap.fill(heading, room))
 
     return colour_in
@@ -93,7 +98,7 @@ def draw_blank_map(
 def _page(atlas: Atlas) -> tuple[np.ndarray, np.ndarray]:
     """The corner and the size of what is shown."""
     low, high = atlas.bounds[:2], atlas.bounds[2:]
-    margin = 0.1 if atlas.discs.all() and len(atlas.discs) <= _MOST_NAMES else 0.008  # for names
+    margin = 0.15 / np.sqrt(len(atlas.discs)) + 0.01 if atlas.discs.all() else 0.008  # for names
     size = np.maximum(high - low, np.array([_NARROWEST, _FLATTEST]) * SIZE) + 2 * margin * SIZE
     return (low + high - size) / 2, size
 
@@ -145,7 +150,7 @@ def _draw_arcs(ax: Axes, arcs: Arcs) -> None:
 def _draw_insets(ax: Axes, atlas: Atlas) -> None:
     for inset in atlas.insets:
         corner, size = inset.bounds[:2], inset.bounds[2:] - inset.bounds[:2]
-        ax.add_patch(Rectangle(corner, *size, fill=False, edgecolor=RULE, linewidth=0.4))
+        ax.add_patch(Rectangle(tuple(corner), *size, fill=False, edgecolor=RULE, linewidth=0.4))
         ax.annotate(
             inset.label,
             (corner[0], corner[1] + size[1]),
@@ -157,13 +162,22 @@ def _draw_insets(ax: Axes, atlas: Atlas) -> None:
         )
 
 
-def _draw_names(ax: Axes, atlas: Atlas, network: Network) -> None:
-    halo = [patheffects.withStroke(linewidth=2.2, foreground="white")]
-    for at, region in enumerate(network.ids):
+def _draw_names(ax: Axes, atlas: Atlas, network: Network) -> dict[int, tuple[Text, str]]:
+    """On a shape, or under a disc. Gives each label and its name, by the region's position."""
+    look: dict[str, Any] = {"size": 8 if len(network) <= _MOST_NAMES else 6.5, "ha": "center"}
+    look["path_effects"] = [patheffects.withStroke(linewidth=2.2, foreground="white")]
+    names = {}
+    for at in np.flatnonzero(np.isfinite(atlas.centres[:, 0])).tolist():
         (x, y), disc = atlas.centres[at], atlas.discs[at]
-        if np.isfinite(x):
-            y = atlas.shapes[at].bounds[1] - 0.008 * SIZE if disc else y
-            name = textwrap.fill(region_name(network, region), 22, max_lines=2, placeholder="…")
-            ax.text(
-                x, y, name, size=8, ha="center", va="top" if disc else "center", path_effects=halo
-            )
+        y = atlas.shapes[at].bounds[1] - 0.006 * SIZE if disc else y
+        name = textwrap.fill(
+            region_name(network, network.ids[at]), 22, max_lines=2, placeholder="…"
+        )
+        names[at] = ax.text(x, y, name, va="top" if disc else "center", **look), name
+    return names
+
+
+def _in_words(value: float, layer: Layer, start: Start) -> str:
+    if layer.scale == "time":
+        return day_name(value, start)
+    return short(float(f"{value:.3g}")) + "%" * layer.unit.startswith("%")

@@ -12,7 +12,7 @@ PALETTE = (
 FONT = "DejaVu Sans"  # comes with Matplotlib
 DPI = 160
 
-_SETTINGS: dict[str, Any] = {
+_SETTINGS: Any = {
     "font.family": FONT,
     "font.size": 9,
     "text.color": INK,
@@ -67,9 +67,9 @@ def compartment_colour(name: str, compartments: tuple[str, ...]) -> int:
     return usual[name] if name in usual else free[others.index(name) % len(free)]
 
 
-def short(number: float) -> str:
-    """For axes and legends: 0.25, 20,000, 3.5M."""
+def short(number: float, largest: float = 0) -> str:
+    """For axes and legends: 0.25, 20,000, 3.5M. It takes the suffix of the `largest` beside it."""
     for size, suffix in ((1e9, "bn"), (1e6, "M")):
-        if abs(number) >= size:
+        if number and max(abs(number), largest) >= size:
             return f"{number / size:,.6g}{suffix}".replace("-", "−")
     return f"{number:,.6g}".replace("-", "−")

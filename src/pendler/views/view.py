@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import pandas as pd
 
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # A Series by day, or a DataFrame of day by region id. Days are numbers, never dates.
-Course = pd.Series | pd.DataFrame
+Course: TypeAlias = pd.Series | pd.DataFrame
 Scale = Literal["linear", "log", "time", "diverging"]
 
 

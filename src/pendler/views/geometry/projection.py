@@ -20,7 +20,7 @@ def project(geometries: np.ndarray) -> np.ndarray:
         kind = {"proj": "aea", "lon_0": middle, "lat_1": south + sixth, "lat_2": north - sixth}
     else:
         kind = {"proj": "laea", "lon_0": middle, "lat_0": centre}
-    projection = pyproj.Proj(**kind, ellps="WGS84", units="km")
+    projection = pyproj.Proj(kind | {"ellps": "WGS84", "units": "km"})
     return shapely.transform(geometries, lambda xy: np.column_stack(projection(*xy.T)))
 
 

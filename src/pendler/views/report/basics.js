@@ -44,12 +44,12 @@ function nearest(days, day) {
 }
 
 /** No more digits than survived: three if `rounded`, and otherwise at most seven. */
-function number(value, rounded = false, digits = 3) {
+function number(value, rounded = false) {
   const size = Math.abs(value);
   if (Number.isNaN(value)) return "–";
   if (size && size < 1e-4) return value.toExponential(1).replaceAll("-", "−");
-  const whole = size >= 10 ** digits && (!rounded || size <= 4096);
-  const format = { maximumSignificantDigits: whole ? Math.min(7, Math.floor(Math.log10(size)) + 1) : digits };
+  const whole = size >= 1000 && (!rounded || size <= 4096);
+  const format = { maximumSignificantDigits: whole ? Math.min(7, Math.floor(Math.log10(size)) + 1) : 3 };
   return (value || 0).toLocaleString("en-GB", format).replace("-", "−");
 }
 

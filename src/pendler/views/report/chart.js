@@ -76,7 +76,7 @@ function drawChart(holder, chart, height, region) {
   const [first, end] = days.length ? [Math.min(...days), Math.max(...days)] : [0, 1];
   const last = end > first ? end : first + 1;
   const axis = valueAxis(chart, courses.map(own), height / 45);
-  const labels = axis.ticks.map((tick) => (tick >= 1e6 ? `${number(tick / 1e6)}M` : number(tick)));
+  const labels = axis.ticks.map((tick) => (tick && (chart.log ? tick : axis.ticks.at(-1)) >= 1e6 ? `${number(tick / 1e6)}M` : number(tick)));
   const [left, right, top, bottom] = [10 + 7 * Math.max(...labels.map((l) => l.length)), width - 8, 6, height - 36];
   const x = (day) => +(left + ((right - left) * (day - first)) / (last - first)).toFixed(1);
   const y = (value) => +(bottom - (bottom - top) * axis.share(value)).toFixed(1);

@@ -11,6 +11,7 @@ import pandas as pd
 import shapely
 from matplotlib.colors import to_hex
 
+from pendler.engine.result import readable
 from pendler.scenarios.scenario import Scenario
 from pendler.values.network import Network
 from pendler.views.arcs import arc_widths, arcs_of, backbone
@@ -139,7 +140,9 @@ def _table(title: str, table: pd.DataFrame) -> dict[str, Any]:
 
 def _column(column: pd.Series) -> dict[str, Any]:
     if column.dtype.kind in "iuf":
-        return {"numbers": pack(column.to_numpy(float, na_value=np.nan))}
+        numbers = column.to_numpy(float, na_value=np.nan)
+        texts = ["–" if np.isnan(each) else readable(each + 0.0) for each in numbers.tolist()]
+        return {"texts": [text.replace("-", "−") for text in texts], "numbers": pack(numbers)}
     if column.dtype.kind == "M":
         column = column.dt.date
     elif column.dtype.kind == "b":
