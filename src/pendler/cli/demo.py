@@ -10,14 +10,14 @@ def demo(*, delivery: Delivery = DEFAULT_DELIVERY) -> None:
     scenario = pendler.Scenario(
         "seir",
         "us-counties",
-        days=365,
+        days=240,
         parameters={"beta": 0.5, "sigma": 0.25, "gamma": 0.2},
         initial={"I": {"17031": 100}},
         output={"measures": ["I"]},
     )
     print(
         "A made-up SEIR outbreak (R0 = 2.5) starts with 100 cases in Cook County (Chicago).\n"
-        f"It runs for a year in {len(scenario.network):,} US counties, with and without their "
+        f"It runs for 240 days in {len(scenario.network):,} US counties, with and without their "
         f"{scenario.network.matrix.sum():,.0f} real commuters.",
         flush=True,
     )

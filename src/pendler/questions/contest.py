@@ -8,7 +8,7 @@ import numpy as np
 from pendler.analysis.reproduction import network_r0
 from pendler.engine.run import Run, run_scenario
 from pendler.ensembles.gather import Progress
-from pendler.fitting.residuals import residuals
+from pendler.fitting.observations import residuals
 from pendler.questions.fit_comparison import Trial
 from pendler.questions.fits import Split, finished_fit, held_out_residuals
 from pendler.questions.shuffling import shuffled

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pendler.ensembles.gather import Progress
-from pendler.fitting.fit import fit
-from pendler.fitting.residuals import residuals
+from pendler.fitting.verb import fit
+from pendler.fitting.observations import residuals
 from pendler.fitting.result import Fit
 from pendler.scenarios.observed_series import series_of
 from pendler.scenarios.scenario import Scenario

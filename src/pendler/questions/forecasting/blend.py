@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 # Where the weights start, for each reading but the first two, and how firmly.
-_PLACING = np.array([0.0, 0.14, 0.06, 0.25, -0.15, 0.25])
-_FIRMNESS = 30.0
+_PLACING = np.array([0.03, 0.2, 0.08, 0.38, -0.24, 0.24])
+_FIRMNESS = 100.0
 # Growth carries on in full for a week, and then fades by this factor a week.
-_FADING = 0.75
-_DOUBT = 0.1  # the standard deviation of that belief
+_FADING = 0.7
+_DOUBT = 0.05  # the standard deviation of that belief
 
 
 @dataclass(frozen=True, eq=False)
