@@ -1,0 +1,69 @@
+"""A folder of results, read back so that its maps can be drawn again without running anything."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+
+from pendler.readers.spreadsheet_safe import unprotect
+from pendler.scenarios.scenario import Scenario
+from pendler.values.errors import InputError
+
+# Columns that may look like numbers, and are not.
+_TEXTS = ("region", "name", "group", "variant", "origin", "destination", "source", "parameter")
+
+
+@dataclass(frozen=True)
+class Saved:
+    folder: Path
+    scenario: Scenario
+    summary: Mapping[str, Any]
+
+    def has(self, table: str) -> bool:
+        return self._path(table).exists()
+
+    def columns(self, table: str) -> list[str]:
+        return list(self._read(table, heading_only=True))
+
+    def table(self, table: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        """As it was written, with the index as columns. Ids, names and `origin` are text."""
+        frame = self._read(table, columns)
+        for name in frame.columns.intersection(_TEXTS):
+            codes, texts = frame[name].factorize()
+            texts = pd.Index([*(unprotect(str(text)) for text in texts), ""])
+            frame[name] = texts[codes]  # an empty cell has the code -1
+        return frame
+
+    def _path(self, table: str) -> Path:
+        parquet = self.folder / f"{table}.parquet"
+        written = parquet.name in self.summary.get("files", ())
+        return parquet if written else parquet.with_suffix(".csv")
+
+    def _read(
+        self, table: str, columns: Sequence[str] | None = None, heading_only: bool = False
+    ) -> pd.DataFrame:
+        path = self._path(table)
+        if not path.exists():
+            raise InputError(f"{path} is missing; run {self.folder / 'scenario.toml'} again")
+        try:
+            if path.suffix == ".parquet":
+                file = pyarrow.parquet.ParquetFile(path)
+                found = file.schema_arrow.empty_table() if heading_only else file.read(columns)
+                return found.to_pandas(date_as_object=False)
+            if heading_only:
+                return pd.read_csv(path, nrows=0)
+            options = pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(_TEXTS, pa.string()), include_columns=columns
+            )
+            lines = pyarrow.csv.ParseOptions(newlines_in_values=True)
+            found = pyarrow.csv.read_csv(path, parse_options=lines, convert_options=options)
+        except (OSError, ValueError, pa.ArrowException) as error:
+            raise InputError(f"{path}: cannot be read: {error}") from None
+        # A column with nothing in it was one of numbers.
+        empty = {field.name: float for field in found.schema if field.type == pa.null()}
+        return found.to_pandas(date_as_object=False).astype(empty)
