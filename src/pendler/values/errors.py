@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+_muted: ContextVar[bool] = ContextVar("muted", default=False)
 
 
 class InputError(ValueError):
@@ -20,6 +21,8 @@ class PendlerWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the user's own line, and note the message for the result being built."""
+    if _muted.get():
+        return
     for notes in _collectors.get():
         if message not in notes:
             notes.append(message)
@@ -38,6 +41,16 @@ def collect_warnings(earlier: Iterable[str] = ()) -> Iterator[list[str]]:
         yield notes
     finally:
         _collectors.reset(token)
+
+
+@contextmanager
+def unheard() -> Iterator[None]:
+    """Drop this thread's warnings, as for the trial runs of a search."""
+    token = _muted.set(True)
+    try:
+        yield
+    finally:
+        _muted.reset(token)
 
 
 @contextmanager
