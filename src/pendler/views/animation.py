@@ -18,6 +18,7 @@ from pendler.views.maps import draw_blank_map, map_axes
 from pendler.views.style import styled
 from pendler.views.view import Layer
 
+FRAMES = 60
 _DPI = 100
 _FRAME, _SLOWEST, _LAST = 110, 600, 1500  # milliseconds
 
@@ -40,7 +41,9 @@ def write_gif(path: Path, layer: Layer, network: Network, start: Start, frames: 
             canvas.draw()
             images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
     # One palette for all frames, or the legend would flicker.
-    sample = Image.fromarray(np.vstack([np.asarray(each) for each in images[:: -(-len(images) // 5)]]))
+    sample = Image.fromarray(
+        np.vstack([np.asarray(each) for each in images[:: -(-len(images) // 5)]])
+    )
     palette = sample.quantize(255, Image.Quantize.MAXCOVERAGE)
     first, *others = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
     pace = int(np.clip(4000 / len(images), _FRAME, _SLOWEST))

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pendler.values.network import Network
-from pendler.views.geometry.atlas import atlas_of
+from pendler.views.geometry.atlas import SIZE, atlas_of
 from pendler.views.view import Links
 
 _BEND = 0.18
+_INK = 40  # for all arcs together: points of width × page lengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,29 +19,30 @@ class Arcs:
 
     points: np.ndarray  # arc × (start, control, end) × (x, y)
     weights: np.ndarray
-    shares: np.ndarray  # of the greatest width
+    unit: str  # of the weights
+
+    def widths(self, weights: np.ndarray) -> np.ndarray:
+        """In points. Many or long arcs are thinner, or they would hide the map."""
+        if not len(self.weights):
+            return np.zeros_like(weights)
+        top = self.weights.max() or 1
+        lengths = np.hypot(*(self.points[:, 2] - self.points[:, 0]).T) / SIZE
+        ink = float(lengths @ np.sqrt(self.weights / top))
+        widest = np.clip(min(90 / np.sqrt(len(lengths)), _INK / max(ink, 1)), 0.5, 5)
+        return np.maximum(widest * np.sqrt(weights / top), 0.3)
 
 
 def arcs_of(links: Links, network: Network) -> Arcs:
     table, centres = links.table, atlas_of(network).centres
     start, end = (centres[network.ids.get_indexer(table[key])] for key in ("origin", "destination"))
-    weights = table.drop(columns=["origin", "destination"]).abs().to_numpy(float)
-    weights = weights[:, 0] if weights.shape[1] else np.ones(len(table))
+    third = table.drop(columns=["origin", "destination"]).abs()
+    unit = str(third.columns[0]) if third.shape[1] else ""
+    weights = third.to_numpy(float)[:, 0] if unit else np.ones(len(table))
     control = (start + end) / 2 + _BEND * (end - start)[:, ::-1] * [1, -1]
     points = np.stack([start, control, end], axis=1)
     kept = np.flatnonzero(np.isfinite(points).all(axis=(1, 2)) & np.isfinite(weights))
     kept = kept[weights[kept].argsort()]
-    return Arcs(
-        points[kept], weights[kept], np.sqrt(weights[kept] / weights[kept].max(initial=1e-300))
-    )
-
-
-def arc_widths(arcs: Arcs, shares: np.ndarray) -> np.ndarray:
-    """In points. Many arcs are thinner than few, and equal ones thinner still."""
-    widest = np.clip(90 / np.sqrt(max(len(arcs.weights), 1)), 2.5, 5)
-    if len(arcs.weights) and not np.ptp(arcs.weights):
-        widest /= 5
-    return np.maximum(widest * shares, 0.3)
+    return Arcs(points[kept], weights[kept], unit)
 
 
 def backbone(network: Network) -> Links:

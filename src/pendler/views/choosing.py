@@ -1,4 +1,4 @@
-"""Finding the chart or the map that a user asks for."""
+"""Finding the chart that a user asks for, and checking what they give to a map."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -15,7 +15,6 @@ from pendler.values.network import Network
 from pendler.values.network_tables import as_ids
 from pendler.views.curves import regions_in
 from pendler.views.dates import Start, day_of
-from pendler.views.layers import measure_layer
 from pendler.views.results import describe
 from pendler.views.results.run import measure_chart
 from pendler.views.view import Chart, Layer, Scale
@@ -56,20 +55,6 @@ def choose_regions(chart: Chart, regions: str | Iterable[str]) -> list[str]:
         if region not in known:
             raise unknown("region", region, known)
     return ids
-
-
-def choose_layer(result: Result, what: str | None, timed: bool) -> Layer:
-    """With no name the first map, or if `timed` the first that changes over time."""
-    layers = {layer.name: layer for layer in describe(result).layers}
-    if what is None and layers:
-        return max(layers.values(), key=lambda layer: timed and layer.values.ndim == 2)
-    if what is None:
-        raise InputError("this result has nothing by region to map")
-    if what in layers:
-        return layers[what]
-    if isinstance(result, Run) and _is_measure(result, what):
-        return measure_layer(what, result[what], result.scenario.network)
-    raise unknown("map", what, [*layers, *(result.measures if isinstance(result, Run) else ())])
 
 
 def own_layer(values: Any, network: Network, start: Start) -> Layer:

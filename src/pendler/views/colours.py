@@ -63,7 +63,7 @@ def colour_scale(layer: Layer, values: np.ndarray, start: Start) -> ColourScale:
     slack = (high - low) * 1e-9
     labels = {float(t): short(t) for t in ticks if low - slack <= t <= high + slack}
     if layer.scale == "time" and start:
-        labels = date_ticks(low, high, start, 6)
+        labels = date_ticks(low, high, start, 5)
     name, first, last = _RAMPS[layer.scale]
     ramp = matplotlib.colormaps[name](np.linspace(first, last, STEPS))
     names = {NEVER: layer.never, MINUS_NEVER: layer.minus_never, NO_DATA: "no data"}

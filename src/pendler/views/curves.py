@@ -198,8 +198,9 @@ def _value_axis(ax: Axes, log: bool, most: int) -> None:
         ax.yaxis.set_minor_formatter(NullFormatter())
     else:
         ax.yaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3))
-        if low >= 0:
-            ax.set_ylim(0, high * 1.08 if high > 0 else 1)
+        if low >= 0:  # with a little room below, so that a line at zero shows
+            top = high * 1.08 if high > 0 else 1
+            ax.set_ylim(-0.012 * top, top)
     largest = 0 if log else high
     ax.yaxis.set_major_formatter(lambda value, _: short(value, largest))
 

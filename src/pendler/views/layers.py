@@ -12,6 +12,7 @@ from pendler.views.dates import Start, day_name, day_of
 from pendler.views.view import Layer, Links
 
 PER_100K = "per 100,000 residents"
+FLOWS = 500
 _MOST_SEEDS = 10
 
 
@@ -68,7 +69,7 @@ def summary_layers(regions: pd.DataFrame, network: Network) -> list[Layer]:
     return layers
 
 
-def flow_layer(network: Network, links: int) -> Layer:
+def flow_layer(network: Network, links: int = FLOWS) -> Layer:
     if links < 1:
         raise InputError(f"links must be at least 1, not {links}")
     flows = network.flows

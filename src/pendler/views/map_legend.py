@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import Affine2D, ScaledTranslation, blended_transform_factory
 
-from pendler.views.arcs import Arcs, arc_widths
+from pendler.views.arcs import Arcs
 from pendler.views.colours import NO_DATA, ColourScale
 from pendler.views.dates import Start
 from pendler.views.style import INK, MUTED, RULE, short
@@ -56,11 +56,11 @@ def draw_legend(
     if layer.links and arcs is not None and len(arcs.weights):
         if np.ptp(arcs.weights):
             top = float(f"{arcs.weights.max():.1g}")
-            for weight, label in ((top, f" {layer.links.label}"), (top / 10, "")):
-                width = arc_widths(arcs, np.sqrt(weight / arcs.weights.max()))
-                keys[short(weight) + label] = Line2D([], [], color=MUTED, linewidth=float(width))
-        else:
-            keys[layer.links.label] = Line2D([], [], color=MUTED, linewidth=1)
+            weights = np.array([top, top / 10])
+            for weight, width in zip(weights, arcs.widths(weights), strict=True):
+                keys[f"{arcs.unit}: {short(weight)}"] = Line2D([], [], color=MUTED, linewidth=width)
+        if layer.links.label != arcs.unit:
+            note = f"Arcs: {layer.links.label}. {note}"
     if keys:
         place = (_BAR + 0.07 if scale.ticks else 0.02, -0.3 if len(keys) < 3 else -0.15)
         ax.legend(

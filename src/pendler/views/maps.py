@@ -15,17 +15,16 @@ from matplotlib.path import Path
 from matplotlib.text import Text
 
 from pendler.values.network import Network
-from pendler.views.arcs import Arcs, arc_widths, arcs_of, backbone
+from pendler.views.arcs import Arcs, arcs_of, backbone
 from pendler.views.colours import colour_scale
 from pendler.views.dates import Start, day_name
 from pendler.views.fonts import region_name
-from pendler.views.geometry.atlas import SIZE, Atlas, atlas_of
+from pendler.views.geometry.atlas import MOST_NAMES, SIZE, Atlas, atlas_of
 from pendler.views.layers import still
 from pendler.views.map_legend import HATCH, LEGEND_INCHES, SEED, draw_legend
 from pendler.views.style import INK, MUTED, RULE, short
 from pendler.views.view import Layer
 
-_MOST_NAMES = 16
 _MOST_NAMES_IN_GRAPH = 60  # where nothing else tells the regions apart
 _FEW_ARROWS = 150
 _NARROWEST, _FLATTEST = 0.8, 0.4  # the page is at least this wide and high, relative to its size
@@ -34,7 +33,7 @@ _NARROWEST, _FLATTEST = 0.8, 0.4  # the page is at least this wide and high, rel
 def map_axes(figure: Figure, network: Network) -> Axes:
     """Size an empty figure to suit the network, with room for a title and a legend."""
     width, height = _page(atlas_of(network))[1]
-    inches = (8.6 if len(network) > _MOST_NAMES else 6.4) / max(width, 1.3 * height)
+    inches = (8.6 if len(network) > MOST_NAMES else 6.4) / max(width, 1.3 * height)
     width, height, side, top = width * inches, height * inches, 0.25, 0.65
     size = np.array([width + 2 * side, height + top + LEGEND_INCHES]).round(1)
     figure.set_layout_engine("none")
@@ -60,7 +59,7 @@ def draw_blank_map(
     corner, size = _page(atlas)
     ax.set(xlim=corner[0] + [0, size[0]], ylim=corner[1] + [0, size[1]], aspect="equal")
     ax.set_axis_off()
-    if not atlas.geographic and arcs is None:
+    if atlas.shows_links and arcs is None:
         _add(
             ax,
             _arc_paths(arcs_of(backbone(network), network)),
@@ -78,7 +77,7 @@ def draw_blank_map(
         _draw_arcs(ax, arcs)
     if layer.seeds:
         ax.plot(*atlas.centres[network.ids.get_indexer(layer.seeds)].T, **SEED)
-    few = len(network) <= (_MOST_NAMES if atlas.geographic else _MOST_NAMES_IN_GRAPH)
+    few = len(network) <= (MOST_NAMES if atlas.geographic else _MOST_NAMES_IN_GRAPH)
     names = _draw_names(ax, atlas, network) if few else {}
     draw_legend(ax, layer, scale, arcs, start, atlas.note)
     room = int(ax.bbox.width / ax.figure.dpi * 10.5)
@@ -88,7 +87,7 @@ def draw_blank_map(
         regions.set_facecolor(scale.colours(values[order]).tolist())
         blanks.set_paths([paths[k] for k in np.flatnonzero(np.isnan(values[order]))])
         for at, (text, name) in names.items():
-            said = len(network) <= _MOST_NAMES and np.isfinite(values[at])
+            said = len(network) <= MOST_NAMES and np.isfinite(values[at])
             text.set_text(f"{name}\n{_in_words(values[at], layer, start)}" if said else name)
         title.set_text(textwrap.fill(heading, room))
 
@@ -124,7 +123,7 @@ def _arc_paths(arcs: Arcs) -> list[Path]:
 
 
 def _draw_arcs(ax: Axes, arcs: Arcs) -> None:
-    widths = arc_widths(arcs, arcs.shares)
+    widths = arcs.widths(arcs.weights)
     _add(
         ax,
         _arc_paths(arcs),
@@ -141,7 +140,7 @@ def _draw_arcs(ax: Axes, arcs: Arcs) -> None:
             ax.plot(
                 *middle,
                 marker=(3, 0, angle),
-                markersize=3.5 + 2 * width,
+                markersize=3.5 + 1.6 * width,
                 color=INK,
                 markeredgewidth=0,
             )
@@ -164,7 +163,7 @@ def _draw_insets(ax: Axes, atlas: Atlas) -> None:
 
 def _draw_names(ax: Axes, atlas: Atlas, network: Network) -> dict[int, tuple[Text, str]]:
     """On a shape, or under a disc. Gives each label and its name, by the region's position."""
-    look: dict[str, Any] = {"size": 8 if len(network) <= _MOST_NAMES else 6.5, "ha": "center"}
+    look: dict[str, Any] = {"size": 8 if len(network) <= MOST_NAMES else 6.5, "ha": "center"}
     look["path_effects"] = [patheffects.withStroke(linewidth=2.2, foreground="white")]
     names = {}
     for at in np.flatnonzero(np.isfinite(atlas.centres[:, 0])).tolist():

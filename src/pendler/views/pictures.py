@@ -6,11 +6,14 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from pendler.engine.result import Result
+from pendler.values.network import Network
 from pendler.views.curves import draw_charts, draw_panels, largest_regions
+from pendler.views.dates import Start
 from pendler.views.fonts import add_fallback_fonts
 from pendler.views.maps import draw_map, map_axes
 from pendler.views.results import describe
 from pendler.views.style import styled
+from pendler.views.view import Layer
 
 
 def draw_pictures(result: Result, folder: Path) -> None:
@@ -24,12 +27,13 @@ def draw_pictures(result: Result, folder: Path) -> None:
         regions = largest_regions(chart, scenario)
         write_picture(folder / "regions.png", lambda f: draw_panels(f, chart, scenario, regions))
     if view.layers:
-        write_picture(
-            folder / "map.png",
-            lambda f: draw_map(map_axes(f, network), view.layers[0], network, scenario.start),
-        )
+        write_map(folder / "map.png", view.layers[0], network, scenario.start)
     for name, picture in view.pictures.items():
         write_picture(folder / name, picture.draw, picture.size)
+
+
+def write_map(path: Path, layer: Layer, network: Network, start: Start) -> None:
+    write_picture(path, lambda figure: draw_map(map_axes(figure, network), layer, network, start))
 
 
 def write_picture(

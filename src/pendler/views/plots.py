@@ -16,11 +16,12 @@ from pendler.engine.result import Result
 from pendler.scenarios.scenario import Scenario
 from pendler.values.errors import InputError
 from pendler.values.network import Network
-from pendler.views.animation import write_gif
-from pendler.views.choosing import choose_chart, choose_layer, choose_regions, own_layer, restyled
+from pendler.views.animation import FRAMES, write_gif
+from pendler.views.catalogue import catalogue_of
+from pendler.views.choosing import choose_chart, choose_regions, own_layer, restyled
 from pendler.views.curves import draw_chart, draw_panel, draw_panels
 from pendler.views.fonts import add_fallback_fonts
-from pendler.views.layers import flow_layer, still
+from pendler.views.layers import FLOWS, flow_layer, still
 from pendler.views.maps import draw_map, map_axes
 from pendler.views.style import styled
 from pendler.views.view import Layer, Scale
@@ -109,7 +110,7 @@ def plot_map(
 
 
 def plot_flows(
-    source: Result | Scenario | Network, *, links: int = 500, ax: Axes | None = None
+    source: Result | Scenario | Network, *, links: int = FLOWS, ax: Axes | None = None
 ) -> Axes:
     """Draw the largest `links` over the share of residents who commute. Returns the Axes."""
     network, _ = _place(source)
@@ -121,7 +122,7 @@ def animate(
     path: str | os.PathLike[str],
     what: str | pd.Series | pd.DataFrame | None = None,
     *,
-    frames: int = 60,
+    frames: int = FRAMES,
 ) -> Path:
     """Write a map over time as a GIF of at most `frames` days. `what` is as for `plot_map`."""
     path = Path(path)
@@ -144,7 +145,7 @@ def _layer(source: object, what: Any, timed: bool) -> Layer:
     if not (what is None or isinstance(what, str)):
         return own_layer(what, *_place(source))
     if isinstance(source, Result):
-        return choose_layer(source, what, timed)
+        return catalogue_of(source).layer(what, timed)
     raise InputError("a network alone has nothing to map; give values, as a Series by region id")
 
 

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     import geopandas
 
 SIZE = 1000  # the longer side of the page
+MOST_NAMES = 16  # up to this many regions, each has its name on the map
+_NAME = 75  # half the width of such a name
 _TOLERANCE = 0.25
 _atlases: WeakKeyDictionary[Network, "Atlas"] = WeakKeyDictionary()
 
@@ -30,6 +32,12 @@ class Atlas:
     bounds: np.ndarray
     insets: list[Inset]
     geographic: bool
+    spread: bool  # whether discs were moved off each other
+
+    @property
+    def shows_links(self) -> bool:
+        """Where the places alone would say little."""
+        return not self.geographic or (len(self.discs) <= MOST_NAMES and bool(self.discs.all()))
 
     @property
     def order(self) -> np.ndarray:
@@ -43,7 +51,7 @@ class Atlas:
             return "No coordinates: regions are placed by their links." * (len(self.shapes) > 1)
         if absent := int(shapely.is_empty(self.shapes).sum()):
             return f"Not shown, for lack of a shape or coordinates: {absent:,} of the regions."
-        return ""
+        return "Discs are moved apart where they would overlap." * self.spread
 
 
 def map_shapes(network: Network) -> "geopandas.GeoSeries":
@@ -83,6 +91,9 @@ def _build(network: Network) -> Atlas:
     insets = [Inset((each.bounds - np.tile(frame[:2], 2)) * scale, each.scale) for each in insets]
     points = shapely.get_dimensions(parts) == 0
     parts[points] = _discs(parts[points], network.population[region[points]], len(network))
+    spread = False
+    if points.all() and len(parts) <= MOST_NAMES and not insets:
+        parts, spread = _apart(parts)
     parts[~points] = _simplified(parts[~points])
 
     shapes = np.full(len(network), shapely.MultiPolygon())
@@ -92,7 +103,7 @@ def _build(network: Network) -> Atlas:
     centres[region[by_size]] = shapely.get_coordinates(shapely.centroid(parts[by_size]))
     bounds = shapely.total_bounds([*parts, *(shapely.box(*inset.bounds) for inset in insets)])
     discs = np.isin(np.arange(len(network)), region[points])
-    return Atlas(shapes, centres, discs, bounds, insets, geographic)
+    return Atlas(shapes, centres, discs, bounds, insets, geographic, spread)
 
 
 def _in_degrees(network: Network) -> np.ndarray:
@@ -132,3 +143,20 @@ def _discs(points: np.ndarray, people: np.ndarray, regions: int) -> np.ndarray:
     return shapely.buffer(
         points, radius * sizes.clip(0.55, 2.2), quad_segs=4 if regions > 200 else 16
     )
+
+
+def _apart(discs: np.ndarray) -> tuple[np.ndarray, bool]:
+    """With room for a name under each, and whether any had to move for that."""
+    bounds = shapely.bounds(discs)
+    room = np.maximum((bounds[:, 2] - bounds[:, 0] + _NAME) / 2, _NAME)
+    turns = np.arange(len(discs))
+    first = (bounds[:, :2] + bounds[:, 2:]) / 2 + 1e-3 * np.c_[np.cos(turns), np.sin(turns)]
+    places = first.copy()
+    for _ in range(100):
+        ways = places[:, None] - places
+        distances = np.hypot(ways[..., 0], ways[..., 1]).clip(1e-9)
+        overlaps = (room[:, None] + room - distances).clip(0)
+        places += 0.3 * (ways * (overlaps / distances)[..., None]).sum(axis=1)
+    shifts = places - first
+    placed = [moved(disc, 1, shift) for disc, shift in zip(discs, shifts, strict=True)]
+    return np.array(placed), bool(shifts.any())

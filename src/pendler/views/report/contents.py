@@ -14,7 +14,7 @@ from matplotlib.colors import to_hex
 from pendler.engine.result import readable
 from pendler.scenarios.scenario import Scenario
 from pendler.values.network import Network
-from pendler.views.arcs import arc_widths, arcs_of, backbone
+from pendler.views.arcs import arcs_of, backbone
 from pendler.views.colours import MINUS_NEVER, NEVER, colour_scale
 from pendler.views.geometry.atlas import atlas_of
 from pendler.views.layers import usual_day
@@ -23,7 +23,7 @@ from pendler.views.report.packing import most_days, pack, pack_course
 from pendler.views.view import Chart, Course, Layer, Links, View
 
 Packer = Callable[[Course], dict[str, Any]]
-_MOST_ROWS = 5000
+_MOST_ROWS = 10_000
 _GRID = 4  # outlines are whole numbers, in quarters of the atlas's unit
 
 
@@ -77,6 +77,7 @@ def _layer(layer: Layer, scenario: Scenario, packed: Packer) -> dict[str, Any]:
     course = layer.values.reindex(network.ids, axis=int(timed))
     values = course.to_numpy(float, na_value=np.nan)
     scale = colour_scale(layer, values, scenario.start)
+    seeds = atlas_of(network).centres[network.ids.get_indexer(layer.seeds)]
     return {
         "title": layer.title,
         "unit": layer.unit,
@@ -90,6 +91,8 @@ def _layer(layer: Layer, scenario: Scenario, packed: Packer) -> dict[str, Any]:
         "keys": list(scale.keys.items()),
         "never": [layer.never, NEVER],
         "minusNever": [layer.minus_never, MINUS_NEVER],
+        "seeds": _on_page(seeds[np.isfinite(seeds[:, 0])]).tolist(),
+        "clipped": scale.clipped,
         "links": layer.links and _links(layer.links, network),
     }
 
@@ -110,7 +113,7 @@ def _atlas(network: Network) -> dict[str, Any]:
         "order": atlas.order.tolist(),
         "box": _box(atlas.bounds + np.array([-4, -4, 4, 4])),
         "insets": [[_box(inset.bounds), inset.label] for inset in atlas.insets],
-        "backbone": None if atlas.geographic else _links(backbone(network), network),
+        "backbone": _links(backbone(network), network) if atlas.shows_links else None,
         "note": atlas.note,
     }
 
@@ -118,7 +121,7 @@ def _atlas(network: Network) -> dict[str, Any]:
 def _links(links: Links, network: Network) -> dict[str, Any]:
     arcs = arcs_of(links, network)
     paths = ["M{} {}Q{} {} {} {}".format(*arc.ravel()) for arc in _on_page(arcs.points)]
-    widths = arc_widths(arcs, arcs.shares).round(2).tolist()
+    widths = arcs.widths(arcs.weights).round(2).tolist()
     return {"label": links.label, "paths": paths, "widths": widths}
 
 

@@ -33,13 +33,15 @@ function layerDays(layer) {
 
 function drawLegend(layer) {
   const ticks = layer.ticks.map(([at, label]) => html("span", { style: `left:${100 * at}%` }, label));
+  const ends = ["below", "above"].filter((_, k) => layer.clipped[k]);
   const scale = html(
     "div", { class: "scale quiet" },
     layer.time && data.start ? "date" : layer.unit,
-    html("div", { class: "ramp", style: `background:linear-gradient(90deg,${layer.ramp})` }),
+    html("div", { class: `ramp ${ends.join(" ")}`, style: `background:linear-gradient(90deg,${layer.ramp})` }),
     html("div", { class: "ticks" }, ...ticks),
   );
   const keys = layer.keys.map(([label, colour]) => key(colour === "#ffffff" ? "blank" : "", colour, label));
+  if (layer.seeds.length) keys.push(html("span", {}, "☆ first cases"));
   if (layer.links) keys.push(key("solid", "#1f2430", layer.links.label));
   const note = html("p", { class: "quiet" }, data.atlas.note);
   $("legend").replaceChildren(ticks.length ? scale : "", html("div", { class: "keys" }, ...keys), note);
@@ -47,6 +49,14 @@ function drawLegend(layer) {
 
 const arcs = (links) =>
   (links?.paths ?? []).map((d, k) => svg("path", { d, "stroke-width": 1.2 * links.widths[k] }));
+
+function star([x, y]) {
+  const corners = Array.from({ length: 10 }, (_, k) => {
+    const [radius, angle] = [k % 2 ? 20 : 50, (k * Math.PI) / 5];
+    return [x + radius * Math.sin(angle), y - radius * Math.cos(angle)];
+  });
+  return svg("polygon", { points: corners.join(" ") });
+}
 
 /** Draws the outlines. Gives the regions' elements, and those that lie over them. */
 function drawAtlas({ paths, order, box, insets, backbone }) {
@@ -56,6 +66,7 @@ function drawAtlas({ paths, order, box, insets, backbone }) {
   for (const region of order) regions.append(shapes[region]);
   const over = (tag, attributes, ...children) => svg(tag, { class: "over", ...attributes }, ...children);
   const links = over("g", { stroke: "#1f2430", "stroke-opacity": 0.65 });
+  const seeds = over("g", { stroke: "#1f2430", style: "fill:#fff" });
   const [halo, chosen, hovered] = [["#fff", 4], ["#1f2430", 1.8], ["#1f2430", 1]].map(
     ([stroke, width]) => over("path", { stroke, "stroke-width": width }));
   const hatch = { id: "blank", width: 24, height: 24, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" };
@@ -69,14 +80,14 @@ function drawAtlas({ paths, order, box, insets, backbone }) {
       over("rect", { x, y, width, height, stroke: "#c9ced6", "stroke-width": 0.8 }),
       over("text", { x: x + 24, y: y + 76, "font-size": 60 }, label),
     ]),
-    links, halo, chosen, hovered,
+    links, halo, chosen, hovered, seeds,
   );
-  return { shapes, links, outlines: [halo, chosen], hovered };
+  return { shapes, links, seeds, outlines: [halo, chosen], hovered };
 }
 
 /** Sets the map going. Gives the function that outlines a region. */
 function startMap(choose) {
-  const { shapes, links, outlines, hovered } = drawAtlas(data.atlas);
+  const { shapes, links, seeds, outlines, hovered } = drawAtlas(data.atlas);
   const slider = $("day");
   const fills = [];
   let layer, days, timer;
@@ -115,6 +126,7 @@ function startMap(choose) {
     $("player").classList.toggle("idle", days.length < 2);
     $("map").setAttribute("aria-label", `Map: ${layer.title}`);
     links.replaceChildren(...arcs(layer.links));
+    seeds.replaceChildren(...layer.seeds.map(star));
     drawLegend(layer);
     paint();
   }

@@ -1,11 +1,26 @@
-"""What each kind of result shows: `describe` in the module that is named after its class."""
+"""What each kind of result shows, in the module that is named after its class.
+
+Each has `describe`, and `saved_layers`, which finds the same maps in the saved tables.
+"""
 
 from importlib import import_module
 from importlib.util import find_spec
 
 from pendler.engine.result import Result
-from pendler.values.errors import InputError
-from pendler.views.view import View
+from pendler.values.errors import InputError, unknown
+from pendler.views.saved import Saved
+from pendler.views.view import Layer, View
+
+# By command: the module, after any other that a table of its own gives away.
+_SAVED = {
+    "simulate": {"members": "ensemble", "": "run"},
+    "sweep": {"": "ensemble"},
+    "analyse": {"": "analysis"},
+    "compare": {"residuals": "fitcomparison", "": "comparison"},
+    "fit": {"": "fit"},
+    "forecast": {"": "forecast"},
+    "backtest": {"": "backtest"},
+}
 
 
 def describe(result: Result) -> View:
@@ -14,3 +29,15 @@ def describe(result: Result) -> View:
             if find_spec(module := f"{__name__}.{kind.__name__.lower()}"):
                 return import_module(module).describe(result)
     raise InputError(f"expected the result of a run, not {type(result).__name__}")
+
+
+def saved_layers(saved: Saved) -> list[Layer]:
+    if (command := str(saved.summary.get("command"))) not in _SAVED:
+        raise unknown("command in summary.json", command, _SAVED)
+    module = next(name for table, name in _SAVED[command].items() if not table or saved.has(table))
+    try:
+        return import_module(f"{__name__}.{module}").saved_layers(saved)
+    except KeyError as error:
+        raise InputError(
+            f"{saved.folder}: the results have been changed, and lack {error}"
+        ) from None

@@ -6,9 +6,13 @@ import pandas as pd
 
 from pendler.engine.result import day_in_words, readable
 from pendler.engine.run import Run
+from pendler.values.errors import InputError
+from pendler.values.network import Network
 from pendler.views.layers import measure_layer, measure_title, summary_layers
+from pendler.views.observed import observed_charts
+from pendler.views.saved import Saved
 from pendler.views.style import compartment_colour
-from pendler.views.view import Chart, Line, View
+from pendler.views.view import Chart, Layer, Line, View
 
 
 def describe(run: Run) -> View:
@@ -24,22 +28,50 @@ def describe(run: Run) -> View:
             found["peak"]
         ),
     }
-    layers = summary_layers(run.regions, network)
     if len(network) > 1:
         figures["regions reached"] = f"{found['regions_reached']:,} of {len(network):,}"
-    if layers[0].values.nunique() < 2:  # it starts everywhere at once
-        layers.append(layers.pop(0))
+    charts = [
+        Chart("Compartments", "people", [_line(run, c, totals[c]) for c in model.compartments]),
+        Chart("New infections", "people a day", [Line("infections", new, colour=1)]),
+    ]
+    if groups := run._groups:
+        lines = [Line(group, run[shown, group].sum(axis=1)) for group in groups]
+        where = "" if course.shape[1] == len(network) else ", in the regions that were kept"
+        charts.append(Chart(f"{measure_title(shown)} by group{where}", "people", lines))
+    observed, observed_by_region = _observed(run)
+    over_time = replace(measure_layer(shown, course, network), day=found["peak_day"])
+    own = Chart(measure_title(shown), "people", [Line(shown, course, colour=1)])
     return View(
         title="Simulation",
         figures=figures,
-        charts=[
-            Chart("Compartments", "people", [_line(run, c, totals[c]) for c in model.compartments]),
-            Chart("New infections", "people a day", [Line("infections", new, colour=1)]),
-        ],
-        regional=[Chart(measure_title(shown), "people", [Line(shown, course, colour=1)])],
-        layers=[*layers, replace(measure_layer(shown, course, network), day=found["peak_day"])],
+        charts=[*charts, *observed],
+        regional=[*observed_by_region, own],
+        layers=[*_summaries(run.regions, network), over_time],
         tables={"Regions": run.regions.sort_values("peak", ascending=False)},
     )
+
+
+def saved_layers(saved: Saved) -> list[Layer]:
+    return _summaries(saved.table("regions").set_index("region"), saved.scenario.network)
+
+
+def _summaries(regions: pd.DataFrame, network: Network) -> list[Layer]:
+    layers = summary_layers(regions, network)
+    if layers[0].values.nunique() < 2:  # it starts everywhere at once
+        layers.append(layers.pop(0))
+    return layers
+
+
+def _observed(run: Run) -> tuple[list[Chart], list[Chart]]:
+    """Only for a plain run, since a run by chance is not what `residuals` solves."""
+    if type(run) is not Run or not run.scenario.observed:
+        return [], []
+    from pendler.fitting.observations import residuals
+
+    try:
+        return observed_charts(residuals(run.scenario), run.scenario)
+    except InputError:  # they all lie outside the run
+        return [], []
 
 
 def measure_chart(run: Run, names: list[str], by_region: bool) -> Chart:

@@ -1,0 +1,34 @@
+"""Observations beside what a model makes of them."""
+
+import pandas as pd
+
+from pendler.scenarios.observed_series import series_of
+from pendler.scenarios.scenario import Scenario
+from pendler.views.view import Chart, Line
+
+
+def observed_charts(
+    rows: pd.DataFrame, scenario: Scenario, label: str = "model"
+) -> tuple[list[Chart], list[Chart]]:
+    """From a table of residuals, a chart for each series: in all, and by region."""
+    residents = pd.Series(scenario.network.population, scenario.network.ids)
+    together, regional = [], []
+    for series in series_of(scenario):
+        own = rows[rows["series"] == series.name]
+        if own.empty:
+            continue
+        per = series.table.per
+        title, unit = f"Observed: {series.name}", f"per {per:,.0f} residents" if per else "people"
+        wide = own.pivot(index="day", columns="region", values=["predicted", "observed"])
+        courses = totals = [wide["predicted"], wide["observed"]]
+        if per and not series.is_total:  # rates add up by their residents
+            weights = wide["observed"].notna() * residents[wide["observed"].columns]
+            totals = [each * weights.div(weights.sum(axis=1), axis=0) for each in courses]
+        together.append(Chart(title, unit, _lines(label, *(each.sum(axis=1) for each in totals))))
+        if not series.is_total:
+            regional.append(Chart(title, unit, _lines(label, *courses)))
+    return together, regional
+
+
+def _lines(label: str, predicted: pd.Series, observed: pd.Series) -> list[Line]:
+    return [Line(label, predicted, colour=1), Line("observed", observed, style="points")]
