@@ -93,7 +93,9 @@ def _rk4(start, beta, night, come_home, go_to_work, days, per_day):
                 for i in range(regions):
                     infected = beta * (night[i] * trial[2, i] + felt[i]) * trial[0, i]
                     ill, recovered = SIGMA * trial[1, i], GAMMA * trial[2, i]
-                    for c, slope in enumerate((-infected, infected - ill, ill - recovered, recovered)):
+                    for c, slope in enumerate(
+                        (-infected, infected - ill, ill - recovered, recovered)
+                    ):
                         total[c, i] += step * weight * slope
                         trial[c, i] = state[c, i] + step * offset * slope if offset else total[c, i]
             state[:] = total

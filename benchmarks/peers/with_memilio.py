@@ -18,8 +18,10 @@ def metapopulation(job: Job, rtol: float):
             model.populations[mio.Region(region), _AGE, state] = count
     model.set_commuting_strengths(job.shares.toarray())  # this reads the populations
     parameters = model.parameters
-    parameters.TimeExposed[_AGE], parameters.TimeInfected[_AGE] = 1 / SIGMA, 1 / GAMMA
-    parameters.TransmissionProbabilityOnContact[_AGE] = BETA
+    for region in map(mio.Region, range(len(job.population))):
+        parameters.TimeExposed[region, _AGE] = 1 / SIGMA
+        parameters.TimeInfected[region, _AGE] = 1 / GAMMA
+        parameters.TransmissionProbabilityOnContact[region, _AGE] = BETA
     parameters.ContactPatterns.cont_freq_mat[0].baseline = np.ones((1, 1))
 
     def run():
@@ -27,8 +29,8 @@ def metapopulation(job: Job, rtol: float):
         solver.set_rel_tolerance(rtol)
         solver.set_abs_tolerance(1e3 * rtol)
         steps = oseir_metapop.simulate(0, job.days, 0.1, model, solver)
-        times, states = np.split(steps.as_ndarray().T, [1], axis=1)
-        return times[:, 0].copy(), states.reshape(len(times), -1, 4).swapaxes(1, 2).copy()
+        daily = oseir_metapop.interpolate_simulation_result(steps).as_ndarray()[1:].T
+        return daily.reshape(job.days + 1, -1, 4).swapaxes(1, 2).copy()
 
     return run
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 from cyclopts import Parameter
@@ -57,7 +58,10 @@ def as_table(frame: pd.DataFrame) -> Table:
     for name, column in frame.items():
         numeric = pd.api.types.is_numeric_dtype(column)
         header = Text(str(name).replace("_", " "))
-        table.add_column(header, justify="right" if numeric else "left", overflow="fold")
+        words = (word for text in (header.plain, *map(_cell, column)) for word in text.split())
+        longest = min(max(map(len, words), default=0), 16)  # lines break between words
+        justify: Literal["left", "right"] = "right" if numeric else "left"
+        table.add_column(header, justify=justify, overflow="fold", min_width=longest)
     for row in frame.itertuples(index=False):
         table.add_row(*(Text(_cell(value)) for value in row))
     return table

@@ -1,6 +1,7 @@
 """One run of a scenario."""
 
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,10 +40,13 @@ class Run(Result):
 
     def __init__(self, scenario: Scenario, batch: Batch, warnings: Iterable[str]) -> None:
         self.scenario, self.warnings, self._batch = scenario, tuple(warnings), batch
-        kept = scenario._resolved.kept_regions
-        self._ids = scenario.network.ids[slice(None) if kept is None else kept].rename("region")
         self._groups = scenario._resolved.axes.groups
         self._series = {name: values[0] for name, values in batch.series.items()}
+
+    @cached_property
+    def _ids(self) -> pd.Index:
+        kept = self.scenario._resolved.kept_regions
+        return self.scenario.network.ids[slice(None) if kept is None else kept].rename("region")
 
     @property
     def days(self) -> pd.Index:

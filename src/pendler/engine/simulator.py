@@ -69,8 +69,9 @@ class Simulator:
         Adaptive steps are shared within each LANES members, so split a large batch at multiples
         of that. Unless `strict`, an unstable member is marked as failed, not refused.
         """
+        members = members or max((f.values.shape[1] for f in (values or {}).values()), default=1)
+        self.request.check_fits(self.scenario, members)
         job = self.prepare(values, members)
-        self.request.check_fits(self.scenario, job.members)
         method = "stochastic" if self.stochastic else self.scenario.solver.method
         step = step or self.step_for(job)
         batch = self.solve(job, method, step, threads=threads, first_member=first_member)
@@ -194,7 +195,7 @@ class Simulator:
         try:
             arrays = _core.run(problem, threads or all_threads())
         except OverflowError as error:
-            raise InputError(f"the numbers of this run grow without bound: {error}") from None
+            raise steps.unbounded(self.scenario, f": {error}") from None
         return self.unpack(job, arrays, method, step)
 
     def unpack(self, job: Job, arrays: dict[str, Any], method: str, step: float) -> Batch:

@@ -24,7 +24,7 @@ def local_tolerance(scenario: Scenario, tolerance: float) -> float:
     """The adaptive solver's error in one step, for `tolerance` over the whole run."""
     # A fixed flow has a kink where its source runs dry, and the error estimate misses most of that.
     kinked = any(each.kind == "fixed" and each.source for each in scenario.model.transitions)
-    return tolerance * (0.004 if kinked else 0.45)
+    return tolerance * (0.0005 if kinked else 0.45)
 
 
 def beyond_stability(job: "Job", method: str, step: float) -> np.ndarray:
@@ -107,11 +107,20 @@ def _work(simulator: "Simulator", step: float, stages: int) -> float:
     return scenario.days / step * stages * per_stage
 
 
+def unbounded(scenario: Scenario, detail: str) -> InputError:
+    cause = (
+        "; net-flow does that where a region gains far more commuters than it has residents, "
+        'and coupling = "commuting" does not'
+    )
+    is_net_flow = scenario.mobility.coupling == "net-flow"
+    return InputError(f"the numbers of this run grow without bound{detail}{cause * is_net_flow}")
+
+
 def unstable(simulator: "Simulator", job: "Job", method: str, batch: Batch) -> InputError:
     """The error for a step that failed, with one that was tried and works."""
     which = f" for member {batch.failed.argmax()}" if job.members > 1 else ""
     if batch.step is None or method not in _ORDER:
-        return InputError(f"the numbers of this run grow without bound{which}")
+        return unbounded(simulator.scenario, which)
     probe = simulator.probe(Request(np.zeros(1)))
     job = probe.prepare(job.fields, job.members)
     limit = min(batch.step / 2, 1 / job.pace.total.max())

@@ -31,7 +31,7 @@ MODELLED_FLOWS = ("gravity", "radiation")
 
 
 def _model(given: Any) -> Model:
-    if not isinstance(given, str | os.PathLike | Model):
+    if not isinstance(given, str | os.PathLike | Model) or given == "":
         raise InputError(f"expected the name of a model or the path of a model file, not {given!r}")
     if isinstance(given, Model) or given in builtin_models():
         return load_model(given)

@@ -3,6 +3,7 @@
 import datetime
 import numbers
 import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -14,13 +15,10 @@ from pydantic import PlainValidator
 from pendler.readers import tables
 from pendler.readers.ids import match_ids
 from pendler.scenarios.paths import locate
-from pendler.scenarios.section import day_numbers
+from pendler.scenarios.quantity_table import source_of, table_entries
 from pendler.values.errors import InputError, listing, located, unknown
 from pendler.values.field import Field
 from pendler.values.frozen import FrozenDict
-
-_TIME_COLUMNS = ("from_day", "from", "day", "date")
-_VALUE_COLUMNS = ("value", "scale", "factor")
 
 
 def load_quantity(given: Any) -> float | FrozenDict | pd.DataFrame:
@@ -31,6 +29,8 @@ def load_quantity(given: Any) -> float | FrozenDict | pd.DataFrame:
         if not given.index.is_unique:
             raise InputError(f"{listing(given.index[given.index.duplicated()])} is given twice")
         given = given.to_dict()
+    if isinstance(given, str) and re.fullmatch(r"[-+]?[\d.,]*\d(e[-+]?\d+)?", given.strip()):
+        raise InputError(f"{given!r} is text; write the number with a decimal point and no quotes")
     if isinstance(given, str | os.PathLike | pd.DataFrame) or (
         isinstance(given, Mapping) and "file" in given
     ):
@@ -84,8 +84,9 @@ class Axes:
         if isinstance(quantity, float):
             return Field.constant(quantity)
         if isinstance(quantity, pd.DataFrame):
-            with located(listing(quantity.attrs.get("sources", ())) or "its table"):
-                field = self._lay_out(name, *self._table_entries(name, quantity))
+            entries = table_entries(name, quantity, self.start)
+            with located(source_of(quantity)):
+                field = self._lay_out(name, *entries)
         else:
             regions, groups, values = zip(("", "", np.nan), *self._entries(quantity), strict=True)
             field = self._lay_out(name, np.zeros(len(values)), groups, regions, np.array(values))
@@ -116,32 +117,6 @@ class Axes:
                 if len(groups) + len(regions) > 2:
                     raise unknown("group", key, self.groups)
                 yield regions[0], groups[0], number
-
-    def _table_entries(self, name: str, table: pd.DataFrame) -> tuple[Any, Any, Any, np.ndarray]:
-        columns = {str(column).casefold(): column for column in table.columns}
-        if "parameter" in columns:  # the parameters.csv of a fit
-            table = table[table[columns["parameter"]] == name]
-        time = next((columns[key] for key in _TIME_COLUMNS if key in columns), None)
-        value = next((columns[k] for k in (*_VALUE_COLUMNS, name.casefold()) if k in columns), None)
-        region = columns.get("region", columns.get("id"))
-        if table.empty or (value is None and (time is None or region is not None)):
-            raise InputError(
-                f"expected rows with a value and any of region, group and from_day, "
-                f"but found {len(table)} rows with {listing(table.columns)}"
-            )
-        days = np.zeros(len(table))
-        if time is not None and (dated := (table[time] != "").to_numpy()).any():
-            days[dated] = day_numbers(tables.times(table[dated], time), self.start)
-        if value is None:  # a column for each region
-            ids = [column for column in table.columns if column != time]
-            values = np.concatenate([tables.numbers(table, column) for column in ids])
-            return np.tile(days, len(ids)), [""] * len(values), np.repeat(ids, len(days)), values
-        values = tables.numbers(table, value)
-        if not np.isfinite(values).all():
-            row = table[~np.isfinite(values)].iloc[0]
-            raise InputError(f"the row {', '.join(row)} has no finite number under {value!r}")
-        labels = [table.get(key, [""] * len(table)) for key in (columns.get("group"), region)]
-        return days, labels[0], labels[1], values
 
     def _lay_out(self, name: str, days: Any, groups: Any, regions: Any, values: Any) -> Field:
         """Each entry holds until the next for the same group and region; specific beats general."""

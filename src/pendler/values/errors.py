@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+_NOT_THE_USER = ("pendler", "pydantic", "functools", "contextlib")
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
 _muted: ContextVar[bool] = ContextVar("muted", default=False)
 
@@ -27,7 +28,7 @@ def warn(message: str) -> None:
         if message not in notes:
             notes.append(message)
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("pendler", "pydantic")):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, PendlerWarning, stacklevel=level)
 

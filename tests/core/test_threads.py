@@ -1,0 +1,50 @@
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from support.dense_seir import outbreak, states
+from support.networks import random_network
+
+import pendler
+from pendler.engine import _core
+from pendler.engine.simulator import Simulator
+
+
+def test_calls_from_several_threads_give_their_own_results():
+    # They share one network, whose prepared matrices each scale of mobility replaces.
+    base = outbreak(random_network(40, density=0.9), days=300)
+    scenarios = [base.replace(mobility={"scale": k / 12}, beta=0.3 + k / 50) for k in range(12)] * 3
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(pendler.simulate, scenarios))
+    for scenario, run in zip(scenarios, together, strict=True):
+        np.testing.assert_array_equal(states(run), states(pendler.simulate(scenario)))
+
+
+@pytest.mark.parametrize("members", [1, 20])
+def test_ctrl_c_stops_a_run_of_minutes(members, monkeypatch):
+    # The timer can only fire while the core is running if that has released the GIL.
+    run, timers = _core.run, []
+
+    def interrupted(*arguments):
+        main = threading.main_thread().ident
+        timers.append(threading.Timer(0.2, signal.pthread_kill, (main, signal.SIGINT)))
+        timers[-1].start()
+        run(*arguments)
+        pytest.fail("the run was not stopped")
+
+    monkeypatch.setattr(_core, "run", interrupted)
+    scenario = outbreak(random_network(40), days=1000, solver={"step": 2e-5})
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            Simulator(scenario).run(members=members, threads=2)
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+    assert len(timers) == 1
+
+
+def test_a_run_leaves_subnormal_numbers_to_its_caller():
+    pendler.simulate(outbreak(random_network(3)))
+    assert np.float64(1e-308) / 100 > 0

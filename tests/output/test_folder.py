@@ -1,0 +1,133 @@
+import errno
+import hashlib
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.dense_seir import outbreak, states
+from support.networks import random_network
+
+import pendler
+from pendler.output import folder as folders
+
+
+@pytest.fixture(scope="module")
+def run():
+    return pendler.simulate(outbreak(random_network(4), start="2020-10-01", days=30))
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("tables", ["csv", "parquet"])
+def test_tables_keep_every_digit(run, tmp_path, tables):
+    pendler.save(run, tmp_path, plots=False, tables=tables)
+    path = tmp_path / f"trajectories.{tables}"
+    read = (
+        pd.read_csv(path, float_precision="round_trip")
+        if tables == "csv"
+        else pd.read_parquet(path)
+    )
+    assert list(read) == ["day", "date", "region", "S", "E", "I", "R", "infections"]
+    assert str(read["date"].iloc[-1]) == "2020-10-31"
+    np.testing.assert_array_equal(read["I"], run["I"].to_numpy().ravel())
+
+
+def test_a_moved_folder_repeats_its_run(tmp_path):
+    network = random_network(4)
+    scenario = outbreak(
+        network,
+        start="2020-10-01",
+        beta=pd.DataFrame({"region": ["", "r1"], "from_day": [0, 4.5], "value": [0.4, 1 / 3]}),
+        mobility={"weekly": {"sunday": 0.1}, "matrices": [{"from": 9, "flows": network.flows[1:]}]},
+        groups={"population": {"young": 0.3, "old": 0.7}},
+        changes=[{"from": "2020-10-05", "regions": ["r2"], "scale": {"mobility": 0.5}}],
+        imports=[{"day": 3, "cases": {"r3": 2}}],
+        triggers=[{"above": 100, "days": 7, "scale": {"beta": 0.5}}],
+    )
+    run = pendler.simulate(scenario)
+    moved = pendler.save(run, tmp_path / "here", plots=False).rename(tmp_path / "there")
+    again = pendler.simulate(pendler.read_scenario(moved / "scenario.toml", confined=True))
+    np.testing.assert_array_equal(states(again), states(run))
+
+
+def test_a_folder_of_someone_else_is_left_alone(run, tmp_path):
+    (tmp_path / "summary.json").write_text('{"mine": 1}')
+    with pytest.raises(pendler.InputError, match="did not write"):
+        pendler.save(run, tmp_path, plots=False)
+    assert contents(tmp_path) == {tmp_path / "summary.json": b'{"mine": 1}'}
+
+
+def test_an_earlier_result_is_replaced_and_what_a_user_added_is_kept(run, tmp_path):
+    pendler.save(run, tmp_path, plots=False, tables="parquet")
+    (tmp_path / "notes.txt").write_text("mine")
+    pendler.save(run, tmp_path, plots=False)
+    assert not list(tmp_path.glob("*.parquet"))
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_a_full_disk_leaves_the_earlier_result_whole(run, tmp_path, monkeypatch):
+    pendler.save(run, tmp_path / "out", plots=False)
+    before = contents(tmp_path)
+
+    def fill_up(_, path):
+        path.write_text("day,reg")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(folders, "write_table", fill_up)
+    with pytest.raises(pendler.InputError, match="No space left"):
+        pendler.save(run, tmp_path / "out", plots=False)
+    assert contents(tmp_path) == before
+
+
+def test_a_kill_leaves_the_earlier_result_whole(run, tmp_path):
+    out = pendler.save(run, tmp_path / "out", plots=False)
+    before = contents(out)
+    script = (
+        "import os, sys, pendler, pendler.output.folder as folders\n"
+        "folders.write_scenario = lambda *_: os.kill(os.getpid(), 9)\n"
+        "scenario = pendler.Scenario('sir', {'population': 99}, initial={'I': 1})\n"
+        "pendler.save(pendler.simulate(scenario), sys.argv[1])"
+    )
+    assert subprocess.run([sys.executable, "-c", script, out]).returncode == -9
+    assert contents(out) == before
+
+
+def test_simulate_from_flags_alone(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "r.csv").write_text("id,population\n01,1000\n02,3000\n")
+    (tmp_path / "f.csv").write_text("origin,destination,commuters\n01,02,100\n")
+    flags = "--flows f.csv --regions r.csv --model sir --days 9 --initial I.01=5 --set beta=0.4"
+    status, printed, _ = command("simulate", *flags.split(), "--no-plots", "--out", "out")
+    assert status == 0
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert summary["finding"] in printed
+    assert (summary["format"], summary["version"]) == (1, pendler.__version__)
+    assert (
+        summary["inputs"]["f.csv"] == hashlib.sha256((tmp_path / "f.csv").read_bytes()).hexdigest()
+    )
+    assert pendler.read_scenario("out/scenario.toml").parameters["beta"] == 0.4
+    assert not list(tmp_path.rglob("*.png"))
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("absent.toml", "absent.toml: cannot be read"),
+        ("", "say what to run"),
+        ("--network us-state", "did you mean 'us-states'"),
+        ("--population 100 --set bta=1", "did you mean 'beta'"),
+        ("--population 100 --initial I=101", "more than its 100 residents"),
+        ("--population 100 --days soon", "soon"),
+        ("--population 100 --model sier", "did you mean"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(command, tmp_path, flags, message):
+    status, _, errors = command("simulate", *flags.split(), "--out", tmp_path / "out")
+    assert status == 2
+    assert message in errors
+    assert not list(tmp_path.iterdir())
