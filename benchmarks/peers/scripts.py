@@ -62,10 +62,10 @@ def scipy_ode(job: Job, rtol: float, method: str = "RK45", dense: bool = True):
     return run
 
 
-def numba_rk4(job: Job, step: float, beta: float = BETA):
+def numba_rk4(job: Job, step: float):
     night, *matrices = job.factors()
     home, work = ((m.indptr.astype("u4"), m.indices.astype("u4"), m.data) for m in matrices)
-    return lambda: _rk4(job.start, beta, night, home, work, job.days, round(1 / step))
+    return lambda beta=BETA: _rk4(job.start, beta, night, home, work, job.days, round(1 / step))
 
 
 @numba.njit(fastmath=True, nogil=True)
@@ -93,9 +93,8 @@ def _rk4(start, beta, night, come_home, go_to_work, days, per_day):
                 for i in range(regions):
                     infected = beta * (night[i] * trial[2, i] + felt[i]) * trial[0, i]
                     ill, recovered = SIGMA * trial[1, i], GAMMA * trial[2, i]
-                    for c, slope in enumerate(
-                        (-infected, infected - ill, ill - recovered, recovered)
-                    ):
+                    slopes = -infected, infected - ill, ill - recovered, recovered
+                    for c, slope in enumerate(slopes):
                         total[c, i] += step * weight * slope
                         trial[c, i] = state[c, i] + step * offset * slope if offset else total[c, i]
             state[:] = total

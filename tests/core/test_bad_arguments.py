@@ -115,7 +115,7 @@ def test_the_sound_problem_runs():
         {"infectious": [3]},
         {"source": None},
         {"target": 7},
-        {"counted": [0]},
+        {"counted": [4]},
         {"kind": "magic"},
         {"groups": 2},
         {"propensity": np.ones(2)},

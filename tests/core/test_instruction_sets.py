@@ -53,7 +53,7 @@ def scenario(variant, regions=37, density=0.6):
 def test_a_run(on_both, variant, regions, density):
     given = scenario(variant, regions, density)
     portable, wide = on_both(lambda: states(pendler.simulate(given)))
-    assert portable[-1, 2].max() > 0
+    assert portable[:, 2].max() > 20
     np.testing.assert_allclose(wide, portable, rtol=1e-9, atol=1e-7)
 
 

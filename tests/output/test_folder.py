@@ -6,6 +6,8 @@ import sys
 
 import numpy as np
 import pandas as pd
+import pyarrow.csv
+import pyarrow.parquet
 import pytest
 from support.dense_seir import outbreak, states
 from support.networks import random_network
@@ -27,11 +29,9 @@ def contents(folder):
 def test_tables_keep_every_digit(run, tmp_path, tables):
     pendler.save(run, tmp_path, plots=False, tables=tables)
     path = tmp_path / f"trajectories.{tables}"
-    read = (
-        pd.read_csv(path, float_precision="round_trip")
-        if tables == "csv"
-        else pd.read_parquet(path)
-    )
+    read = {"csv": pyarrow.csv.read_csv, "parquet": pyarrow.parquet.read_table}[tables](
+        path
+    ).to_pandas()
     assert list(read) == ["day", "date", "region", "S", "E", "I", "R", "infections"]
     assert str(read["date"].iloc[-1]) == "2020-10-31"
     np.testing.assert_array_equal(read["I"], run["I"].to_numpy().ravel())

@@ -82,7 +82,7 @@ class Network:
         """From a NumPy, SciPy or pandas matrix of commuters, home by row.
 
         `ids` name its rows; a DataFrame brings its own. A Series or mapping of `population` is
-        matched by id. Without it the diagonal is those who stay, and a row adds up to the residents.
+        matched by id. Without it the diagonal is those who stay, and a row adds up to everyone.
         """
         with collect_warnings() as warnings:
             return cls(*tables.matrix_tables(matrix, population, ids))._with(warnings=warnings)
