@@ -48,6 +48,13 @@ def test_a_typed_value_stretches_its_slider(explore):
         lambda k: {"default": 0.3 * k, "r1": 0.5 * k},
         lambda k: pd.DataFrame({"from_day": [0, 30], "value": [0.4 * k, 0.2 * k]}),
         lambda k: pd.DataFrame({"from_day": [0, 30], "beta": [0.4 * k, 0.2 * k]}),
+        lambda k: pd.DataFrame(
+            {
+                "parameter": ["beta", "gamma"] * 2,
+                "from_day": [0, 0, 30, 30],
+                "value": [0.4 * k, 1, 0.2 * k, 1],
+            }
+        ),
         lambda k: pd.DataFrame({"day": 0, **{f"r{r}": [(0.2 + r / 25) * k] for r in range(6)}}),
     ],
 )
@@ -147,4 +154,19 @@ def test_rates_are_averaged_by_population_and_each_series_can_be_chosen(explore)
     client = explore(outbreak(observed=[{"file": run["infections"].iloc[1:]}, rates]))
     shown = client.update(view={"series": 1})["observations"]
     assert shown["choices"] == ["infections a day", "I per 100,000"]
-    np.testing.assert_allclose(shown["observed"], 1e5 * run.totals["I"] / residents.sum())
+    np.testing.assert_allclose(shown["observed"], 1e5 * run.totals["I"][1:] / residents.sum())
+
+
+@pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
+def test_series_of_one_measure_stay_apart_when_the_run_ends_before_one_begins(explore):
+    cases = pendler.simulate(outbreak())["infections"]
+    client = explore(outbreak(observed=[{"file": cases.loc[100:]}, {"file": 2 * cases.loc[1:]}]))
+    assert client.update(sliders={"days": 50})["observations"]["days"] == []
+    shown = client.update(view={"series": 1})["observations"]
+    np.testing.assert_allclose(shown["observed"], 2 * cases.loc[1:50].sum(axis=1))
+
+
+def test_without_first_cases_it_starts_from_the_observations_and_says_so(explore):
+    state = explore(observed_outbreak(initial=None)).update()
+    assert "estimated from the observations" in state["notice"]
+    assert curve(state, "I")["values"][0] > 1

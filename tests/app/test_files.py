@@ -77,6 +77,12 @@ def test_ones_own_data_replaces_the_network_in_one_go(explore, tmp_path):
     assert downloaded(client, tmp_path).network.shapes["y"].bounds == (8, 50, 9, 51)
 
 
+def test_a_warning_names_an_upload_as_the_user_knows_it(explore):
+    flows = {"mine.csv": FLOWS["flows.csv"] + "x,x,900\ny,y,800\n"}
+    (warning,) = explore(outbreak()).upload(flows=flows)["warnings"]
+    assert warning.startswith("mine.csv: ")
+
+
 def test_one_file_at_a_time_keeps_the_others(explore, tmp_path):
     client = explore(outbreak())
     client.upload(flows=FLOWS, regions=REGIONS)

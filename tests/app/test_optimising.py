@@ -6,7 +6,7 @@ from support.explorer import observed_outbreak, outbreak, positions
 import pendler
 
 
-@pytest.mark.parametrize("method", ["auto", "pso", "gradient", "bisection"])
+@pytest.mark.parametrize("method", ["auto", "pso", "bisection", "collocation"])
 def test_the_sliders_move_to_the_truth(explore, method):
     state = explore(observed_outbreak()).optimised(method=method)
     assert positions(state)["beta"] == pytest.approx(0.45, abs=2e-3)
@@ -30,6 +30,14 @@ def test_the_scenarios_own_fit_table_holds(explore):
     assert beta["value"] == pytest.approx(0.45, abs=5e-3)
 
 
+def test_a_fit_leaves_no_bounds_behind_and_away_can_be_fitted(explore):
+    client = explore(observed_outbreak(away=0.2))
+    choices = client.update(sliders={"beta": 0.45})["fit"]
+    state = client.optimised(free=["away"])
+    assert positions(state)["away"] == pytest.approx(1 / 3, abs=2e-3)
+    assert state["fit"] == choices
+
+
 def test_cancelling_keeps_the_best_so_far_and_edits_wait(explore):
     slow = {"particles": 200, "iterations": 10**6, "tolerance": 1e-300}
     client = explore(observed_outbreak(fit=slow))
@@ -46,7 +54,7 @@ def test_a_fit_that_fails_gives_its_message_and_frees_the_sliders(explore, monke
     def refuse(scenario, progress):
         raise pendler.InputError("this cannot be fitted")
 
-    monkeypatch.setattr(pendler, "fit", refuse, raising=False)
+    monkeypatch.setattr(pendler, "fit", refuse)
     client = explore(observed_outbreak())
     assert client.optimised() == {"error": "this cannot be fitted"}
     assert "at least one" in client.optimised(free=[])["error"]

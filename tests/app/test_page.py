@@ -61,6 +61,9 @@ def test_a_slider_changes_the_curve_the_map_and_r0_offline(page, explore):
     click(page, "#toggles [value=E]")
     click(page, "#toggles [value=R]")
     assert set(drawn(page)) == {"I", "R", "I without commuting", "R without commuting"}
+    page.run("document.querySelector('#day').value = 116; document.querySelector('#play').click()")
+    page.wait(lambda: page.find("#when").text == "day 120")
+    page.wait(lambda: page.find("#play").get_attribute("aria-pressed") == "false")
     assert all(address.startswith(client.address) for address in page.requests)
     assert not page.errors
     page.resize(*PHONE)
@@ -102,7 +105,8 @@ def test_a_click_shows_and_seeds_a_region_whose_markup_stays_text(page, explore)
     visit(page, explore(outbreak(pendler.Network(plain.regions.assign(name=MARKUP), plain.flows))))
     region, x, y = page.run(
         f"""const regions = {PART.format("regions")}, {{xs, ys, position}} = regions.data;
-        const plot = Bokeh.index.get_one(regions.document.roots()[0]), box = plot.el.getBoundingClientRect();
+        const plot = Bokeh.index.get_one(regions.document.roots()[0]);
+        const box = plot.el.getBoundingClientRect();
         const middle = (values) => (Math.min(...values) + Math.max(...values)) / 2;
         return [position.at(-1), plot.frame.x_scale.compute(middle(xs.at(-1))) - box.width / 2,
                 plot.frame.y_scale.compute(middle(ys.at(-1))) - box.height / 2]"""

@@ -1,11 +1,40 @@
 """Edits that reach into several tables of a scenario. Each says what it had to leave behind."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 import pendler
+from pendler.app.exchange import pack_parameters
 
 _FIRST_CASES = 10
+
+
+def ready_to_explore(scenario: pendler.Scenario) -> tuple[pendler.Scenario, str | None]:
+    """Started from its observations as a fit would be, and with tables that a slider can scale."""
+    notice = None
+    if scenario.observed and not (scenario.initial or scenario.imports):
+        scenario = scenario.replace(initial="observed")
+        notice = "No first cases were given, so they are estimated from the observations."
+    given = {**scenario.parameters, "away": scenario.mobility.away}
+    if untidy := [name for name, quantity in given.items() if _is_untidy(quantity)]:
+        saved = json.loads(pack_parameters(scenario)[1])
+        tidy = saved["parameters"] | saved["mobility"]
+        values = {k: pd.DataFrame(v) if isinstance(v, list) else v for k, v in tidy.items()}
+        scenario = scenario.replace(**{name: values[name] for name in untidy})
+    return scenario, notice
+
+
+def _is_untidy(quantity: Any) -> bool:
+    """Any table but one parameter's plain numbers under `value`, such as a column by region."""
+    if not isinstance(quantity, pd.DataFrame):
+        return False
+    if "value" not in quantity or "parameter" in map(str.casefold, quantity.columns):
+        return True
+    has_commas = "," in (quantity.attrs.get("decimal"), quantity.attrs.get("proven_decimal"))
+    return has_commas or pd.to_numeric(quantity["value"], errors="coerce").isna().any()
 
 
 def seeded(

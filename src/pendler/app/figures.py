@@ -31,8 +31,11 @@ def stage(scenario: pendler.Scenario) -> dict[str, Any]:
     """The figures by the id of their element, and what else lasts as long as they do."""
     network, is_dated = scenario.network, scenario.start is not None
     plots = {"curves": _chart(is_dated), "observations": _chart(is_dated)}
+    is_wide = False
     if len(network) > 1:
-        plots["map"] = _map(network)
+        shapes = pendler.map_shapes(network)
+        west, south, east, north = shapes.total_bounds
+        plots["map"], is_wide = _map(network, shapes), bool(east - west > 1.2 * (north - south))
     size = f"{len(network):,} regions" if len(network) > 1 else "One region"
     return {
         "figures": {name: json_item(plot, name) for name, plot in plots.items()},
@@ -41,6 +44,7 @@ def stage(scenario: pendler.Scenario) -> dict[str, Any]:
         "regions": list(network.regions["name"].sort_values().items()) if len(network) > 1 else [],
         "ids": network.ids.tolist(),
         "ramp": _RAMP,
+        "is_wide": is_wide,
     }
 
 
@@ -60,8 +64,8 @@ def _chart(is_dated: bool) -> Any:
         tools="",
         x_axis_type="datetime" if is_dated else "linear",
         x_axis_label=None if is_dated else "day",
-        x_range=models.DataRange1d(range_padding=0),
-        y_range=models.DataRange1d(range_padding=0.06, default_span=1),
+        x_range=(0, 1),
+        y_range=(0, 1),
     )
     plot.min_border_left, plot.min_border_right, plot.min_border_top = 52, 14, 8
     look = ("colour", "label", "dash", "width")
@@ -93,8 +97,7 @@ def _chart(is_dated: bool) -> Any:
     return plot
 
 
-def _map(network: pendler.Network) -> Any:
-    shapes = pendler.map_shapes(network)
+def _map(network: pendler.Network, shapes: Any) -> Any:
     order = np.argsort(-shapes.area.to_numpy())  # so that enclaves and small discs lie on top
     xs, ys = zip(*map(_outline, shapes.iloc[order]), strict=True)
     regions = {

@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from typing import Any
 
 import pendler
-from pendler.app.sliders import parameter_sliders
+from pendler.app.sliders import sliders
 
 METHODS = {
     "auto": "Automatic",
@@ -25,9 +25,15 @@ def fit_choices(scenario: pendler.Scenario) -> dict[str, Any] | None:
     return {
         "methods": METHODS,
         "method": scenario.fit.method if scenario.fit else "auto",
-        "names": list(dict.fromkeys([*scenario.model.parameters, *free])),
+        "names": list(dict.fromkeys([*_bounds(scenario), *free])),
         "free": free,
     }
+
+
+def _bounds(scenario: pendler.Scenario) -> dict[str, tuple[float, float]]:
+    """The ends of each slider whose value can be fitted."""
+    names = (*scenario.model.parameters, "away")
+    return {each.name: (each.low, each.high) for each in sliders(scenario) if each.name in names}
 
 
 def _declared(scenario: pendler.Scenario) -> dict[str, Any]:
@@ -42,7 +48,7 @@ class Optimisation:
             raise pendler.InputError("there is nothing to fit to; upload cases first")
         if not free:
             raise pendler.InputError("tick at least one parameter to fit")
-        entries = {s.name: {"bounds": (s.low, s.high)} for s in parameter_sliders(scenario)}
+        entries = {name: {"bounds": ends} for name, ends in _bounds(scenario).items()}
         entries |= _declared(scenario)
         table = {"method": method, "free": {name: entries.get(name, {}) for name in free}}
         self._start = scenario
@@ -67,7 +73,8 @@ class Optimisation:
             return self._start, "Cancelled before the fit had begun."
         doubts = [note for note in fit.warnings if note not in self._problem.warnings]
         lines = [fit.finding, *(f"{note[0].upper()}{note[1:]}." for note in doubts)]
-        return fit.fitted.replace(ensemble=self._start.ensemble), "\n".join(lines)
+        fitted = fit.fitted.replace(ensemble=self._start.ensemble, fit=self._start.fit)
+        return fitted, "\n".join(lines)
 
     def _run(self) -> None:
         try:

@@ -9,23 +9,23 @@ from dataclasses import asdict
 from typing import Any
 
 import pendler
+from pendler.app.editing import ready_to_explore
 from pendler.app.guards import LARGEST_UPLOAD
 from pendler.app.optimising import Optimisation, fit_choices
 from pendler.app.outcome import Outcome
 from pendler.app.picture import View, picture
 from pendler.app.sliders import sliders
-from pendler.app.uploads import measures
+from pendler.app.uploads import measures, without_folders
 
 
 class Session:
     """Use it through `submit`, which does one thing at a time, off the server's own thread."""
 
     def __init__(self, scenario: pendler.Scenario) -> None:
-        self.scenario = scenario
-        self.opened = scenario  # what Reset goes back to
+        self.scenario, self._notice = ready_to_explore(scenario)
+        self.opened = self.scenario  # what Reset goes back to
         self._outcome: Outcome | None = None
         self._optimisation: Optimisation | None = None
-        self._notice: str | None = None
         self._stage = uuid.uuid4().hex  # changes when the figures must be built anew
         self._tasks: queue.SimpleQueue[tuple[Callable[[], Any], Future] | None] = (
             queue.SimpleQueue()
@@ -66,10 +66,11 @@ class Session:
         """Move on to a scenario, unless it cannot be run: then everything stays as it was."""
         if self._optimisation:
             raise pendler.InputError("a fit is running; wait for it, or cancel it")
+        scenario, addition = ready_to_explore(scenario)
         self._outcome = Outcome.of(scenario)
         if scenario.network is not self.scenario.network or scenario.start != self.scenario.start:
             self._stage = uuid.uuid4().hex
-        self.scenario, self._notice = scenario, notice
+        self.scenario, self._notice = scenario, " ".join(filter(None, (notice, addition))) or None
         if is_new_start:
             self.opened = scenario
 
@@ -96,7 +97,7 @@ class Session:
             "fit": fit_choices(self.scenario),
             "progress": self._optimisation and self._optimisation.progress,
             "notice": notice,
-            "warnings": self._outcome.warnings,
+            "warnings": [without_folders(warning) for warning in self._outcome.warnings],
             "measures": measures(self.scenario.model),
             "largest_upload": LARGEST_UPLOAD,
             **picture(self._outcome, view),

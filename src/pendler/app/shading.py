@@ -41,7 +41,8 @@ def _prevalence(run: pendler.Run, row: int) -> dict[str, Any]:
     with np.errstate(divide="ignore", invalid="ignore"):
         shades = np.clip(1 + (np.log10(rates) - top) / _DECADES, 0, 1)
     shades[~(rates > 0)] = np.nan
-    ticks = {1 - k / _DECADES: count(10 ** (top - k)) for k in range(_DECADES + 1)}
+    powers = {1 - k / _DECADES: 10 ** (top - k) for k in range(_DECADES + 1)}
+    ticks = {at: count(power).replace(",000", "K") for at, power in powers.items()}
     ticks[0] = f"≤ {ticks[0]}"
     return _layer(shades, [f"{count(r)} infectious per 100,000" for r in rates], ticks, "none")
 

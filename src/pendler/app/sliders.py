@@ -1,6 +1,7 @@
 """A scenario as sliders, and the scenario after some have moved."""
 
 import math
+import statistics
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -28,7 +29,7 @@ class Slider:
 
 
 def sliders(scenario: pendler.Scenario) -> list[Slider]:
-    found = parameter_sliders(scenario)
+    found = _parameter_sliders(scenario)
     if has_commuters(scenario):
         scale, away = scenario.mobility.scale, scenario.mobility.away
         found.append(_slider("mobility", "factor on all commuters", "", scale, (0, 2)))
@@ -38,7 +39,7 @@ def sliders(scenario: pendler.Scenario) -> list[Slider]:
     return [*found, Slider("days", "length of the run", "", days, 1, max(730, days), 1)]
 
 
-def parameter_sliders(scenario: pendler.Scenario) -> list[Slider]:
+def _parameter_sliders(scenario: pendler.Scenario) -> list[Slider]:
     model, given = scenario.model, scenario.parameters
     levels = {name: _level(quantity) for name, quantity in given.items()}
     values = model.with_defaults(levels | {"population": scenario.network.population.mean()})
@@ -84,13 +85,15 @@ def _varies(quantity: Any) -> bool:
 
 
 def _level(quantity: Any) -> float:
-    """The default among values by region if there is one, and otherwise their mean."""
+    """The default among values by region if there is one, or else the median of those above 0."""
     if isinstance(quantity, pd.DataFrame):
-        return float(quantity["value"].astype(float).mean())
-    if isinstance(quantity, Mapping):
-        values = [quantity["default"]] if quantity.get("default") else quantity.values()
-        return sum(map(_level, values)) / len(values)
-    return float(quantity)
+        values = quantity["value"].astype(float).tolist()
+    elif isinstance(quantity, Mapping):
+        given = [quantity["default"]] if quantity.get("default") else quantity.values()
+        values = [_level(each) for each in given]
+    else:
+        return float(quantity)
+    return statistics.median([value for value in values if value] or [0.0])
 
 
 def _scaled(quantity: Any, factor: float) -> Any:

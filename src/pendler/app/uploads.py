@@ -1,6 +1,5 @@
 """Files from the page, read by Pendler's readers in a folder that holds nothing else."""
 
-import os
 import re
 import tempfile
 from collections.abc import Mapping
@@ -13,6 +12,15 @@ from pendler.app.exchange import unpack_scenario
 
 _ROLES = ("scenario", "flows", "regions", "shapes", "cases", "parameters")
 _CASE_OPTIONS = ("column", "measure", "window", "per", "cumulative")
+_PREFIX = "pendler-upload-"
+_FOLDERS = re.compile(
+    re.escape(str(Path(tempfile.gettempdir(), _PREFIX))) + r"\w+[/\\]\w+[/\\](tmp\w+[/\\])?"
+)
+
+
+def without_folders(message: str) -> str:
+    """The user knows uploaded files by their names alone."""
+    return _FOLDERS.sub("", message)
 
 
 def measures(model: pendler.Model) -> list[str]:
@@ -27,13 +35,12 @@ def with_uploads(
     """The scenario with these files (by role and name) in it, and a word on what was read."""
     if not files or not files.keys() <= set(_ROLES):
         raise pendler.InputError(f"choose a file of {', '.join(_ROLES[1:-1])}, or a scenario")
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(prefix=_PREFIX) as folder:
         paths = {role: _stored(files[role], Path(folder, role)) for role in files}
         try:
             return _read(scenario, paths, form)
-        except pendler.InputError as error:  # the user knows the files by their names alone
-            ours = re.escape(f"{folder}{os.sep}") + r"\w+[/\\](tmp\w+[/\\])?"
-            raise pendler.InputError(re.sub(ours, "", str(error))) from None
+        except pendler.InputError as error:
+            raise pendler.InputError(without_folders(str(error))) from None
 
 
 def _stored(files: Mapping[str, bytes], folder: Path) -> list[Path]:
@@ -60,7 +67,7 @@ def _read(
         scenario = _with_cases(scenario, _source(paths["cases"]), form)
         notices.append("Read the cases.")
     if "parameters" in paths:
-        scenario = scenario.replace(**pendler.read_parameters(paths["parameters"][0]))
+        scenario = pendler.read_parameters(paths["parameters"][0], scenario)
         notices.append("Loaded the parameters.")
     return scenario, " ".join(notices)
 

@@ -1,6 +1,8 @@
-"""Numbers and days, short enough for a phone."""
+"""Numbers and days for the page, short enough for a phone."""
 
 import datetime
+
+import numpy as np
 
 import pendler
 
@@ -19,3 +21,8 @@ def day_in_words(scenario: pendler.Scenario, day: float) -> str:
         return f"day {round(day, 1):g}"
     date = scenario.start + datetime.timedelta(days=int(day))
     return f"{date.day} {date:%b %Y}"
+
+
+def plain(values: np.ndarray) -> list[float | None]:
+    """JSON has no NaN."""
+    return [value if value - value == 0 else None for value in values.tolist()]

@@ -3,6 +3,8 @@
 import { $, element, offer, rebuild } from "./dom.js";
 import { numbers } from "./stage.js";
 
+const HEADROOM = 3; // a model far above the observations leaves the chart, so that they stay legible
+
 const toggled = new Map(); // the user's own choices, which outlast a change of model
 const isShown = (curve) => toggled.get(curve.name) ?? curve.shown;
 
@@ -36,6 +38,7 @@ export function showCurves(state, stage, redraw) {
     { label, colour, values },
   ]);
   drawLines(stage, "curves", state, state.days, lines);
+  showUpTo(stage, "curves", lines.flatMap((line) => line.values));
 }
 
 export function showObservations(state, stage) {
@@ -46,6 +49,16 @@ export function showObservations(state, stage) {
   const x = days.map((day) => stage.x(day));
   stage.part("observations", "points").data = { x, y: numbers(observed) };
   drawLines(stage, "observations", state, days, [{ label: "model", colour: "#d55e00", values: predicted }]);
+  const ceiling = HEADROOM * highest(observed) || Infinity;
+  showUpTo(stage, "observations", [...observed, ...predicted.map((value) => Math.min(value, ceiling))]);
+}
+
+const highest = (values) => values.reduce((high, value) => Math.max(high, value), 0);
+
+function showUpTo(stage, figure, values) {
+  const [low, high] = [-highest(values.map((value) => -value)), highest(values) || 1];
+  const margin = (high - low) / 50;
+  stage.part(figure, "plot").y_range.setv({ start: low - margin, end: high + 2 * margin });
 }
 
 function drawLines(stage, figure, state, days, lines) {
