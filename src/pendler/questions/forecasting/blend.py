@@ -7,53 +7,62 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# Where the weights start, for each reading but the first two, and how firmly.
+# Where the weights start, for each reading but the first three, and how firmly.
 _PLACING = np.array([0.03, 0.2, 0.08, 0.38, -0.24, 0.24])
 _FIRMNESS = 100.0
-# Growth carries on in full for a week, and then fades by this factor a week.
+# The tempered growth carries on for a week, and then fades by this factor a week.
 _FADING = 0.7
-_DOUBT = 0.05  # the standard deviation of that belief
+_DOUBT = 0.2  # the standard deviation of the trust, before anything is learnt
 
 
 @dataclass(frozen=True, eq=False)
 class Blend:
-    trend: float  # how far to go from the steady run towards the growing one
+    lasting: float  # the share of the tempered growth that is left
+    trust: float  # how far to go from there towards the run with the growth as seen
     placing: np.ndarray
 
     @classmethod
     def learnt(cls, runs: np.ndarray, actual: np.ndarray, week: int) -> "Blend":
         """For `week` weeks ahead. The better the past is explained, the less the defaults count."""
-        default = cls(float(np.mean(_FADING ** np.arange(week))), _PLACING)
+        default = cls(float(np.mean(_FADING ** np.arange(week))), 0.0, _PLACING)
         if not len(runs):
             return default
         errors, known = actual - default(runs), ~np.isnan(actual)
         common = np.nanmean(errors, axis=1)
-        trends = np.mean(runs[:, 0] - runs[:, 1], axis=1, where=known)
+        gaps = np.mean(runs[:, 0] - default._cautious(runs), axis=1, where=known)
         shifts = _shifts(runs) - np.mean(_shifts(runs), axis=1, where=known[..., None])[:, None]
         return cls(
-            default.trend + _trend_correction(trends, common),
+            default.lasting,
+            _trust(gaps, common),
             default.placing + _robust_ridge(shifts[known], (errors - common[:, None])[known]),
         )
 
     def __call__(self, runs: np.ndarray) -> np.ndarray:
-        growing, steady = runs[:, 0], runs[:, 1]
-        return (steady + self.trend * (growing - steady) + _shifts(runs) @ self.placing).clip(0)
+        return (self.level(runs) + _shifts(runs) @ self.placing).clip(0)
+
+    def level(self, runs: np.ndarray) -> np.ndarray:
+        """With every case left where it was last week, which keeps their sum right."""
+        return (self.trust * runs[:, 0] + (1 - self.trust) * self._cautious(runs)).clip(0)
+
+    def _cautious(self, runs: np.ndarray) -> np.ndarray:
+        return self.lasting * runs[:, 1] + (1 - self.lasting) * runs[:, 2]
 
 
 def _shifts(runs: np.ndarray) -> np.ndarray:
     """Origin × place × reading: what a reading moves between places, leaving their mean alone."""
-    shifts = (runs[:, 2:] - runs[:, :1]).swapaxes(1, 2)
+    shifts = (runs[:, 3:] - runs[:, :1]).swapaxes(1, 2)
     lived_in = (runs > 0).any(axis=1)[..., None]
     mean = shifts.sum(axis=1, keepdims=True) / lived_in.sum(axis=1, keepdims=True).clip(1)
     return (shifts - mean) * lived_in
 
 
-def _trend_correction(trends: np.ndarray, errors: np.ndarray) -> float:
-    if len(trends) < 2 or not trends.any():
+def _trust(gaps: np.ndarray, errors: np.ndarray) -> float:
+    """The share of each gap that would have undone its error; near 1 where the model is right."""
+    if len(gaps) < 2 or not gaps.any():
         return 0.0
-    unexplained = errors - trends * (trends @ errors) / (trends @ trends)
-    noise = unexplained @ unexplained / (len(trends) - 1)
-    return float(np.clip(trends @ errors / (trends @ trends + noise / _DOUBT**2), -0.5, 0.5))
+    unexplained = errors - gaps * (gaps @ errors) / (gaps @ gaps)
+    noise = unexplained @ unexplained / (len(gaps) - 1)
+    return float(np.clip(gaps @ errors / (gaps @ gaps + noise / _DOUBT**2), -0.5, 1))
 
 
 def _robust_ridge(design: np.ndarray, target: np.ndarray) -> np.ndarray:

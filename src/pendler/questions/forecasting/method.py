@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pendler.engine.result import day_in_words
-from pendler.questions.forecasting.bands import QUANTILES, standard_deviation
+from pendler.questions.forecasting.bands import QUANTILES, Horizon, standard_deviation
 from pendler.questions.forecasting.blend import Blend
 from pendler.questions.forecasting.counts import Counts
 from pendler.questions.forecasting.knowledge import fitted, needs_a_fit
@@ -52,10 +52,11 @@ def predict(known: Scenario, origin: float, weeks: int, memory: Memory) -> Predi
         ends = outlook.ends[outlook.starts] + edges[week]
         actual = np.log1p([_observed(outlook, counts, end - last) for end in ends])
         seen = ~np.isnan(actual).all(axis=1)
-        medians = Blend.learnt(runs[seen, week - 1], actual[seen], week)(runs[:, week - 1])
-        ahead = edges[week] / 7
-        by_place.append(_quantiles(medians, actual, ahead, unseen) * (counts.residents > 0))
-        in_total.append(_total(medians, actual, ahead))
+        own = runs[:, week - 1]
+        blend = Blend.learnt(own[seen], actual[seen], week)
+        ahead = Horizon(edges[week] / 7, outlook.growth[-1])
+        by_place.append(_quantiles(blend(own), actual, ahead, unseen) * (counts.residents > 0))
+        in_total.append(_total(blend.level(own), actual, ahead))
     quantiles, total = np.array(by_place), np.array(in_total)
     if (np.nan_to_num(counts.values) % 1 == 0).all():
         quantiles, total = quantiles.round(), total.round()
@@ -101,18 +102,18 @@ def _observed(outlook: Outlook, counts: Counts, end: float) -> np.ndarray:
 
 
 def _quantiles(
-    medians: np.ndarray, actual: np.ndarray, weeks: float, unseen: np.ndarray | bool = False
+    medians: np.ndarray, actual: np.ndarray, ahead: Horizon, unseen: np.ndarray | bool = False
 ) -> np.ndarray:
     """Quantile × place for the last of the origins, from the errors at the others."""
     seen = ~np.isnan(actual).all(axis=1)
-    deviation = standard_deviation(medians[-1], medians[seen], (actual - medians)[seen], weeks)
+    deviation = standard_deviation(medians[-1], medians[seen], (actual - medians)[seen], ahead)
     deviation = np.hypot(deviation, unseen)  # places differ by a factor of e or so
     return np.expm1([medians[-1] + z * deviation for z in QUANTILES.values()]).clip(0)
 
 
-def _total(medians: np.ndarray, actual: np.ndarray, weeks: float) -> np.ndarray:
+def _total(medians: np.ndarray, actual: np.ndarray, ahead: Horizon) -> np.ndarray:
     """The same for the sum, in which a place that was not observed counts as it was forecast."""
     filled = np.where(np.isnan(actual).all(axis=1, keepdims=True), np.nan, medians)
     filled = np.where(np.isnan(actual), filled, actual)
     sums = (np.log1p(np.expm1(each).sum(axis=1, keepdims=True)) for each in (medians, filled))
-    return _quantiles(next(sums), next(sums), weeks)[:, 0]
+    return _quantiles(next(sums), next(sums), ahead)[:, 0]

@@ -49,7 +49,7 @@ class Outlook:
         self.daily = counts.by_day(last, self.latest + 1)
         self.weekly = without_gaps(counts, self.daily)
         self._last_days = without_gaps(counts, self.daily, LAST_DAYS)
-        self.growth = weekly_growth(self.daily)
+        self.growth, self._tempered = weekly_growth(self.daily)
         weeks = np.arange(max(1, self.latest - earlier), self.latest)
         self.starts = [*weeks[np.nansum(self.daily[weeks], axis=(1, 2)) > 0], self.latest]
 
@@ -68,14 +68,15 @@ class Outlook:
         """Week × reading × place, for the weeks between `edges`: days after week `start` ends."""
         state = {name: each[self.starts.index(start)] for name, each in self._states.items()}
         counts = self.weekly[start], self.weekly[start - 1], self._last_days[start]
-        given = self._ends[start], edges, self.growth[start], *counts, *state.values()
+        rates = {"tempered": self._tempered[start], "steady": 0.0}
+        growth = np.array([rates.get(name, self.growth[start]) for name in READINGS])
+        given = self._ends[start], edges, growth, *counts, *state.values()
         key = hashlib.blake2b(b"".join(each.tobytes() for each in given)).digest()
         if key not in memory:
             past = self._stretch(start, FITTED_DAYS)
             whole = self._stretch(start, FITTED_DAYS + edges[-1])
             projector = Projector(past, whole, self._counts.measure, self._groups, state)
             events = readings(past, *map(self._by_region, counts)) / self._reporting[start]
-            growth = np.where(np.equal(READINGS, "steady"), 0, self.growth[start])
             runs = projector.project(events, growth, FITTED_DAYS + edges) * self._reporting[start]
             total = runs.sum(axis=2, keepdims=True)
             memory[key] = (total if self._series.is_total else runs).swapaxes(0, 1)

@@ -5,10 +5,11 @@ import numpy as np
 from pendler.engine.timeline import Timeline
 from pendler.scenarios.scenario import Scenario
 
-# The first two share last week's counts, and differ in growth. The others place the same total by
+# The first three share last week's counts, and differ in growth. The others place the same total by
 # the counts of the region itself, or of those that its residents meet through commuting.
 READINGS = (
-    "growing",
+    "as seen",
+    "tempered",
     "steady",
     "by population",
     "week before",
@@ -28,7 +29,7 @@ def readings(
     own = np.array([scenario.network.population, week, week_before, last_days])
     totals = own.sum(axis=1, keepdims=True)
     own = np.where(totals > 0, own * week.sum() / np.where(totals > 0, totals, 1), week)
-    return np.vstack([week, week, own[[0, 2, 3]], _among_partners(scenario, own[1:])])
+    return np.vstack([week, week, week, own[[0, 2, 3]], _among_partners(scenario, own[1:])])
 
 
 def _among_partners(scenario: Scenario, counts: np.ndarray) -> np.ndarray:
