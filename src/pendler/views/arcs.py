@@ -18,6 +18,7 @@ class Arcs:
     """The thinnest first. Each bends to the right of its way, so that the two directions part."""
 
     points: np.ndarray  # arc × (start, control, end) × (x, y)
+    destinations: np.ndarray  # positions in the network
     weights: np.ndarray
     unit: str  # of the weights
 
@@ -34,7 +35,8 @@ class Arcs:
 
 def arcs_of(links: Links, network: Network) -> Arcs:
     table, centres = links.table, atlas_of(network).centres
-    start, end = (centres[network.ids.get_indexer(table[key])] for key in ("origin", "destination"))
+    origins, destinations = (network.ids.get_indexer(table[k]) for k in ("origin", "destination"))
+    start, end = centres[origins], centres[destinations]
     third = table.drop(columns=["origin", "destination"]).abs()
     unit = str(third.columns[0]) if third.shape[1] else ""
     weights = third.to_numpy(float)[:, 0] if unit else np.ones(len(table))
@@ -42,7 +44,7 @@ def arcs_of(links: Links, network: Network) -> Arcs:
     points = np.stack([start, control, end], axis=1)
     kept = np.flatnonzero(np.isfinite(points).all(axis=(1, 2)) & np.isfinite(weights))
     kept = kept[weights[kept].argsort()]
-    return Arcs(points[kept], weights[kept], unit)
+    return Arcs(points[kept], destinations[kept], weights[kept], unit)
 
 
 def backbone(network: Network) -> Links:

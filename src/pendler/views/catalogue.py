@@ -90,6 +90,7 @@ def saved_catalogue(saved: Saved) -> Catalogue:
 
 def _course(saved: Saved, keys: list[str], measure: str) -> pd.DataFrame:
     """All groups together, and the mean of the members."""
-    rows = saved.table("trajectories", [*keys, measure])
-    members = rows["member"].nunique() if "member" in keys else 1
-    return rows.groupby(["day", "region"])[measure].sum().unstack() / members
+    with saved.trusted():
+        rows = saved.table("trajectories", [*keys, measure]).astype({measure: float})
+        members = rows["member"].nunique() if "member" in keys else 1
+        return rows.groupby(["day", "region"])[measure].sum().unstack() / members

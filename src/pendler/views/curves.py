@@ -20,6 +20,7 @@ from pendler.views.style import MUTED, short
 from pendler.views.view import Band, Chart, Course, Line
 
 _MOST_PANELS = 12
+_MARK_ROWS = 4
 _LOG_RANGE = 1e7
 
 
@@ -158,7 +159,6 @@ def _draw_lines(ax: Axes, chart: Chart, scenario: Scenario, region: str | None) 
     if chart.level is not None:
         ax.axhline(chart.level, color=MUTED, linewidth=0.8, zorder=1)
     time_axis(ax, scenario.start, first, last)
-    _value_axis(ax, chart.log, 5 if narrow else 6)
     marks = dict(chart.marks)
     for span in change_spans(scenario):
         here = region is None or span.regions is None or region in span.regions
@@ -166,6 +166,8 @@ def _draw_lines(ax: Axes, chart: Chart, scenario: Scenario, region: str | None) 
             begin = max(span.first, first)
             ax.axvspan(begin, min(span.last, last), color=MUTED, alpha=0.07, linewidth=0, zorder=0)
             marks[begin] = "; ".join(filter(None, [marks.get(begin), span.label]))
+    rows = 0 if narrow else min(len(marks), _MARK_ROWS)
+    _value_axis(ax, chart.log, 5 if narrow else 6, headroom=0.06 + 0.055 * rows)
     _draw_marks(ax, marks, labelled=not narrow)
     return keys | shades
 
@@ -179,7 +181,7 @@ def _draw_marks(ax: Axes, marks: dict[float, str], labelled: bool) -> None:
             ax.annotate(
                 label,
                 (day, 1),
-                (-3 if late else 3, -2 - 10 * (row % 4)),
+                (-3 if late else 3, -2 - 10 * (row % _MARK_ROWS)),
                 xycoords=ax.get_xaxis_transform(),
                 textcoords="offset points",
                 color=MUTED,
@@ -190,7 +192,7 @@ def _draw_marks(ax: Axes, marks: dict[float, str], labelled: bool) -> None:
             )
 
 
-def _value_axis(ax: Axes, log: bool, most: int) -> None:
+def _value_axis(ax: Axes, log: bool, most: int, headroom: float) -> None:
     low, high = ax.dataLim.intervaly
     if log and high > 0:
         ax.set_yscale("log", nonpositive="clip")
@@ -199,7 +201,7 @@ def _value_axis(ax: Axes, log: bool, most: int) -> None:
     else:
         ax.yaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3))
         if low >= 0:  # with a little room below, so that a line at zero shows
-            top = high * 1.08 if high > 0 else 1
+            top = high * (1 + headroom) if high > 0 else 1
             ax.set_ylim(-0.012 * top, top)
     largest = 0 if log else high
     ax.yaxis.set_major_formatter(lambda value, _: short(value, largest))

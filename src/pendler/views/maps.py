@@ -166,13 +166,11 @@ def _draw_names(ax: Axes, atlas: Atlas, network: Network) -> dict[int, tuple[Tex
     look: dict[str, Any] = {"size": 8 if len(network) <= MOST_NAMES else 6.5, "ha": "center"}
     look["path_effects"] = [patheffects.withStroke(linewidth=2.2, foreground="white")]
     names = {}
-    for at in np.flatnonzero(np.isfinite(atlas.centres[:, 0])).tolist():
-        (x, y), disc = atlas.centres[at], atlas.discs[at]
-        y = atlas.shapes[at].bounds[1] - 0.006 * SIZE if disc else y
+    for at, (x, y) in atlas.label_places.items():
         name = textwrap.fill(
             region_name(network, network.ids[at]), 22, max_lines=2, placeholder="…"
         )
-        names[at] = ax.text(x, y, name, va="top" if disc else "center", **look), name
+        names[at] = ax.text(x, y, name, va="top" if atlas.discs[at] else "center", **look), name
     return names
 
 

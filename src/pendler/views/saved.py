@@ -1,6 +1,7 @@
 """A folder of results, read back so that its maps can be drawn again without running anything."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,16 @@ class Saved:
             texts = pd.Index([*(unprotect(str(text)) for text in texts), ""])
             frame[name] = texts[codes]  # an empty cell has the code -1
         return frame
+
+    @contextmanager
+    def trusted(self) -> Iterator[None]:
+        """For code that counts on the tables being as they were written."""
+        try:
+            yield
+        except InputError:
+            raise
+        except (LookupError, TypeError, ValueError) as error:
+            raise InputError(f"{self.folder}: its tables have been changed: {error!r}") from None
 
     def _path(self, table: str) -> Path:
         parquet = self.folder / f"{table}.parquet"

@@ -45,6 +45,13 @@ class Atlas:
         return np.argsort(-shapely.area(self.shapes), kind="stable")
 
     @property
+    def label_places(self) -> dict[int, np.ndarray]:
+        """By the region's position: the middle of its shape, or just under its disc."""
+        places = self.centres.copy()
+        places[self.discs, 1] = shapely.bounds(self.shapes[self.discs])[:, 1] - 0.006 * SIZE
+        return {at: place for at, place in enumerate(places) if np.isfinite(place).all()}
+
+    @property
     def note(self) -> str:
         """What a reader must know about this map."""
         if not self.geographic:

@@ -1,5 +1,7 @@
 // Curves over time, drawn at the width that they are shown at.
 
+const MARK_ROWS = 4;
+
 function roundTicks(low, high, most, smallest = 0) {
   const power = 10 ** Math.floor(Math.log10((high - low) / most));
   const step = Math.max(smallest, [1, 2, 5, 10].find((each) => each * power * most >= high - low) * power);
@@ -77,21 +79,22 @@ function drawChart(holder, chart, height, region) {
   const last = end > first ? end : first + 1;
   const axis = valueAxis(chart, courses.map(own), height / 45);
   const labels = axis.ticks.map((tick) => (tick && (chart.log ? tick : axis.ticks.at(-1)) >= 1e6 ? `${number(tick / 1e6)}M` : number(tick)));
+  const changes = data.changes
+    .filter(({ regions }) => region === undefined || !regions || regions.includes(data.regions.ids[region]))
+    .map((change) => [Math.max(change.first, first), Math.min(change.last, last), change.label])
+    .filter(([from, to]) => from < to);
+  const marks = [...chart.marks, ...changes.map(([from, , label]) => [from, label])].filter(([day]) => day >= first && day <= last);
+  const headroom = 12 * Math.min(marks.length, MARK_ROWS);
   const [left, right, top, bottom] = [10 + 7 * Math.max(...labels.map((l) => l.length)), width - 8, 6, height - 36];
   const x = (day) => +(left + ((right - left) * (day - first)) / (last - first)).toFixed(1);
-  const y = (value) => +(bottom - (bottom - top) * axis.share(value)).toFixed(1);
+  const y = (value) => +(bottom - (bottom - top - headroom) * axis.share(value)).toFixed(1);
   const plot = svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": chart.title });
   const add = (...parts) => plot.appendChild(svg(...parts));
   const text = (x, y, anchor, words) => add("text", { x, y, "text-anchor": anchor }, words);
   const rule = (d, stroke, dashes = "") => add("path", { d, stroke, "stroke-dasharray": dashes });
 
-  const marks = [...chart.marks];
-  for (const change of data.changes) {
-    const here = region === undefined || !change.regions || change.regions.includes(data.regions.ids[region]);
-    const [from, to] = [Math.max(change.first, first), Math.min(change.last, last)];
-    if (!here || from >= to) continue;
+  for (const [from, to] of changes) {
     add("rect", { x: x(from), y: top, width: x(to) - x(from), height: bottom - top, fill: "#5f687612" });
-    marks.push([from, change.label]);
   }
   axis.ticks.forEach((tick, k) => {
     rule(`M${left} ${y(tick)}H${right}`, "#e7e9ed");
@@ -105,12 +108,12 @@ function drawChart(holder, chart, height, region) {
     text(x(day), bottom + 31, "middle", year);
   }
   if (!data.start) text((left + right) / 2, bottom + 32, "middle", "day");
-  marks.filter(([day]) => day >= first && day <= last).forEach(([day, label], row) => {
+  for (const line of chart.lines) plot.append(...linePaths(line, own, x, y, right - left));
+  marks.forEach(([day, label], row) => {
     const late = x(day) > (left + right) / 2;
     rule(`M${x(day)} ${top}V${bottom}`, "#5f6876", "2 3");
-    text(x(day) + (late ? -4 : 4), top + 12 + 14 * (row % 4), late ? "end" : "start", label);
+    text(x(day) + (late ? -4 : 4), top + 11 + 13 * (row % MARK_ROWS), late ? "end" : "start", label).classList.add("mark");
   });
-  for (const line of chart.lines) plot.append(...linePaths(line, own, x, y, right - left));
 
   const cursor = rule("", "#1f2430");
   plot.onpointermove = (event) => {

@@ -16,7 +16,7 @@ from pendler.scenarios.scenario import Scenario
 from pendler.values.network import Network
 from pendler.views.arcs import arcs_of, backbone
 from pendler.views.colours import MINUS_NEVER, NEVER, colour_scale
-from pendler.views.geometry.atlas import atlas_of
+from pendler.views.geometry.atlas import MOST_NAMES, atlas_of
 from pendler.views.layers import usual_day
 from pendler.views.marks import change_spans, line_colours
 from pendler.views.report.packing import most_days, pack, pack_course
@@ -108,10 +108,13 @@ def _atlas(network: Network) -> dict[str, Any]:
         f"M{x} {y}l{' '.join(words[2 * first + 2 : 2 * last - 2])}z".replace(" -", "-")
         for (x, y), (first, last) in zip(starts.tolist(), pairwise(rings.tolist()), strict=True)
     ]
+    named = atlas.label_places if len(network) <= MOST_NAMES else {}
+    margin = np.array([-90, -70, 90, 4] if named and atlas.discs.any() else [-4, -4, 4, 4])
     return {
+        "names": [[at, *_on_page(xy).tolist(), bool(atlas.discs[at])] for at, xy in named.items()],
         "paths": ["".join(outlines[first:last]) for first, last in pairwise(polygons[regions])],
         "order": atlas.order.tolist(),
-        "box": _box(atlas.bounds + np.array([-4, -4, 4, 4])),
+        "box": _box(atlas.bounds + margin),
         "insets": [[_box(inset.bounds), inset.label] for inset in atlas.insets],
         "backbone": _links(backbone(network), network) if atlas.shows_links else None,
         "note": atlas.note,
@@ -122,7 +125,12 @@ def _links(links: Links, network: Network) -> dict[str, Any]:
     arcs = arcs_of(links, network)
     paths = ["M{} {}Q{} {} {} {}".format(*arc.ravel()) for arc in _on_page(arcs.points)]
     widths = arcs.widths(arcs.weights).round(2).tolist()
-    return {"label": links.label, "paths": paths, "widths": widths}
+    return {
+        "label": links.label,
+        "paths": paths,
+        "widths": widths,
+        "to": arcs.destinations.tolist(),
+    }
 
 
 def _on_page(points: np.ndarray) -> np.ndarray:

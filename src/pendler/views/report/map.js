@@ -38,9 +38,10 @@ function drawLegend(layer) {
     "div", { class: "scale quiet" },
     layer.time && data.start ? "date" : layer.unit,
     html("div", { class: `ramp ${ends.join(" ")}`, style: `background:linear-gradient(90deg,${layer.ramp})` }),
-    html("div", { class: "ticks" }, ...ticks),
+    html("div", { class: `ticks ${layer.time && data.start ? "dated" : ""}` }, ...ticks),
   );
   const keys = layer.keys.map(([label, colour]) => key(colour === "#ffffff" ? "blank" : "", colour, label));
+  keys.push(build(key("", NOT_YET, "not yet"), { id: "not-yet" }));
   if (layer.seeds.length) keys.push(html("span", {}, "☆ first cases"));
   if (layer.links) keys.push(key("solid", "#1f2430", layer.links.label));
   const note = html("p", { class: "quiet" }, data.atlas.note);
@@ -52,20 +53,20 @@ const arcs = (links) =>
 
 function star([x, y]) {
   const corners = Array.from({ length: 10 }, (_, k) => {
-    const [radius, angle] = [k % 2 ? 20 : 50, (k * Math.PI) / 5];
+    const [radius, angle] = [k % 2 ? 26 : 66, (k * Math.PI) / 5];
     return [x + radius * Math.sin(angle), y - radius * Math.cos(angle)];
   });
   return svg("polygon", { points: corners.join(" ") });
 }
 
 /** Draws the outlines. Gives the regions' elements, and those that lie over them. */
-function drawAtlas({ paths, order, box, insets, backbone }) {
+function drawAtlas({ paths, order, box, insets, backbone, names }) {
   const shapes = paths.map((d, region) => svg("path", { d, "data-region": region }));
   const border = Math.min(1, Math.max(0.2, 11 / Math.sqrt(paths.length)));
   const regions = svg("g", { class: "shapes", "stroke-width": border });
   for (const region of order) regions.append(shapes[region]);
   const over = (tag, attributes, ...children) => svg(tag, { class: "over", ...attributes }, ...children);
-  const links = over("g", { stroke: "#1f2430", "stroke-opacity": 0.65 });
+  const links = over("g", { id: "links", stroke: "#1f2430", "stroke-opacity": 0.65 });
   const seeds = over("g", { stroke: "#1f2430", style: "fill:#fff" });
   const [halo, chosen, hovered] = [["#fff", 4], ["#1f2430", 1.8], ["#1f2430", 1]].map(
     ([stroke, width]) => over("path", { stroke, "stroke-width": width }));
@@ -81,7 +82,12 @@ function drawAtlas({ paths, order, box, insets, backbone }) {
       over("text", { x: x + 24, y: y + 76, "font-size": 60 }, label),
     ]),
     links, halo, chosen, hovered, seeds,
+    ...names.map(([region, x, y, under]) =>
+      over("text", { x, y, class: `over name ${under ? "under" : ""}` }, data.regions.names[region])),
   );
+  $("map").classList.toggle("few", names.length > 0);
+  // Names keep their size on the screen, whatever the size of the map.
+  new ResizeObserver(() => $("map").style.setProperty("--pixel", `${1 / $("map").getScreenCTM().a}px`)).observe($("map"));
   return { shapes, links, seeds, outlines: [halo, chosen], hovered };
 }
 
@@ -94,10 +100,14 @@ function startMap(choose) {
 
   function paint() {
     const step = slider.valueAsNumber;
-    shapes.forEach((shape, region) => {
+    const later = (region) => {
       const value = layerValue(layer, region, step);
-      const later = layer.time && value > days[step] && value < Infinity;
-      const fill = later ? NOT_YET : layerColour(layer, value);
+      return layer.time && value > days[step] && value < Infinity;
+    };
+    layer.links?.to.forEach((region, k) => (links.children[k].style.display = later(region) ? "none" : ""));
+    $("not-yet").hidden = !shapes.some((_, region) => later(region));
+    shapes.forEach((shape, region) => {
+      const fill = later(region) ? NOT_YET : layerColour(layer, layerValue(layer, region, step));
       if (fills[region] !== fill) shape.setAttribute("fill", (fills[region] = fill));
     });
     $("date").value = days.length ? `${layer.time ? "by " : ""}${dayName(days[step])}` : "";

@@ -14,7 +14,8 @@ function choose(region) {
   outline(region);
   $("name").textContent = names[region];
   $("residents").textContent = `${ids[region]} · ${population[region].toLocaleString("en-GB")} residents`;
-  const height = data.regional.length > 1 ? 180 : 250;
+  const beside = $("atlas").offsetTop === $("region").offsetTop && $("map").clientHeight > 560;
+  const height = data.regional.length > 1 ? 190 : beside ? 330 : 250;
   data.regional.forEach((chart, k) => drawChart($("regional").children[k], chart, height, region));
   $("facts").replaceChildren(
     ...data.layers.filter((layer) => !layer.values.days).flatMap((layer) => [

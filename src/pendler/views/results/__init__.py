@@ -3,6 +3,7 @@
 Each has `describe`, and `saved_layers`, which finds the same maps in the saved tables.
 """
 
+from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
 
@@ -35,9 +36,6 @@ def saved_layers(saved: Saved) -> list[Layer]:
     if (command := str(saved.summary.get("command"))) not in _SAVED:
         raise unknown("command in summary.json", command, _SAVED)
     module = next(name for table, name in _SAVED[command].items() if not table or saved.has(table))
-    try:
-        return import_module(f"{__name__}.{module}").saved_layers(saved)
-    except KeyError as error:
-        raise InputError(
-            f"{saved.folder}: the results have been changed, and lack {error}"
-        ) from None
+    with saved.trusted():
+        layers = import_module(f"{__name__}.{module}").saved_layers(saved)
+        return [replace(layer, values=layer.values.astype(float)) for layer in layers]
