@@ -79,12 +79,16 @@ def test_new_zealand(published):
 
 def test_other_tools(published, data):
     def network(tool, flows, regions):
-        return pendler.read_network(published / "peers" / tool / flows, published / "peers" / tool / regions)
+        return pendler.read_network(
+            published / "peers" / tool / flows, published / "peers" / tool / regions
+        )
 
     memilio = network("memilio", "commuter_mobility.txt", data / "germany/regions.csv")
     assert round(memilio.matrix.sum()) == 13_653_293
     assert links(network("patchsim", "test_net.txt", "test_pop.txt"))["B", "A"] == 25
-    flepimop = network("flepimop", "mobility_2011-2015_statelevel.csv", "geodata_2019_statelevel.csv")
+    flepimop = network(
+        "flepimop", "mobility_2011-2015_statelevel.csv", "geodata_2019_statelevel.csv"
+    )
     assert links(flepimop)["01000", "02000"] == 198
     new_york = network("scikit-mobility", "NY_commuting_flows_2011.csv", "NY_counties_2011.geojson")
     assert (new_york.shapes.notna().sum(), links(new_york)["36001", "36007"]) == (62, 29)

@@ -64,7 +64,7 @@ def test_one_series_of_several(write):
 )
 def test_falling_totals(write, falling, expected):
     path = write("day,A\n0,1\n1,5\n2,4\n3,7\n")
-    with pytest.warns(PendlerWarning, match="fall 1 time.* A on day 2"):
+    with pytest.warns(PendlerWarning, match=r"fall 1 time.* A on day 2"):
         same(pendler.read_cases(path, cumulative=True, falling=falling), {"A": expected})
     with pytest.raises(InputError, match="fall 1 time"):
         pendler.read_cases(path, cumulative=True, falling="error")
@@ -85,7 +85,7 @@ def test_a_folder_of_files_dated_only_by_their_names(write, tmp_path):
 
 
 def test_contradicting_rows(write):
-    with pytest.raises(InputError, match="appears twice.* A on 2020-03-12"):
+    with pytest.raises(InputError, match=r"appears twice.* A on 2020-03-12"):
         pendler.read_cases(write("date,A\n2020-03-12,1\n2020-03-12,2\n"))
 
 

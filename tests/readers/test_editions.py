@@ -94,7 +94,10 @@ def test_rki_workbook_with_true_dates_among_typed_ones(tmp_path):
     sheets = {
         "Erläuterung": [["Stand: 14.03.2021"]],
         "BL_7-Tage-Inzidenz": [[None, *days], ["Land", 1, 2, 3], ["Gesamt", 1, 2, 3]],
-        "LK_7-Tage-Fallzahlen": [["NR", "LK", "LKNR", *days], *([*c[:3], 1, 2, 3] for c in counties)],
+        "LK_7-Tage-Fallzahlen": [
+            ["NR", "LK", "LKNR", *days],
+            *([*c[:3], 1, 2, 3] for c in counties),
+        ],
         "LK_7-Tage-Inzidenz": [["Stand: 14.03.2021"], [], ["NR", "LK", "LKNR", *days], *counties],
     }
     cases = pendler.read_cases(workbook(tmp_path / "any.xlsx", **sheets))
@@ -102,7 +105,8 @@ def test_rki_workbook_with_true_dates_among_typed_ones(tmp_path):
 
 
 def test_rki_list_of_reports(write):
-    text = """IdLandkreis,Altersgruppe,Geschlecht,Meldedatum,Refdatum,NeuerFall,AnzahlFall,AnzahlTodesfall
+    text = """\
+IdLandkreis,Altersgruppe,Geschlecht,Meldedatum,Refdatum,NeuerFall,AnzahlFall,AnzahlTodesfall
 5111,A15-A34,M,2020-03-14,2020-03-10,0,2,0\n5111,A35-A59,unbekannt,2020-03-14,2020-03-11,0,3,0
 12051,unbekannt,W,2020-03-15,2020-03-11,0,1,0
 """
@@ -121,7 +125,10 @@ def test_jhu_deaths_with_their_population_column(write):
 def test_jhu_daily_reports(write, tmp_path):
     header = "FIPS,Admin2,Province_State,Country_Region,Last_Update,Lat,Confirmed,Deaths\n"
     for day in (23, 24):
-        rows = (f"{n},c{n},S,US,2020-03-{day + 1} 03:10:00,34.2,{day + n % 10},0\n" for n in (1001, 1003))
+        rows = (
+            f"{n},c{n},S,US,2020-03-{day + 1} 03:10:00,34.2,{day + n % 10},0\n"
+            for n in (1001, 1003)
+        )
         write(header + "".join(rows), f"daily/03-{day}-2020.csv")
     cases = pendler.read_cases(tmp_path / "daily")
     assert cases.loc["2020-03-24"].to_dict() == {"01001": 25, "01003": 27}
@@ -142,3 +149,34 @@ def test_protezione_civile_after_it_added_columns(write, tmp_path):
     by_code = pendler.read_cases(tmp_path / "daily")
     assert by_code.to_dict("list") == {"063": [100, 200], "064": [10, 20]}
     assert pendler.read_cases(tmp_path / "daily", region="sigla_provincia")["NA"].sum() == 300
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Tabelle: 12411-0015\nBevölkerung: Kreise, Stichtag;;;\n;;31.12.2020;31.12.2021\n"
+        "01001;Astadt;1;910\n01002;Bestadt;2;2460\n01003;Alt (bis 2016);-;-\n02000;Hafen;3;70\n"
+        "__________\n© Statistik\n",
+        "Bevölkerung nach Geschlecht;;;;\n;;;Geschlecht;Geschlecht\n;;;Insgesamt;männlich\n"
+        "31.12.2021;DG;Land;3440;1\n31.12.2021;01;  Nord;3370;1\n31.12.2021;01001;   Astadt;910;1\n"
+        "31.12.2021;01002;   Bestadt;2460;1\n31.12.2021;02;  Hafen;70;1\n",
+        "Schlüssel-nummer;Kreis;Bevölkerung;\n;;insgesamt;männlich\n01;Nord;;\n01001;Astadt;910;1\n"
+        "01002;Bestadt;2460;1\n;Zusammen;3370;2\n02;Hafen;;\n02000;Hafen;70;1\n",
+    ],
+)
+def test_populations_of_the_german_statistical_offices(write, text):
+    regions = pendler.read_regions(write(text.encode("cp1252")))
+    assert regions["population"].to_dict() == {"01001": 910, "01002": 2460, "02000": 70}
+
+
+def test_census_bureau_with_short_headings(write):
+    text = "Wrk State,Wrk County,Res State,Res County,Count\n001,003,01,001,5\n001,003,02,001,7\n"
+    assert links(pendler.read_flows(write(text))) == {("01001", "01003"): 5, ("02001", "01003"): 7}
+
+
+def test_ecdc_whose_day_is_that_of_the_month(write):
+    text = (
+        "dateRep,day,month,year,cases,geoId\n01/12/2020,1,12,2020,7,NA\n30/11/2020,30,11,2020,2,NA"
+    )
+    cases = pendler.read_cases(write(text))
+    assert cases["NA"].to_dict() == {pd.Timestamp("2020-11-30"): 2, pd.Timestamp("2020-12-01"): 7}

@@ -47,7 +47,9 @@ def test_no_commuters_at_all(scenario):
     infected = pendler.simulate(scenario(flows="origin,destination,commuters\n"))["I"]
     alone = pendler.Scenario("sir", {"population": 91000}, days=40, initial={"I": 50})
     assert (infected[["01002", "07111"]] == 0).all(axis=None)
-    np.testing.assert_allclose(infected["01001"], pendler.simulate(alone)["I"].iloc[:, 0], rtol=1e-4)
+    np.testing.assert_allclose(
+        infected["01001"], pendler.simulate(alone)["I"].iloc[:, 0], rtol=1e-4
+    )
 
 
 def test_flows_that_together_exceed_the_population(scenario):
@@ -74,6 +76,8 @@ def test_an_initial_state_that_is_off_by_rounding(scenario):
     susceptible = {"01001": 90990, "01002": 245990, "07111": 112990}
     with pytest.warns(PendlerWarning, match="rounding"):
         run = pendler.simulate(scenario(initial={"S": susceptible, "I": 10.4}))
-    assert (run["S"] + run["I"]).iloc[0].tolist() == pytest.approx([91000, 246000, 113000], abs=1e-6)
+    assert (run["S"] + run["I"]).iloc[0].tolist() == pytest.approx(
+        [91000, 246000, 113000], abs=1e-6
+    )
     with pytest.raises(InputError, match="add up to"):
         scenario(initial={"S": susceptible, "I": 500})

@@ -30,13 +30,18 @@ def test_home_is_found_by_its_name(write, header):
 def test_columns_can_be_given(write):
     path = write("p,q,men,women\nA,B,1,2\nB,A,3,4\n")
     expected = {("B", "A"): 2, ("A", "B"): 4}
-    assert links(pendler.read_flows(path, origin="q", destination="p", commuters="women")) == expected
+    assert (
+        links(pendler.read_flows(path, origin="q", destination="p", commuters="women")) == expected
+    )
     assert links(pendler.read_flows(path, origin=2, destination=1, commuters=4)) == expected
 
 
 def test_unknown_names_are_taken_in_order_aloud(write):
     with pytest.warns(PendlerWarning, match="first column was read as home"):
-        assert links(pendler.read_flows(write("A B 10\nB A 3\n"))) == {("A", "B"): 10, ("B", "A"): 3}
+        assert links(pendler.read_flows(write("A B 10\nB A 3\n"))) == {
+            ("A", "B"): 10,
+            ("B", "A"): 3,
+        }
 
 
 def test_repeated_pairs_are_summed(write):

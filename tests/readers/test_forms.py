@@ -175,7 +175,13 @@ def test_dates_that_read_both_ways(write):
 def test_every_problem_is_named_at_once(write):
     with pytest.raises(InputError) as error:
         pendler.read_flows(write("from,to,count\nA,B,many\nB,A,-3\n,A,4\nA,C,\n"))
-    for part in ("table.csv: 4 problems", "row 2, column 'count': 'many'", "row 3", "row 4", "row 5"):
+    for part in (
+        "table.csv: 4 problems",
+        "row 2, column 'count': 'many'",
+        "row 3",
+        "row 4",
+        "row 5",
+    ):
         assert part in str(error.value)
 
 

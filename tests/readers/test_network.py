@@ -33,7 +33,7 @@ def test_subtotals_among_regions(write):
 
 
 def test_a_region_twice(write):
-    with pytest.raises(InputError, match="row 3.*duplicate id 'A'"):
+    with pytest.raises(InputError, match=r"row 3.*duplicate id 'A'"):
         pendler.read_regions(write("id,population\nA,1\nA,2\n"))
 
 
@@ -77,7 +77,9 @@ def test_a_missing_crosswalk_is_suggested(write):
         pendler.read_network(write("from,to,n\n120510001,110010002,70\n"), regions)
 
 
-@pytest.mark.parametrize("suffix", ["geojson", "shp", "gpkg", "fgb", "parquet", "tab", "gdb", "zip"])
+@pytest.mark.parametrize(
+    "suffix", ["geojson", "shp", "gpkg", "fgb", "parquet", "tab", "gdb", "zip"]
+)
 def test_shapes_in_any_form_and_projection(tmp_path, files, suffix):
     shapes = boxes([7111, 1001, 1002], "KREIS").assign(number=[1, 2, 3]).to_crs(25832)
     path = tmp_path / f"shapes.{suffix}"

@@ -88,7 +88,9 @@ def test_networks(tmp_path, network, form):
 def test_cases(tmp_path, cases, form):
     form = "csv" if form == "pandas.csv" and guarded(cases.columns) else form
     WRITERS[form](cases, path := tmp_path / f"cases.{form}")
-    pd.testing.assert_frame_equal(pendler.read_cases(path), cases, check_exact=True, check_freq=False)
+    pd.testing.assert_frame_equal(
+        pendler.read_cases(path), cases, check_exact=True, check_freq=False
+    )
 
 
 @quick

@@ -101,7 +101,7 @@ SAMPLES = [
     "STATE,COUNTY,POPESTIMATE2020,POPESTIMATE2021,lat\n1,0,9,9,\n1,1,4,5,3.5\n1,3,5,4,2\n",
 ]
 PIECES = [
-    *',;\t|" \n\r.-%*\0\'=#/:\\é²٣',
+    *",;\t|\" \n\r.-%*\0'=#/:\\é²٣",
     *("", "Total", "All", "1e999", "9" * 30, "nan", "0", "31.02.2020", "9999-W99", "0001-01-01"),
     *("date", "id", "population", "week", "from", "\n\n", ",,,", "\ufeff"),
 ]

@@ -80,4 +80,6 @@ def _write_xlsb(path, sheets):
                 body += b"".join(cell(*each) for each in enumerate(cells) if each[1] is not None)
             archive.writestr(f"xl/worksheets/{number}.bin", body + record(146))
         archive.writestr("xl/workbook.bin", bundles + record(144) + record(132))
-        archive.writestr("xl/_rels/workbook.bin.rels", f"<Relationships>{relations}</Relationships>")
+        archive.writestr(
+            "xl/_rels/workbook.bin.rels", f"<Relationships>{relations}</Relationships>"
+        )

@@ -45,8 +45,9 @@ def guess_reading(inputs: Inputs, network: Network, start: datetime.date | None)
     if by_region:
         keys |= _merging(inputs, cases, network, is_rate)
     cases = cases[own] if own else cases
-    cumulative = looks_cumulative(cases) if cumulative is None else cumulative
     stated = re.search(r"(?<!\d)(7|14)[ _-]?(tage|day|jour|d[ií]a|giorni)", described, re.I)
+    if cumulative is None:  # new counts rise every day too, while an epidemic grows
+        cumulative = looks_cumulative(cases) and not (stated or headings.is_new(described))
     window = 1 if cumulative else float(stated[1]) if stated else usual_step(cases.index) or 1
     per = (1e6 if "million" in described.casefold() else 1e5) if is_rate else 0
     lines = [

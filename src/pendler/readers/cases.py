@@ -20,7 +20,7 @@ from pendler.readers.log import Log, alike_warnings_joined
 from pendler.readers.options import CaseOptions, Options, unpack
 from pendler.readers.recognising import recognise
 from pendler.readers.regions import read_regions
-from pendler.readers.series import in_time_order
+from pendler.readers.series import in_one_spelling, in_time_order
 from pendler.values.errors import listing, located, unknown
 
 LAYOUTS = (dates_across.LAYOUT, long_cases.DATED, wide_cases.LAYOUT, long_cases.UNDATED)
@@ -74,6 +74,7 @@ def read_series(source: Any, given: Options, regions: Any = None) -> tuple[pd.Da
     cases = in_time_order(pd.concat([cases for cases, _ in parts]), log)
     if cases.empty:
         raise log.error("no row belongs to a region")
+    cases = in_one_spelling(cases, log)
     cases.columns = pd.Index(cases.columns, dtype=str).rename(None)
     if isinstance(cases.index, pd.DatetimeIndex):
         cases.index = cases.index.as_unit("us")

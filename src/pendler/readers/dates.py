@@ -14,12 +14,17 @@ from pendler.readers.numerals import is_number, read_numbers
 from pendler.readers.options import Options
 
 _CLOCK = r"(?:[T ,]+\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)? ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?)?"
-_YEAR_FIRST = re.compile(rf"(\d{{4}})([-/._])(\d\d?)\2(\d\d?){_CLOCK}")
+_YEAR_FIRST = re.compile(rf"X?(\d{{4}})([-/._])(\d\d?)\2(\d\d?){_CLOCK}")
 _COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:\.0)?")
 _YEAR_LAST = re.compile(rf"(\d\d?)([-/._]) ?(\d\d?)\2 ?(\d{{4}}|\d\d){_CLOCK}")
 _DAY_MONTH = re.compile(r"(\d\d?)\.?[ /-]?(?:de )?([^\W\d_]{3,})\.?[ /-]?(?:de )?(\d{4}|\d\d)")
 _MONTH_DAY = re.compile(r"([^\W\d_]{3,})\.? (\d\d?)(?:st|nd|rd|th)?,? (\d{4})")
 _ISO_WEEK = re.compile(r"(\d{4})[-_ /]?K?W[- ]?(\d\d?)", re.IGNORECASE)
+_WEEKDAY = re.compile(
+    r"^(?:mo|tu|we|th|fr|s[auo]|d[io]|mi|lu|ma|me|j[eu]|v[ei]|gi)[^\W\d_]*\.?,? ", re.I
+)
+_NUMBERED = re.compile(r"(?:day|tag|jour|d[ií]a|giorno|t|(week|woche|kw))[ _=]?([0-9]{1,4})", re.I)
+_NO_YEAR = re.compile(r"0[1-9]\.[01][0-9]")
 _BARE_WEEK = re.compile(r"(\d{4})[-_/]?(\d\d)")
 _MONTHS = [
     "jan ene gen",
@@ -51,11 +56,24 @@ def is_date_number(word: str) -> bool:
     return bool(_serial(word) or (_COMPACT.fullmatch(word) and any(_readings(word))))
 
 
+def is_numbered_time(word: str) -> bool:
+    """Day 3 or KW 10."""
+    return bool(_NUMBERED.fullmatch(word))
+
+
 def read_times(grid: Grid, options: Options) -> pd.Index:
     """One column as a DatetimeIndex `date` or a float index `day`. A week gives its last day."""
     distinct, codes = grid.distinct()
     words: list[str] = distinct.to_pylist()
     weekly = is_week(grid.header[0])
+    numbered = [found for word in words if (found := _NUMBERED.fullmatch(word))]
+    if words and len(numbered) == len(words):
+        counted = np.array([float(found[2]) * (7 if found[1] else 1) for found in numbered])
+        return pd.Index(counted[codes[:, 0]], name="day")
+    if weekly and {"start", "starting", "beginning", "commencing"} & {*tokens(grid.header[0])}:
+        grid.log.warn(
+            "these dates begin their weeks, but a scenario takes a count to end on its date"
+        )
     parse: Callable[[str], datetime.date | None]
     if pattern := options.get("date_format"):
         parse = lambda word: _formatted(word, pattern)  # noqa: E731
@@ -64,12 +82,7 @@ def read_times(grid: Grid, options: Options) -> pd.Index:
     elif words and all(_serial(word) for word in words):
         parse = _serial
     elif not any(any(_readings(word)) for word in words) and any(map(is_number, words)):
-        days = read_numbers(grid, options.get("decimal"))
-        grid.complain(grid.codes == 0, "the day is missing")
-        grid.complain(np.isnan(days) & (grid.codes != 0) & (not grid.log.problems), "{} is no day")
-        if weekly:
-            grid.log.facts["time"] = "week numbers; week n ends on day 7n"
-        return pd.Index(days[:, 0] * (7 if weekly else 1), name="day")
+        return _day_numbers(grid, options, weekly)
     else:
         order = _order(words, grid)
         parse = lambda word: _readings(word)[order] or _serial(word)  # noqa: E731
@@ -79,18 +92,42 @@ def read_times(grid: Grid, options: Options) -> pd.Index:
     return pd.DatetimeIndex(dates.astype("datetime64[us]"), name="date")
 
 
+def _day_numbers(grid: Grid, options: Options, weekly: bool) -> pd.Index:
+    days = read_numbers(grid, options.get("decimal"))[:, 0]
+    grid.complain(grid.codes == 0, "the day is missing")
+    unread = ~(np.abs(days) < _SERIALS[1]) & (grid.codes[:, 0] != 0)
+    grid.complain(unread & (not grid.log.problems), "{} is no day")
+    grid.complain(grid.map(lambda word: bool(_NO_YEAR.fullmatch(word))), "the date {} has no year")
+    if weekly:
+        grid.log.facts["time"] = "week numbers; week n ends on day 7n"
+        new_year = (np.roll(days, 1) >= 52) & (days == 1) & (days[:1] != 1)
+        grid.complain(new_year, "the weeks start again at {}; add a column of years")
+    return pd.Index(days * (7 if weekly else 1), name="day")
+
+
 def _order(words: list[str], grid: Grid) -> int:
     """0 if days come before months, 1 if after. One date that only works one way decides."""
     readings = {word: _readings(word) for word in words}
     valid = [sum(pair[order] is not None for pair in readings.values()) for order in (0, 1)]
     open_ = [word for word, (one, other) in readings.items() if one and other and one != other]
     if open_ and valid[0] == valid[1]:
-        form = re.sub(r"\d+(\D+)\d+(\D+)(\d+)", r"{}\1{}\2\3", open_[0].split()[0], count=1)
+        form = re.sub(
+            r"\d+(\D+)\d+(\D+)(\d+)", r"{}\1{}\2\3", _WEEKDAY.sub("", open_[0]).split()[0], count=1
+        )
         form = re.sub(r"\d\d", "%y", re.sub(r"\d{4}", "%Y", form, count=1), count=1)
         grid.log.problems.append(
             f"dates such as {open_[0]} are ambiguous; give date_format = "
             f'"{form.format("%d", "%m")}" for day first or "{form.format("%m", "%d")}" '
             f"for month first"
+        )
+    short = [
+        found for word in words if (found := _YEAR_LAST.fullmatch(word)) and len(found[4]) == 2
+    ]
+    if len({found[4] for found in short}) > max(2, len({found[1] for found in short})):
+        mark = short[0][2]
+        grid.log.problems.append(
+            f"dates such as {short[0][0]} may begin with the year; give date_format = "
+            f'"%y{mark}%m{mark}%d" if so, or else their true order'
         )
     return int(valid[1] > valid[0])
 
@@ -113,6 +150,8 @@ def _readings(word: str) -> tuple[datetime.date | None, datetime.date | None]:
         date = _date(found[3], _month(found[1]), found[2])
     elif found := _ISO_WEEK.fullmatch(word):
         date = _sunday(*found.groups())
+    elif len(word) < 60 and (found := _WEEKDAY.match(word)):
+        return _readings(word[found.end() :])
     return date, date
 
 
@@ -147,7 +186,7 @@ def _serial(word: str) -> datetime.date | None:
 
 
 def _formatted(word: str, pattern: str) -> datetime.date | None:
-    for text in (word, re.sub(f"{_CLOCK}$", "", word)):
+    for text in (word, re.sub(f"{_CLOCK}$", "", _WEEKDAY.sub("", word))):
         try:
             return datetime.datetime.strptime(text, pattern).date()
         except (ValueError, re.error):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pendler.readers.crosswalk import Crosswalk, read_crosswalk
 from pendler.readers.forms.opening import each_file, open_source
+from pendler.readers.ids import fullest_spellings, match_ids, report_respelt, same_ids
 from pendler.readers.layouts import edge_list, employment_agency, matrix, patchsim, us_census
 from pendler.readers.links import Links
 from pendler.readers.log import Log, alike_warnings_joined, counted
@@ -57,7 +58,7 @@ def read_flows(source: Any, **options: Unpack[FlowOptions]) -> pd.DataFrame:
         log.warn("these are shares of each home's residents; read_network turns them into people")
     if not links.labelled:
         log.warn("the matrix has no labels, so its regions are numbered from 0")
-    flows = links.frame().astype({"origin": str, "destination": str})
+    flows = _one_spelling(links, log).frame().astype({"origin": str, "destination": str})
     flows.attrs = {"sources": log.sources, **({"shares": True} if links.shares else {})}
     return flows
 
@@ -87,6 +88,14 @@ def merged(links: Links, crosswalk: Crosswalk, log: Log) -> Links:
     return links.renamed(crosswalk.targets(links.ids)).summed()
 
 
+def _one_spelling(links: Links, log: Log) -> Links:
+    """Where one column lost its zeros or its case. One pair alone may well be two regions."""
+    homes = [links.ids[at] for at in np.unique(links.origin)]
+    if len(same_ids(links.ids, homes)) < len(homes) + 2:
+        return links
+    return links.renamed(match_ids(links.ids, homes, source=log.name)).summed()
+
+
 def _read_file(source: Any, options: Options) -> tuple[Links, Log]:
     opened = open_source(source, options)
     rows = recognise(
@@ -108,6 +117,13 @@ def _as_counts_or_shares(links: Links, options: Options, log: Log) -> Links:
         shares = bool(fractional and (per_cent or sums.max() <= 1 + SHARE_ROUNDING))
         if shares:
             log.warn("read the numbers as shares of each home; give shares = false if they are not")
+        elif len(sums) > 2 and (sums == 100).all():
+            log.warn("every home adds up to 100; give shares = true if these are per cent")
+        elif fractional and np.allclose(np.bincount(links.destination, links.commuters), 1):
+            raise log.error(
+                'these seem to be shares of each workplace; give origin = "columns" if the '
+                "columns are homes, or shares = false if these are people"
+            )
     if not shares:
         return replace(links, shares=False)
     whole = 100 if np.median(sums if len(sums) else 0) > 1 + SHARE_ROUNDING else 1
@@ -125,6 +141,9 @@ def _combined(parts: list[tuple[Links, Log]]) -> tuple[Links, Log]:
     if any(not links.labelled or links.shares != parts[0][0].shares for links, _ in parts):
         raise log.error("only labelled flows in the same unit can be combined")
     links = Links.joined([links for links, _ in parts])
+    if not any(fullest_spellings(part.ids) for part, _ in parts):
+        report_respelt(spellings := fullest_spellings(links.ids), log.name)
+        links = links.renamed(spellings)
     rows = pd.DataFrame({"pair": links.pairs(), "commuters": links.commuters})
     again, copies = rows["pair"].duplicated().to_numpy(), rows.duplicated().to_numpy()
     if again.any():

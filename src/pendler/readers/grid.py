@@ -64,8 +64,8 @@ class Grid:
         return replace(self, codes=codes, words=words, rows=rows, header=("header",))
 
     def on_trial(self) -> "Grid":
-        """The same cells, whose problems are kept apart from the file's."""
-        return replace(self, log=replace(self.log, problems=[]))
+        """The same cells, whose problems are kept apart from the file's and not warned of."""
+        return replace(self, log=replace(self.log, problems=[], quiet=True))
 
     def distinct(self) -> tuple[pa.Array, np.ndarray]:
         """The words in use, and each cell's position among them."""

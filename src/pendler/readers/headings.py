@@ -29,15 +29,15 @@ _PLACE = _words(
     """region regions area place county district state province municipality commune comune kreis
     municipio provincia regione landkreis gemeinde bundesland land departement zone zona tract
     patch node location lieu lugar luogo ort country city subpop lk tile territory gebiet pays
-    pais paese prov dep cbsa msoa lsoa admin2 meldelandkreisbundesland stadt ville регион"""
+    pais paese prov dep dept cbsa msoa lsoa admin2 meldelandkreisbundesland stadt ville регион"""
 )
 _CODE_SYSTEMS = _words(
     """fips countyfips geoid ags ars rs lknr codgeo subpop kreisschlussel kreisschluessel
     regionalschlussel regionalschluessel gemeindeschlussel kreiskennziffer"""
 )
 _CODE = _CODE_SYSTEMS | _words(
-    """id ids code cod codice codigo key geocode nr schlussel schluessel kennziffer nuts insee ine
-    istat iso uid usps код"""
+    """id ids code cod codice codigo key geocode nr nummer schlussel schluessel kennziffer nuts
+    insee ine istat iso uid usps код"""
 )
 _NAME = _words("name nom nombre nome label denominazione bezeichnung gen libelle libgeo название")
 _FILLER = _words("of de du di del della la le der des d the usual in a y e")
@@ -48,12 +48,12 @@ _MEASURES = _words(
 _HOME = _words(
     """origin origins from home residence residency source src orig ori o h i start wohnort
     wohnkreis wo von herkunft quelle ursprung origine domicile depart de origen residencia desde
-    residenza da partenza откуда"""
+    residenza da partenza откуда res live lives living domicilio wohn quell herkunfts"""
 )
 _WORK = _words(
     """destination destinations to work workplace target dest dst d w j end arbeitsort arbeitskreis
     ao nach ziel zielort travail vers arrivee a destino trabajo hacia hasta lavoro destinazione
-    arrivo dclt куда"""
+    arrivo dclt куда wrk works working job employment emploi empleo arbeits"""
 )
 _COMMUTERS = _words(
     """commuters commuter pendler auspendler einpendler navetteurs pendulaires pendolari
@@ -88,15 +88,48 @@ _CASES = _words(
     """cases case confirmed infections positives falle faelle fall fallzahl neuinfektionen cas
     casos casi positivi contagi confirmados"""
 )
+_OUTCOMES = _CASES - {"case", "fall", "cas"} | _words(
+    """deaths recovered tests hospitalised hospitalized todesfalle genesene deces fallecidos
+    deceduti guariti"""
+)
+_VARIABLE = _words("variable indicator measure metric indikator merkmal indicateur indicador")
+_AXES = _words(
+    "rows row columns column zeilen spalten lignes colonnes righe colonne filas columnas"
+)
 _NEW = _words("new daily neu neue nouveaux nuevos nuovi")
+_THOUSANDS = re.compile(
+    r"\b(thousands?|tausend|tsd|milliers|miles(?=\))|en miles|migliaia|тыс)\b"
+    r"|(\bin |\(|x ?)(1[., ]?|')?000s?\b",
+    re.I,
+)
 _RATE = re.compile(
     r"in[cz]id[ea]n|\brate\b|\btaux\b|\btasa\b|\btasso\b|100.?000|100k|million", re.I
 )
 
 
+_COMPOUND = re.compile(f"({'|'.join(sorted(_HOME | _WORK))})({'|'.join(sorted(_PLACE | _CODE))})")
+
+
+def _uncompounded(heading: str) -> list[str]:
+    """Zielkreis as ziel and kreis."""
+    parts = ((word, _COMPOUND.fullmatch(word)) for word in tokens(heading))
+    return [
+        each
+        for word, found in parts
+        for each in (found.groups() if found and len(found[1]) > 3 else [word])
+    ]
+
+
+def ends_named(text: str) -> list[str]:
+    """The ends of a link, as "home" and "work" in their order, if a text names nothing else."""
+    words = [word for word in _uncompounded(text) if word not in _PLACE | _FILLER | _AXES]
+    ends = ["home" if word in _HOME else "work" if word in _WORK else "" for word in words]
+    return ends if all(ends) else []
+
+
 def _end(heading: str, vocabulary: frozenset[str]) -> int | None:
     """One end of a link: its code before its plain name before its label."""
-    words = set(tokens(heading))
+    words = set(_uncompounded(heading))
     rest = words - _PLACE - _CODE - _NAME
     rest = rest - _FILLER if len(rest) > 1 else rest
     if rest and rest <= vocabulary:
@@ -187,6 +220,15 @@ def _one_of(text: str) -> Role:
 lon = _one_of("lon long lng longitude langengrad laengengrad longitud longitudine intptlong")
 lat = _one_of("lat latitude breitengrad latitud latitudine intptlat")
 year = _one_of("year jahr meldejahr annee ano anno")
+month = _one_of("month monat mois mes mese")
+
+
+def is_place(heading: str) -> bool:
+    return bool(_PLACE.intersection(_uncompounded(heading)))
+
+
+def is_new(heading: str) -> bool:
+    return bool(_NEW.intersection(tokens(heading)))
 
 
 def is_week(heading: str) -> bool:
@@ -198,8 +240,26 @@ def is_measure(heading: str) -> bool:
     return bool((_MEASURES | _POPULATION).intersection(tokens(heading)))
 
 
+def is_outcome(word: str) -> bool:
+    """Something that is counted in an epidemic, such as cases or deaths."""
+    return bool(_OUTCOMES.intersection(tokens(word)))
+
+
+def is_variable(heading: str) -> bool:
+    """A column that says what each row measures."""
+    return bool(_VARIABLE.intersection(tokens(heading)))
+
+
+def in_thousands(heading: str) -> bool:
+    return bool(_THOUSANDS.search(heading.replace("_", " ")))
+
+
 def is_share(heading: str) -> bool:
     return "%" in heading or bool(_SHARE.intersection(tokens(heading)))
+
+
+def is_per_cent(heading: str) -> bool:
+    return bool(re.search("%|per.?cent|pct|prozent|pourcent|porcent", heading, re.I))
 
 
 def is_rate(text: str) -> bool:

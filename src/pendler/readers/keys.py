@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
+import pyarrow.compute as pc
 
 from pendler.readers import headings
 from pendler.readers.grid import Grid
@@ -30,7 +31,7 @@ def id_column(table: Grid, options: Options, taken: Iterable[int] = ()) -> int |
     }
     if not ranked:
         return name_column(table, taken)
-    variety = {at: table.variety(at) for at in ranked}
+    variety = {at: table.variety(at) + (table.codes[:, at] == 0).any() for at in ranked}
     finest = [at for at in ranked if not ranked[at] or variety[at] >= 0.9 * max(variety.values())]
     return min(finest, key=lambda at: (ranked[at], -variety[at]))
 
@@ -41,9 +42,18 @@ def any_id_column(table: Grid, options: Options, taken: Iterable[int]) -> int:
         return require(table, options["region"])
     others = [at for at in range(table.width) if at not in taken]
     found = id_column(table, options, taken)
+    if others[:1] == [0] and not table.header[0] and table.variety(0) == len(table):
+        # The index of a saved DataFrame holds either ids or row numbers.
+        if not table.select(0).map(_is_row_number).all():
+            return 0 if found is None or found == name_column(table, taken) else found
+        others = text_columns(table, taken) or others
     if found is None and not others:
         raise table.log.error("no column holds the regions' ids; name one with `region`")
     return others[0] if found is None else found
+
+
+def _is_row_number(word: str) -> bool:
+    return bool(re.fullmatch("0|[1-9][0-9]{0,2}", word))
 
 
 def name_column(table: Grid, taken: Iterable[int] = ()) -> int | None:
@@ -64,8 +74,17 @@ def read_ids(table: Grid, column: int) -> np.ndarray:
     """A column of ids. Official codes get back the zero that a spreadsheet took."""
     cells = table.select(column)
     table.log.facts["region"] = f"column {cells.header[0]!r}"
+    check_unrounded(cells)
     official = headings.is_official_code(table.header[column])
     return cells.map(official_code if official else str, object)[:, 0]
+
+
+def check_unrounded(ids: Grid) -> None:
+    """A spreadsheet shows long codes as 4.40010E+14, and saves them so."""
+    rounded = r"^\d[.,]\d+E\+\d+$"
+    if pc.any(pc.match_substring_regex(ids.words, rounded)).as_py():
+        fault = "a spreadsheet has rounded the id {}; read the original file instead"
+        ids.complain(ids.map(lambda word: bool(re.match(rounded, word))), fault)
 
 
 def official_code(word: str) -> str:

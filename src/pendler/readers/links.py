@@ -11,7 +11,8 @@ from pendler.readers.grid import Grid
 from pendler.readers.log import counted
 from pendler.readers.numerals import is_dash, is_missing, is_withheld, read_numbers
 from pendler.readers.options import Options
-from pendler.readers.totals import hidden_totals, report_totals
+from pendler.readers.sums import hidden_totals, margin
+from pendler.readers.totals import report_totals
 from pendler.values.errors import listing
 
 
@@ -111,11 +112,14 @@ def read_commuters(cells: Grid, options: Options, *, blanks: bool = False) -> np
 
 
 def without_subtotals(links: Links, table: Grid) -> Links:
-    """Drop the links with no count, and the regions whose codes and counts show them as sums."""
+    """Drop the links with no count, and the regions whose codes or counts show them as sums."""
     links = links.take(~np.isnan(links.commuters))
     if table.keep_totals:
         return links
     arriving = np.bincount(links.destination, links.commuters, len(links.ids))
     total = hidden_totals(links.ids, arriving) | hidden_totals(links.ids, links.row_sums())
+    for ends in ((links.origin, links.destination), (links.destination, links.origin)):
+        if (whole := margin(*ends, links.commuters)) is not None:
+            total[whole] = True
     report_totals(table, compress(links.ids, total))
     return links.within(~total)

@@ -21,6 +21,7 @@ class Log:
     sources: dict[str, str] = field(default_factory=dict)
     facts: dict[str, str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
+    quiet: bool = False
 
     def __post_init__(self) -> None:
         if (watched := _watched.get()) is not None:
@@ -34,6 +35,8 @@ class Log:
         return cls(name, sources, dict(logs[0].facts))
 
     def warn(self, message: str) -> None:
+        if self.quiet:
+            return
         if (held := _held.get()) is None:
             warn(f"{self.name}: {message}")
         else:

@@ -44,11 +44,14 @@ def is_value(word: str) -> bool:
     return is_number(word) or is_withheld(word) or is_dash(word)
 
 
-def read_numbers(grid: Grid, decimal: str | None, *, people: bool = False) -> np.ndarray:
+def read_numbers(
+    grid: Grid, decimal: str | None, *, people: bool = False, large: bool = False
+) -> np.ndarray:
     """Every cell as a float: NaN for marks and gaps, a logged problem for anything else.
 
     1.234 can be read two ways. The `decimal` option decides, then the other cells, then the
     separator. With `people`, a fraction that only the separator speaks for gets a warning.
+    `large` says that the numbers are seldom all below 1,000.
     """
     words, codes = grid.distinct()
     values, proofs, doubts = _parse(words)
@@ -68,7 +71,10 @@ def read_numbers(grid: Grid, decimal: str | None, *, people: bool = False) -> np
         grid.complain((proofs == rarer)[codes], fault)
     mark = mark or int(proofs.max(initial=_NONE))
     if doubts.any() and not mark:
-        mark = _customary_mark(grid, (doubts != _NONE)[codes], people)
+        whole = values[(doubts == _NONE) & (values > 0)]
+        likely = np.count_nonzero(doubts) > 1 and (large or len(whole) > 0)
+        mark = _by_thousands(grid, words, doubts, likely) if (whole < 1000).all() else _NONE
+        mark = mark or _customary_mark(grid, (doubts != _NONE)[codes], people)
     thousands = (doubts != _NONE) & (doubts != mark)
     values[thousands] = np.round(values[thousands] * 1000)
     return values[codes]
@@ -79,6 +85,26 @@ def proven_mark(grid: Grid) -> str | None:
     proofs = _parse(grid.distinct()[0])[1]
     proven = [mark for mark in ".," if (proofs == _MARKS[mark]).any()]
     return proven[0] if len(proven) == 1 else None
+
+
+def _by_thousands(grid: Grid, words: pa.Array, doubts: np.ndarray, likely: bool) -> int:
+    """The decimal mark, if the doubtful mark is for thousands.
+
+    It is if other columns use the other one for decimals, or if that is `likely`: 1.696 and 12.500
+    stand beside 330, which a writer of three decimals would have given as 330.000.
+    """
+    marks = np.unique(doubts[doubts != _NONE])
+    if len(marks) > 1 or grid.separator in (",", " "):
+        return _NONE
+    decimal = _POINT + _COMMA - int(marks[0])
+    elsewhere = _parse(grid.words)[1] if grid.separator else np.zeros(1)
+    if not (likely or (elsewhere == decimal).any()):
+        return _NONE
+    word = words[int(doubts.argmax())].as_py()
+    grid.log.warn(
+        f'read {word} as {word[:-4]}{word[-3:]}; if it is a fraction, give decimal = "{word[-4]}"'
+    )
+    return decimal
 
 
 def _customary_mark(grid: Grid, doubtful: np.ndarray, people: bool) -> int:

@@ -1,18 +1,19 @@
 """Region tables: ids, populations, and whatever else is known."""
 
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import Any, Unpack
 
 import pandas as pd
 
 from pendler.readers.crosswalk import read_crosswalk
 from pendler.readers.forms.opening import Opened, open_source
-from pendler.readers.layouts import region_list
+from pendler.readers.layouts import genesis, region_list
 from pendler.readers.options import RegionOptions, unpack
 from pendler.readers.recognising import matches, recognise
 
-LAYOUTS = (region_list.NAMED, region_list.UNNAMED)
-_WANTED = "column of populations; name it with `population`"
+LAYOUTS = (genesis.LAYOUT, region_list.NAMED, region_list.UNNAMED)
+_WANTED = "column of populations; give its name or number as `population`"
 
 
 def read_regions(source: Any, **options: Unpack[RegionOptions]) -> pd.DataFrame:
@@ -46,11 +47,21 @@ def read_regions(source: Any, **options: Unpack[RegionOptions]) -> pd.DataFrame:
 
 def has_regions(opened: Opened) -> bool:
     """Whether a file has a column of populations."""
-    return bool(matches(opened, LAYOUTS[:1], {}))
+    return bool(matches(opened, [each for each in LAYOUTS if not each.guess], {}))
 
 
 def merge_regions(regions: pd.DataFrame, targets: Mapping[str, str]) -> pd.DataFrame:
     from pendler.values.network import Network
 
     merged = Network(regions).merge(targets).regions
-    return merged if "name" in regions else merged.drop(columns="name")
+    if "name" not in regions:
+        return merged.drop(columns="name")
+    shared = regions["name"].groupby(dict(targets)).agg(_shared_start).reindex(merged.index)
+    unnamed = (merged["name"] == merged.index) & (shared != "")
+    return merged.assign(name=merged["name"].mask(unnamed, shared))
+
+
+def _shared_start(names: pd.Series) -> str:
+    """Berlin, of Berlin Mitte and Berlin Pankow."""
+    places = zip(*(name.split() for name in names), strict=False)
+    return " ".join(words[0] for words in takewhile(lambda words: len({*words}) == 1, places))

@@ -4,9 +4,12 @@ import numpy as np
 import pandas as pd
 
 from pendler.readers.grid import Grid
+from pendler.readers.ids import fullest_spellings, report_respelt
 from pendler.readers.log import Log, counted
 from pendler.readers.numerals import read_numbers
 from pendler.readers.options import Options
+from pendler.readers.sums import hidden_totals
+from pendler.readers.totals import report_totals
 from pendler.values.errors import listing
 
 
@@ -24,6 +27,24 @@ def read_counts(cells: Grid, options: Options) -> np.ndarray:
     return counts
 
 
+def without_subtotals(cases: pd.DataFrame, table: Grid) -> pd.DataFrame:
+    """Drop the series whose codes and counts show them as sums of others."""
+    total = hidden_totals(cases.columns.tolist(), cases.sum().to_numpy()) & (not table.keep_totals)
+    report_totals(table, cases.columns[total])
+    return cases.loc[:, ~total]
+
+
+def in_one_spelling(cases: pd.DataFrame, log: Log) -> pd.DataFrame:
+    """Join the series of an id that lost its zeros or its case in some rows or files."""
+    if not (spellings := fullest_spellings(cases.columns)):
+        return cases
+    groups = cases.rename(columns=spellings).T.groupby(level=0, sort=False)
+    if (groups.count() > 1).any(axis=None):
+        return cases
+    report_respelt(spellings, log.name)
+    return groups.first().T
+
+
 def in_time_order(cases: pd.DataFrame, log: Log) -> pd.DataFrame:
     """Sort the rows, and join those of one time if they do not contradict each other."""
     if cases.index.has_duplicates:
@@ -35,7 +56,10 @@ def in_time_order(cases: pd.DataFrame, log: Log) -> pd.DataFrame:
                 f"{cases.columns[column]} on {when(lowest.index[row])}"
                 for row, column in zip(rows, columns, strict=True)
             )
-            raise log.error(f"a time appears twice, with different numbers: {listing(places)}")
+            raise log.error(
+                f"a time appears twice, with different numbers: {listing(places)}; "
+                f"if a column holds regions, name it with `region`"
+            )
         cases = lowest
     return cases.sort_index()
 

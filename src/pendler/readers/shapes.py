@@ -13,7 +13,7 @@ from pendler.readers.forms.typed import read_records
 from pendler.readers.grid import Grid
 from pendler.readers.ids import loose, match_ids
 from pendler.readers.keys import any_id_column, read_ids
-from pendler.readers.log import Log
+from pendler.readers.log import Log, counted
 from pendler.readers.options import Options, ShapeOptions, unpack
 from pendler.values.errors import listing
 
@@ -41,7 +41,11 @@ def read_shapes(
     if "GF" in shapes:
         land = (shapes["GF"] == _LAND).to_numpy()
         geometry = geometry[land | ~geometry.index.isin(geometry.index[land])]
-    geometry = geometry[~(geometry.isna() | geometry.is_empty) & (geometry.index != "")]
+    if (unusable := geometry.isna() | geometry.is_empty | (geometry.index == "")).all():
+        raise log.error("no record has both an id and a valid shape")
+    if unusable.any():
+        log.warn(f"left out {counted(unusable.sum(), 'record')} with no id or no valid shape")
+    geometry = geometry[~unusable]
     if crosswalk:
         geometry = geometry.rename(crosswalk.targets(geometry.index))
     if known is not None:

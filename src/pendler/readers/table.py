@@ -8,14 +8,14 @@ import numpy as np
 
 from pendler.readers.grid import Grid
 from pendler.readers.headings import Role, tokens
-from pendler.readers.numerals import is_dash, is_number, is_value
+from pendler.readers.numerals import is_dash, is_missing, is_number, is_value
 from pendler.readers.options import Column, Options
 from pendler.values.errors import listing, unknown
 
 _MOST_FOOTNOTES = 60
 _SOURCE = re.compile(r"(sources?|quellen?|fuente|fonte|notes?|notas?|stand) ?:|©|.*:$", re.I)
 _REMARK = re.compile(r"[*†#_=-]|\.\.|[(\[]?\w[)\]]|.*: |(\S+\s+){5}")
-_UNIT = re.compile(r"[(\[].*[)\]]|%|persons|people|count|number|anzahl|personen", re.I)
+_UNIT = re.compile(r"[(\[].*[)\]]|%|:?-{2,}:?|persons|people|count|number|anzahl|personen", re.I)
 
 
 def find_table(grid: Grid, is_header: Callable[[Sequence[str]], object]) -> Grid | None:
@@ -39,7 +39,7 @@ def under(grid: Grid, row: int, header: Sequence[str]) -> Grid:
         again = again[(table.codes[again] == grid.codes[row]).all(axis=1)]
         if len(again) and not any(map(is_number, header)):
             table = table.take(np.delete(np.arange(len(table)), again))
-    if len(table) > 1 and row >= 0 and _is_units(table.head[0]):
+    if len(table) > 1 and row >= 0 and (_is_units(table.head[0]) or _is_names(*table.head[:2])):
         table = table.take(slice(1, None))
     return _without_footnotes(table)
 
@@ -89,7 +89,7 @@ def require(table: Grid, column: Column) -> int:
     return found
 
 
-def only(table: Grid, columns: list[int], option: str) -> int:
+def only(table: Grid, columns: list[int], option: str, what: str = "") -> int:
     """The one column that fits, or an error that says how to choose."""
     if len(columns) != 1:
         names = listing(
@@ -97,7 +97,7 @@ def only(table: Grid, columns: list[int], option: str) -> int:
         )
         which = "several columns could hold" if columns else "no column seems to hold"
         raise table.log.error(
-            f"{which} the {option}; name one with `{option}` (there are: {names})"
+            f"{which} the {what or option}; name one with `{option}` (there are: {names})"
         )
     return columns[0]
 
@@ -150,6 +150,13 @@ def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
 
 def _is_units(cells: Sequence[str]) -> bool:
     return all(_UNIT.fullmatch(cell) or is_dash(cell) for cell in cells if cell)
+
+
+def _is_names(cells: Sequence[str], below: Sequence[str]) -> bool:
+    """A second header, with the names of the codes in the first."""
+    pairs = [(name, value) for name, value in zip(cells, below, strict=True) if name]
+    worded = all(tokens(name) and not (is_value(name) or is_missing(name)) for name, _ in pairs)
+    return not cells[0] and len(pairs) > 1 and worded and all(is_value(v) for _, v in pairs)
 
 
 def _without_footnotes(table: Grid) -> Grid:

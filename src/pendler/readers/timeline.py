@@ -34,25 +34,36 @@ def time_column(table: Grid, options: Options) -> int:
 
 
 def timed_rows(table: Grid, time: int) -> Grid:
-    """The rows without totals, and with the year joined to calendar weeks."""
+    """The rows without totals, and with the year joined to weeks or to months and days."""
     table.log.facts["time"] = f"column {table.select(time).header[0]!r}"
     table = without_total_rows(table, [time], numeric_columns(table))
     if not len(table):
         raise table.log.error("the table has a header but no rows")
-    years = candidates(table.header, headings.year)
-    if not years or not headings.is_week(table.header[time]):
+    years, months = (candidates(table.header, role) for role in (headings.year, headings.month))
+    if years and headings.is_week(table.header[time]):
+        parts, form = table.select(years[0], time), "{}-W{}"
+    elif years and months:
+        parts, form = table.select(years[0], months[0], time), "{}-{}-{}"
+    else:
         return table
-    weeks = [f"{y}-W{w}" if w.isdigit() else w for y, w in table.select(years[0], time).text()]
-    positions, words = pd.factorize(np.array(weeks, dtype=object))
+    times = [form.format(*row) if _is_ordinal(row[-1]) else row[-1] for row in parts.text()]
+    positions, words = pd.factorize(np.array(times, dtype=object))
     codes = table.codes.copy()
     codes[:, time] = len(table.words) + positions
     words = pa.concat_arrays([table.words, pa.array(words, pa.string())])
     return replace(table, codes=codes, words=words)
 
 
+def _is_ordinal(word: str) -> bool:
+    return word.isdigit() and len(word) <= 2
+
+
 def is_calendar(heading: str) -> bool:
     """Another way to give the time, such as the day beside the date."""
-    known = headings.time(heading) in (0, 1, 2) or headings.year(heading) is not None
+    known = headings.time(heading) in (0, 1, 2) or 0 in (
+        headings.year(heading),
+        headings.month(heading),
+    )
     return known and len(heading) > 2
 
 
@@ -66,7 +77,7 @@ def _time_column(header: list[str], below: list[list[str]], options: Options) ->
 
 def _heads_times(header: list[str], below: list[list[str]], at: int) -> bool:
     """A title may say "Date" too, but it does not fill the row and has no times below it."""
-    names = sum(map(bool, header)) + (not header[at])
+    names = sum(map(bool, header)) + (not header[at] or not header[0])
     times = [row[at] for row in below if row[at]]
     with_digits = sum(any(map(str.isdigit, time)) for time in times)
     filled = max((sum(map(bool, row)) for row in below), default=0)

@@ -1,20 +1,19 @@
 """Tell regions from the totals, subtotals and remainders that publishers list among them."""
 
 import re
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
-import pandas as pd
 
 from pendler.readers.grid import Grid
 from pendler.readers.numerals import read_numbers
+from pendler.readers.sums import closing_sums
 from pendler.values.errors import listing
 
 _TOTAL = re.compile(
     r"\b((sub|grand)?[ -]?total(s|e|es|i)?|totaux|insgesamt|gesamt(summe|ergebnis)?|zusammen"
     r"|(zwischen)?summe|итого|всего)\b"
-    r"|^(sum|ensemble|overall|margin)$"
+    r"|^(sum|ensemble|overall|margin|σ|∑|0+\+)$|\bergebnis$"
     r"|^all (regions|areas|counties|districts|states|places|origins|destinations|ages)$",
     re.IGNORECASE,
 )
@@ -22,7 +21,8 @@ _TOTAL = re.compile(
 _TOTAL_OR_PLACE = frozenset({"all", "alle", "somma", "somme", "suma", "todos", "tous", "tutti"})
 _NOWHERE = re.compile(
     r"not further defined|no fixed|in fase di definizione|fuori regione|^out of [a-z]{2}$"
-    r"|^(unassigned|unallocated|unknown|unbekannt|inconnu|desconocido|nicht zugeordnet)\b",
+    r"|^(unassigned|(statewide )?unallocated|unknown|unbekannt|inconnu|desconocido)\b"
+    r"|^nicht zugeordnet",
     re.IGNORECASE,
 )
 
@@ -54,13 +54,16 @@ def rough_numbers(cells: Grid) -> np.ndarray:
 
 
 def without_total_rows(table: Grid, keys: Sequence[int], values: Sequence[int]) -> Grid:
-    """Drop the rows that call themselves totals, in a key or in place of a missing one."""
+    """Drop the rows that call themselves totals, and those that lack a key and hold a sum."""
     if table.keep_totals:
         return table
     total = np.any([_says_total(table, key, values) for key in keys], axis=0)
     unkeyed = np.flatnonzero((table.codes[:, list(keys)] == 0).any(axis=1))
     others = sorted(set(range(table.width)) - set(values))
     total[unkeyed] |= table.take(unkeyed).select(*others).map(is_total).any(axis=1)
+    if not total[unkeyed].all():
+        amounts = rough_numbers(table.select(*values))
+        total |= closing_sums(amounts, total | np.isin(np.arange(len(table)), unkeyed))
     if not total.any():
         return table
     report_totals(table, (f"row {row}" for row in table.rows[total]))
@@ -79,49 +82,3 @@ def _says_total(table: Grid, key: int, values: Sequence[int]) -> np.ndarray:
         return np.bincount(codes[:, 0], rough_numbers(table.select(*values)).sum(axis=1))
 
     return named_totals(words.to_pylist(), amounts)[codes[:, 0]]
-
-
-def without_breakdowns(table: Grid, keys: Sequence[int], values: Sequence[int]) -> Grid:
-    """Where a column splits the counts (men, women, total), keep only the rows of its total."""
-    for column in sorted(set(range(table.width)) - {*keys, *values}):
-        if not 2 <= table.variety(column) <= 100:
-            continue
-        total = table.select(column).map(is_total)[:, 0]
-        # A column of names can say "total" too, but not for every key.
-        if total.any() and _kinds(table.take(total), keys) >= 0.9 * _kinds(table, keys):
-            table.log.warn(f"read only the rows that are totals in column {table.header[column]!r}")
-            table = table.take(total)
-    return table
-
-
-def _kinds(table: Grid, keys: Sequence[int]) -> int:
-    return len(pd.DataFrame(table.codes[:, list(keys)]).drop_duplicates())
-
-
-def hidden_totals(ids: Sequence[str], amounts: np.ndarray) -> np.ndarray:
-    """Which ids are sums of others, by their codes (07 or 07000 above 07111) and their amounts."""
-    total = np.zeros(len(ids), dtype=bool)
-    coded = {at: region for at, region in enumerate(ids) if region.isdecimal()}
-    longest = max(map(len, coded.values()), default=0)
-    stems = {
-        at: code if len(code) < longest else code[:-3]
-        for at, code in coded.items()
-        if len(code) < longest or (longest > 3 and code.endswith("000"))
-    }
-    leaves = {at: code for at, code in coded.items() if at not in stems}
-    lengths = {len(stem) for stem in stems.values()}
-    parts = defaultdict(list)
-    for at, code in leaves.items():
-        for length in lengths:
-            parts[code[:length]].append(amounts[at])
-    parents = [at for at, stem in stems.items() if stem in parts]
-    adding_up = [
-        at
-        for at in parents
-        if amounts[at] > 0 and np.isclose(sum(parts[stems[at]]), amounts[at], rtol=1e-3)
-    ]
-    # One sum that fits could be chance; in a real hierarchy nearly all do.
-    suspects = {*parents, *(at for at in stems if len(coded[at]) < longest)}
-    if 2 * len(adding_up) > len(suspects) and any(len(parts[stems[at]]) > 1 for at in adding_up):
-        total[parents] = True
-    return total

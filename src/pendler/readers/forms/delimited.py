@@ -29,6 +29,11 @@ def read_text(data: bytes, options: Options, log: Log) -> Grid:
     declared = re.match(rb'"?sep=([\t -~])"?[\r\n]', data)
     sample = _sample(data)
     separator = _chosen(options) or (declared[1].decode() if declared else _detect(sample))
+    if separator == " " and _is_aligned(sample):
+        data, separator = re.sub(rb"(?m)^ +", b"", data), "\t"
+        sample = _sample(data := re.sub(rb"  +", b"\t", data))
+    if (header := _mended_header(sample, separator)) is not None:
+        sample = _sample(data := data.replace(sample[0].encode(), header.encode(), 1))
     log.facts["separator"] = _SEPARATORS.get(separator, separator)
     width = max((len(row) for row in _split(sample, separator)), default=1)
     limits.check_cells(data.count(b"\n"), width, len(data))
@@ -94,7 +99,24 @@ def _detect(sample: list[str]) -> str:
     if fits[marked][1] >= max(2, 0.9 * len(lines)):
         return marked
     best = max(fits, key=fits.__getitem__)
-    return best if fits[best][1] else ","
+    return best if fits[best][1] else " " if _is_aligned(lines) else ","
+
+
+def _is_aligned(sample: list[str]) -> bool:
+    """Columns set apart by several spaces, whose cells hold single ones."""
+    widths = {len(re.split("  +", line.strip())) for line in sample}
+    return len(widths) == 1 and min(widths) > 1 and len({len(x.split()) for x in sample}) > 1
+
+
+def _mended_header(sample: list[str], separator: str) -> str | None:
+    """R gives its row numbers no heading, and NumPy writes the header as a comment."""
+    if len(sample) < 2:
+        return None
+    header, first = (len(next(_split([line], separator))) for line in sample[:2])
+    if header == first - 1 and sample[0][0] == '"' and sample[1].startswith(f'"1"{separator}'):
+        return f'""{separator}{sample[0]}'
+    commented = separator == " " and header == first + 1 and sample[0].startswith("# ")
+    return sample[0][2:] if commented and sample[1][0] != "#" else None
 
 
 def _read_regular(data: bytes, separator: str, width: int) -> list[pa.ChunkedArray]:

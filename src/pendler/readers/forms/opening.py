@@ -94,7 +94,7 @@ def open_source(source: Any, options: Options) -> Opened:
         return Opened(read_graph(source, log), log)
     if isinstance(source, pd.Series):
         is_geometry = source.dtype.name == "geometry"
-        source = source.to_frame("geometry") if is_geometry else source.to_frame()
+        source = source.to_frame("geometry" if is_geometry else source.name or "value")
     elif isinstance(source, np.ndarray) and source.ndim == 2:
         source = pd.DataFrame(source)
     if not isinstance(source, pd.DataFrame):

@@ -6,21 +6,17 @@ import numpy as np
 import pandas as pd
 
 from pendler.readers import headings
-from pendler.readers.dates import is_date, is_date_number, read_times
+from pendler.readers.breakdowns import check_summable, without_breakdowns
+from pendler.readers.dates import is_date, is_date_number, is_numbered_time, read_times
 from pendler.readers.grid import Grid
 from pendler.readers.keys import any_id_column, placed_rows, read_ids, text_columns
 from pendler.readers.log import counted
 from pendler.readers.numerals import is_number
 from pendler.readers.options import Options
 from pendler.readers.recognising import Layout
-from pendler.readers.series import read_counts
+from pendler.readers.series import read_counts, without_subtotals
 from pendler.readers.table import candidates, under
-from pendler.readers.totals import (
-    hidden_totals,
-    report_totals,
-    without_breakdowns,
-    without_total_rows,
-)
+from pendler.readers.totals import without_total_rows
 from pendler.values.errors import listing
 
 
@@ -31,6 +27,8 @@ def _time_columns(header: Sequence[str], options: Options) -> list[int]:
     if len(dated) > 1 and len(numbers) <= len(dated):
         # A misspelt date among the others must be reported, not skipped.
         return [at for at in range(dated[0], dated[-1] + 1) if any(map(str.isdigit, header[at]))]
+    if len(numbered := [at for at, cell in enumerate(header) if is_numbered_time(cell)]) > 2:
+        return numbered
     if len(numbers) < 3 or candidates(header, headings.time):
         return []
     steps = set(np.diff([int(header[at]) for at in numbers]).tolist())
@@ -63,17 +61,16 @@ def _read(table: Grid, options: Options) -> pd.DataFrame:
         ids = read_ids(table, key)
     placed = placed_rows(table, ids, times)
     table, ids = table.take(placed), ids[placed]
-    counts = read_counts(table.select(*times), options)
-    total = hidden_totals(ids.tolist(), np.nansum(counts, axis=1)) & (not table.keep_totals)
-    report_totals(table, ids[total])
-    cases = pd.DataFrame(counts[~total], pd.Index(ids[~total], dtype=str))
+    cases = pd.DataFrame(read_counts(table.select(*times), options), pd.Index(ids, dtype=str))
     if repeats := int(cases.index.duplicated().sum()):
         if table.width == len(times) + 1:
             table.select(key).complain(pd.Index(ids).duplicated(), "{} is in an earlier row too")
+        labels = sorted(set(range(table.width)) - set(times))
+        check_summable(table.select(*labels, times[0]), [labels.index(key)], len(labels))
         table.log.warn(f"added {counted(repeats, 'row')} to an earlier one for the same region")
         cases = cases.groupby(level=0, sort=False).sum(min_count=1)
     index = read_times(table.of_header(times), options)
-    return cases.T.set_axis(index)
+    return without_subtotals(cases.T.set_axis(index), table)
 
 
 def _told_apart(table: Grid, key: int, times: list[int], options: Options) -> np.ndarray:

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from pendler.readers import headings
+from pendler.readers.breakdowns import check_summable, groups_of, without_breakdowns
 from pendler.readers.grid import Grid
-from pendler.readers.keys import official_code
+from pendler.readers.keys import check_unrounded, official_code
 from pendler.readers.links import Links, read_commuters, without_subtotals
 from pendler.readers.numerals import is_number
 from pendler.readers.options import Options
@@ -20,7 +21,7 @@ from pendler.readers.table import (
     only,
     require,
 )
-from pendler.readers.totals import without_breakdowns, without_total_rows
+from pendler.readers.totals import without_total_rows
 
 
 def _ends(header: Sequence[str], options: Options) -> tuple[list[int], list[int]]:
@@ -48,12 +49,40 @@ def _read_named(table: Grid, options: Options) -> Links:
             require(table, options[end])
     homes, works = _ends(table.header, options)
     home, work = max(homes, key=table.variety), max(works, key=table.variety)
+    for end, others in ((home, homes), (work, works)):
+        _check_unique(table, end, others)
+    home, work = _spelt_alike(table, home, work, options)
     if len(homes) > 1 or len(works) > 1:
         table.log.warn(
             f"several columns could hold home and workplace; read {table.header[home]!r} and "
             f"{table.header[work]!r}, and `origin` and `destination` pick others"
         )
     return read_edges(table, home, work, _count_column(table, (home, work), options), options)
+
+
+def _check_unique(table: Grid, end: int, others: list[int]) -> None:
+    """A county's name or number may need its state to tell it from another."""
+    for other in set(others) - {end}:
+        split = groups_of(table, [end, other]).max(initial=0) > groups_of(table, [end]).max(
+            initial=0
+        )
+        if split and headings.is_place(table.header[other]):
+            raise table.log.error(
+                f"{table.header[end]!r} alone does not tell the regions apart, since the same "
+                f"entry occurs with more than one {table.header[other]!r}; join the two columns, "
+                f"or choose with `origin` and `destination`"
+            )
+
+
+def _spelt_alike(table: Grid, home: int, work: int, options: Options) -> tuple[int, int]:
+    """Where only the workplace's code has a telling heading, the home's stands beside its name."""
+    head = table.take(slice(30))
+    coded = head.map(str.isdecimal).all(axis=0)
+    if "origin" not in options and coded[work] and not coded[home]:
+        for at in candidates(table.header, headings.region, taken=[home, work]):
+            if coded[at] and groups_of(head, [home, at]).max(initial=0) < head.variety(home):
+                return at, work
+    return home, work
 
 
 def _count_column(table: Grid, ends: tuple[int, int], options: Options) -> int:
@@ -75,21 +104,31 @@ def _count_column(table: Grid, ends: tuple[int, int], options: Options) -> int:
 
 
 def _find_unnamed(grid: Grid, options: Options) -> Grid | None:
-    """Three columns, of which the first two have regions in common."""
+    """Three columns, of which two have regions in common."""
     if grid.width != 3 or "origin" in options or "destination" in options:
         return None
     table = above_numbers(grid)
-    shared = np.intersect1d(table.codes[:100_000, 0], table.codes[:100_000, 1])
+    count = _unnamed_count(table)
+    shared = np.intersect1d(*np.delete(table.codes[:100_000], count, axis=1).T)
     lone = len(table) == 1 == len(grid)
-    return table if (shared.any() or lone) and is_number(table.head[0][2]) else None
+    return table if (shared.any() or lone) and is_number(table.head[0][count]) else None
 
 
 def _read_unnamed(table: Grid, options: Options) -> Links:
+    count = _unnamed_count(table)
+    ends = [at for at in range(3) if at != count]
+    homes, works = _ends(table.header, options)
+    home, work = ends[::-1] if ends[1] in homes or ends[0] in works else ends
+    first, second = (("first", "second", "third")[at] for at in (home, work))
     table.log.warn(
-        "no column names were recognised, so the first column was read as home and the second "
-        "as workplace; `origin` and `destination` say otherwise"
+        f"the names do not tell both ends, so the {first} column was read as home and the "
+        f"{second} as workplace; `origin` and `destination` say otherwise"
     )
-    return read_edges(table, 0, 1, 2, options)
+    return read_edges(table, home, work, count, options)
+
+
+def _unnamed_count(table: Grid) -> int:
+    return max(candidates(table.header, headings.commuters), default=2)
 
 
 def read_edges(table: Grid, home: int, work: int, count: int, options: Options) -> Links:
@@ -101,13 +140,20 @@ def read_edges(table: Grid, home: int, work: int, count: int, options: Options) 
         table.log.facts[role] = f"column {name!r}"
     table = without_breakdowns(_homes_repeated(table, home), [home, work], [count])
     table = without_total_rows(table, [home, work], [count])
+    check_summable(table, [home, work], count, timeless=True)
     ends = table.select(home, work)
     ends.complain(ends.codes == 0, "the region is missing")
+    check_unrounded(ends)
     commuters = read_commuters(table.select(count), options)[:, 0]
     ids, codes = ends.distinct()
     name = table.header[count]
     shares = True if headings.is_share(name) else False if name.casefold() == "commuters" else None
     links = Links(ids.to_pylist(), codes[:, 0], codes[:, 1], commuters, shares)
+    if headings.is_per_cent(name) and not table.select(count).map(lambda w: "%" in w).any():
+        links = replace(links, commuters=commuters / 100)
+    elif headings.in_thousands(name):
+        table.log.warn(f"multiplied the column {name!r} by 1,000")
+        links = replace(links, commuters=1000 * commuters)
     if all(headings.is_official_code(heading) for heading in ends.header):
         links = links.renamed({region: official_code(region) for region in links.ids})
     return without_subtotals(links, table)

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 import pandas as pd
 
 from pendler.readers import headings
+from pendler.readers.breakdowns import check_summable, without_breakdowns
 from pendler.readers.dates import read_times
 from pendler.readers.grid import Grid
 from pendler.readers.keys import any_id_column, id_column, placed_rows, read_ids, text_columns
 from pendler.readers.log import counted
 from pendler.readers.options import Options
 from pendler.readers.recognising import Layout
-from pendler.readers.series import read_counts
+from pendler.readers.series import read_counts, without_subtotals
 from pendler.readers.table import candidates, find_table, numeric_columns, only, require
 from pendler.readers.timeline import find_timed_table, is_calendar, time_column, timed_rows
-from pendler.readers.totals import without_breakdowns, without_total_rows
+from pendler.readers.totals import without_total_rows
 from pendler.values.errors import listing
 
 
@@ -58,8 +59,7 @@ def _read(table: Grid, key: int, time: int | None, options: Options) -> pd.DataF
     value = _value_column(table, keys, options)
     table.log.facts["values"] = f"column {table.header[value]!r}"
     table = without_total_rows(table, [key], [value])
-    if pd.DataFrame(table.codes[:, keys]).duplicated().any():
-        table = without_breakdowns(table, keys, [value])
+    table = without_breakdowns(table, keys, [value])
     ids = read_ids(table, key)
     placed = placed_rows(table, ids, [value])
     table, ids = table.take(placed), ids[placed]
@@ -70,22 +70,24 @@ def _read(table: Grid, key: int, time: int | None, options: Options) -> pd.DataF
         table.select(key).complain(again, "{} has a second row for the same time")
     table.log.check()
     if again.any():
+        check_summable(table, keys, value)
         table.log.warn(
             f"added {counted(again.sum(), 'row')} to an earlier one for the same region and "
             f"time; `where` picks rows instead"
         )
         counts = counts.groupby(level=[0, 1]).sum(min_count=1)
-    return counts.unstack().reindex(columns=pd.unique(ids)).rename_axis(index=index.name)
+    cases = counts.unstack().reindex(columns=pd.unique(ids)).rename_axis(index=index.name)
+    return without_subtotals(cases, table)
 
 
 def _times(table: Grid, time: int | None, options: Options) -> pd.Index:
     """A daily file's name settles a date that the file lacks or leaves ambiguous."""
     day = options.get("day_of_file")
     if time is not None:
-        trial = table.select(time).on_trial()
-        index = read_times(trial, options)
-        if not trial.log.problems or day is None or table.variety(time) > 1:
-            table.log.problems += trial.log.problems
+        if day is None or table.variety(time) > 1:
+            return read_times(table.select(time), options)
+        index = read_times(trial := table.select(time).on_trial(), options)
+        if not trial.log.problems:
             return index
     return pd.DatetimeIndex([day] * len(table), name="date")
 
@@ -102,7 +104,7 @@ def _value_column(table: Grid, keys: list[int], options: Options) -> int:
         and not headings.is_measure(name)
     ]
     named = candidates(table.header, headings.cases, taken=keys)
-    value = named[0] if named else only(table, numeric, "column")
+    value = named[0] if named else only(table, numeric, "column", "counts")
     if others := [table.header[at] for at in numeric if at != value]:
         chosen = table.header[value]
         table.log.warn(f"read the column {chosen!r}; `column` picks another: {listing(others, 8)}")

@@ -30,8 +30,9 @@ def _label_column(table: Grid) -> int | None:
             down = {loose(label) for label in table.column(at)}
             shared[at] = len(down & (across - {loose(table.header[at])}))
     best = max(shared, key=shared.__getitem__, default=None)
-    enough = best is not None and 2 * shared[best] > min(len(table), len(across) - 2)
-    return best if enough and best is not None and shared[best] else None
+    # One word in common may be that of a title and a heading.
+    enough = max(min(len(table), len(across) - 2), 2 * (len(table) > 2))
+    return best if best is not None and 2 * shared[best] > enough else None
 
 
 def _find_labelled(grid: Grid, options: Options) -> Grid | None:
@@ -68,6 +69,9 @@ def _holds_counts(table: Grid, labels_at: int) -> bool:
 def _read_labelled(table: Grid, options: Options) -> Links:
     labels_at = _label_column(table) or 0
     counts = [at for at in range(table.width) if at != labels_at]
+    homes = options.get("origin") or _stated_homes(table, labels_at)
+    if _axis(table.head[0][labels_at]) and not table.codes[0, counts].any():
+        table = table.take(slice(1, None))  # pandas prints the name of the rows on its own line
     table = without_total_rows(table, [labels_at], counts)
     down = table.column(labels_at).tolist()
     spelling = {loose(label): label for label in down} | {label: label for label in down}
@@ -75,7 +79,7 @@ def _read_labelled(table: Grid, options: Options) -> Links:
     columns = _region_columns(table, across, set(down), labels_at)
     across = [across[at] for at in columns]
     table.select(labels_at).complain(table.codes[:, labels_at] == 0, "the region is missing")
-    links = _links(table, columns, down, across, options, table.header[labels_at])
+    links = _links(table, columns, down, across, options, homes)
     return without_subtotals(links, table)
 
 
@@ -90,7 +94,7 @@ def _region_columns(table: Grid, across: list[str], down: set[str], labels_at: i
         if not (name := across[at])
         or is_nowhere(name)
         or headings.population(name) is not None
-        or any(role(name) in (0, 1, 2) for role in roles)
+        or (len(name) > 2 and any(role(name) in (0, 1, 2) for role in roles))
         or headings.region(name) in (0, 1, 2, 3)
         or not table.take(slice(30)).select(at).map(is_value).any()
     ]
@@ -139,7 +143,8 @@ def _read_unlabelled(table: Grid, options: Options) -> Links:
     if labelled:
         table.log.warn("the rows have no labels, so they were taken to be in the columns' order")
     return replace(
-        _links(table, list(range(table.width)), ids, ids, options, ""), labelled=labelled
+        _links(table, list(range(table.width)), ids, ids, options, options.get("origin", "rows")),
+        labelled=labelled,
     )
 
 
@@ -149,7 +154,7 @@ def _links(
     down: list[str],
     across: list[str],
     options: Options,
-    corner: str,
+    direction: str,
 ) -> Links:
     if short := sorted(table.short_rows.intersection(table.rows.tolist())):
         table.log.problems.append(f"fewer cells than the other rows have in row {listing(short)}")
@@ -161,7 +166,7 @@ def _links(
     cells = replace(cells, codes=np.where(vacant & cells.map(_is_stand_in), 0, cells.codes))
     counts = read_commuters(cells, options, blanks=True)
     rows, at = np.nonzero(counts)
-    by_row = options.get("origin", _stated_homes(corner)) == "rows"
+    by_row = direction == "rows"
     table.log.facts["home"] = "the rows" if by_row else "the columns"
     origin, destination = (homes[rows], works[at]) if by_row else (works[at], homes[rows])
     return Links(ends.ids, origin, destination, counts[rows, at]).take(~np.isnan(counts[rows, at]))
@@ -171,11 +176,27 @@ def _is_stand_in(word: str) -> bool:
     return is_missing(word) or is_value(word)
 
 
-def _stated_homes(corner: str) -> str:
-    """The corner cell names the rows first: "Workplace", or "to \\ from"."""
-    rows = re.split(r"[\\/]", corner)[0]
-    is_work = headings.destination(rows) is not None and headings.origin(rows) is None
-    return "columns" if is_work and len(rows.strip()) > 1 else "rows"
+def _stated_homes(table: Grid, labels_at: int) -> str:
+    """By what the rows are called, beside them or in the corner; or else by the columns' name."""
+    first = table.head[0]
+    beside = [cell for cell in first[: labels_at + 1] if cell not in table.header]
+    corner = [re.split(r"[\\/]", cell)[0] for cell in table.header[: labels_at + 1]]
+    if rows := next(filter(None, map(_axis, [*beside, *corner[::-1]])), None):
+        return "rows" if rows == "home" else "columns"
+    above = table.title[-1] if table.title else ""
+    if headings.ends_named(above) in (["home"], ["work", "home"]):
+        table.log.warn(
+            f"read the columns as homes, since {above!r} stands above them; "
+            f'origin = "rows" says otherwise'
+        )
+        return "columns"
+    return "rows"
+
+
+def _axis(label: str) -> str | None:
+    """Which end of the links a label names, if it names one alone."""
+    home, work = (role(label) is not None for role in (headings.origin, headings.destination))
+    return None if home == work or len(label.strip()) < 2 else "home" if home else "work"
 
 
 LABELLED = Layout("matrix", _find_labelled, _read_labelled)

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pendler.readers import headings
+from pendler.readers.breakdowns import without_breakdowns
 from pendler.readers.grid import Grid
 from pendler.readers.keys import any_id_column, name_column, read_ids
 from pendler.readers.numerals import is_missing, is_number, is_value, proven_mark, read_numbers
 from pendler.readers.options import Options
 from pendler.readers.recognising import Layout
+from pendler.readers.sums import group_sums, hidden_totals
 from pendler.readers.table import (
     above_numbers,
     candidates,
@@ -21,12 +23,9 @@ from pendler.readers.table import (
     require,
     under,
 )
-from pendler.readers.totals import (
-    hidden_totals,
-    report_totals,
-    without_breakdowns,
-    without_total_rows,
-)
+from pendler.readers.totals import is_total, report_totals, without_total_rows
+
+_REPEATED = "duplicate id {}; `where` picks rows, and `region` another column of ids"
 
 
 def _find_named(grid: Grid, options: Options) -> Grid | None:
@@ -64,6 +63,8 @@ def _is_year(word: str) -> bool:
 
 def _find_unnamed(grid: Grid, options: Options) -> Grid | None:
     """Two columns and no header, as PatchSim has them."""
+    if grid.head[0] == ["", "value"]:  # a Series
+        return under(grid, 0, ("id", "population"))
     fits = grid.width == 2 and is_number(grid.head[0][1])
     return under(grid, -1, ("id", "population")) if fits else None
 
@@ -75,7 +76,7 @@ def _read(table: Grid, options: Options) -> pd.DataFrame:
     names = name_column(table, [size, key])
     if table.variety(key) < len(table) - 1:
         table = without_breakdowns(table, [key], [size])
-    table = without_total_rows(table, [key], [size])
+    table = without_total_rows(_without_headings(table, key, size), [key], [size])
     if not len(table):
         raise table.log.error("the table has no regions")
     ids = _census_ids(table, options)
@@ -85,7 +86,7 @@ def _read(table: Grid, options: Options) -> pd.DataFrame:
     table, ids, population = table.take(keep), ids[keep], population[keep]
     table.select(key).complain(ids == "", "the id is missing")
     repeated = pd.Index(ids).duplicated() & (ids != "")
-    table.select(key).complain(repeated, "duplicate id {}: it is in an earlier row too")
+    table.select(key).complain(repeated, _REPEATED)
 
     columns: dict[str, Any] = {} if names is None else {"name": table.column(names)}
     known = {size: "population", key: "id", names: "name"}
@@ -99,6 +100,16 @@ def _read(table: Grid, options: Options) -> pd.DataFrame:
         elif at not in known and heading and heading not in (*known.values(), *columns):
             columns[heading] = _read_other(table.select(at), options)
     return pd.DataFrame(columns, index=pd.Index(ids, dtype=str, name="id"))
+
+
+def _without_headings(table: Grid, key: int, size: int) -> Grid:
+    """Drop the rows that only announce the next ones, as a state does above its counties."""
+    ids = table.column(key)
+    heading = np.zeros(len(table), dtype=bool)
+    for at in np.flatnonzero(table.codes[:-1, size] == 0):
+        heading[at] = 0 < len(ids[at]) < len(ids[at + 1]) - 1 and ids[at + 1].startswith(ids[at])
+    report_totals(table, ids[heading])
+    return table.take(~heading)
 
 
 def _population_column(table: Grid, options: Options) -> int:
@@ -131,7 +142,11 @@ def _census_ids(table: Grid, options: Options) -> np.ndarray | None:
 
 
 def _read_population(cells: Grid, options: Options) -> np.ndarray:
-    population = read_numbers(cells, options.get("decimal"), people=True)[:, 0]
+    scaled = headings.in_thousands(cells.header[0])
+    population = read_numbers(cells, options.get("decimal"), people=True, large=not scaled)[:, 0]
+    if scaled:
+        cells.log.warn(f"multiplied the column {cells.header[0]!r} by 1,000")
+        population = np.round(1000 * population, 6)
     cells.complain(population < 0, "the population {} is negative")
     absent = cells.map(lambda word: is_missing(word) or (is_value(word) and not is_number(word)))
     cells.complain(absent, "the population is missing ({})")
@@ -139,14 +154,16 @@ def _read_population(cells: Grid, options: Options) -> np.ndarray:
 
 
 def _totals(ids: np.ndarray, population: np.ndarray, table: Grid) -> np.ndarray:
-    """Subtotals by their codes, and a first or last row that is the sum of all the others."""
+    """Subtotals by codes or sums, and a first or last row that is the sum of all the others."""
     if table.keep_totals:
         return np.zeros(len(ids), dtype=bool)
     total = hidden_totals(ids.tolist(), population)
+    total = total if total.any() else group_sums(population)
     whole = population[~total].sum() / 2
     for end in (0, -1):
         # Round numbers can add up by chance, so then the id must stand out too.
         odd_id = not ids[end] or ids[end].isdigit() != ids[len(ids) // 2].isdigit()
+        odd_id |= table.take([end]).map(is_total).any()
         unlikely = whole > 1000 and whole % 10 != 0 and np.count_nonzero(population) > 3
         total[end] |= len(ids) > 2 and population[end] == whole > 0 and (odd_id or unlikely)
     report_totals(table, (region or "a row without an id" for region in ids[total]))

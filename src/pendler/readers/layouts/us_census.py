@@ -1,5 +1,6 @@
 """The US Census Bureau's commuting flows, which give each end as a state and a county code."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,7 +19,9 @@ _LAST_STATE = 78  # higher codes are other countries
 
 def _parts(header: Sequence[str], level: str) -> list[int]:
     words = [set(headings.tokens(name)) for name in header]
-    return [at for at, each in enumerate(words) if level in each and each & {"fips", "code"}]
+    coded = [at for at, each in enumerate(words) if level in each and each & {"fips", "code"}]
+    ends = [at for at, each in enumerate(words) if level in each and len(each) == 2]
+    return coded or [at for at in ends if headings.ends_named(header[at])]
 
 
 def _is_header(header: Sequence[str]) -> bool:
@@ -30,8 +33,8 @@ def _find(grid: Grid, options: Options) -> Grid | None:
     table = None if "origin" in options else find_table(grid, _is_header)
     if table is None or not len(table):
         return table
-    whole_codes = any(len(table.head[0][at]) > 3 for at in _parts(table.header, "county"))
-    return None if whole_codes else table
+    counties = [table.head[0][at].removesuffix(".0") for at in _parts(table.header, "county")]
+    return table if all(re.fullmatch("[0-9]{0,3}", code) for code in counties) else None
 
 
 def _read(table: Grid, options: Options) -> Links:
@@ -65,8 +68,10 @@ def _read(table: Grid, options: Options) -> Links:
 def _work_comes_first(table: Grid, first_state: int) -> bool:
     """By the column's own name, or by the row of group names above the header."""
     words = headings.tokens(table.header[first_state]) + headings.tokens("".join(table.title[-1:]))
-    ends = (word for word in words if word.startswith(("work", "dest", "res", "home", "orig")))
-    return next(ends, "").startswith(("work", "dest"))
+    ends = (
+        word for word in words if word.startswith(("work", "wrk", "dest", "res", "home", "orig"))
+    )
+    return next(ends, "").startswith(("work", "wrk", "dest"))
 
 
 def _number(word: str) -> int:

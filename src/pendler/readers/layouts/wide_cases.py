@@ -9,7 +9,7 @@ from pendler.readers.grid import Grid
 from pendler.readers.numerals import is_missing, is_value
 from pendler.readers.options import Options
 from pendler.readers.recognising import Layout
-from pendler.readers.series import read_counts
+from pendler.readers.series import read_counts, without_subtotals
 from pendler.readers.table import locate
 from pendler.readers.timeline import find_timed_table, is_calendar, time_column, timed_rows
 from pendler.readers.totals import is_nowhere, named_totals, rough_numbers
@@ -34,7 +34,7 @@ def _read(table: Grid, options: Options) -> pd.DataFrame:
     if repeated := names[names.duplicated()].tolist():
         table.log.problems.append(f"more than one column is called {listing(repeated)}")
     index = read_times(table.select(time), options)
-    return pd.DataFrame(read_counts(cells, options), index, names)
+    return without_subtotals(pd.DataFrame(read_counts(cells, options), index, names), table)
 
 
 def _series_columns(table: Grid, time: int) -> list[int]:
