@@ -8,6 +8,8 @@ from support.networks import random_network
 
 import pendler
 from pendler.analysis import equilibria, sources
+from pendler.views.results import describe, saved_layers
+from pendler.views.saved import Saved
 
 pytestmark = pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
 
@@ -23,6 +25,8 @@ AWKWARD = network_of(
     {"a": 5e4, "b": 3e4, "c": 2e4, "d": 4e4, "x": 1e4, "y": 1e4, "island": 500, "works": 0},
     ("a", "b", 500), ("b", "c", 300), ("d", "c", 200), ("x", "y", 1e4), ("a", "works", 100),
 )  # fmt: skip
+# Net-flow lets visitors recover where they work, which a place with no residents cannot bear.
+NO_EMPTY_WORKPLACE = pendler.Network(AWKWARD.regions, AWKWARD.flows.query("destination != 'works'"))
 TRIGGER = {"above": 100, "days": 14, "scale": {"beta": 0.3, "mobility": 0.2}}
 TABLES = {
     "plain": {},
@@ -37,7 +41,8 @@ TABLES = {
 
 
 def awkward(model="seir", coupling="commuting", **tables):
-    scenario = pendler.Scenario(model, AWKWARD, days=70, initial={"I": {"a": 10}})
+    network = NO_EMPTY_WORKPLACE if coupling == "net-flow" else AWKWARD
+    scenario = pendler.Scenario(model, network, days=70, initial={"I": {"a": 10}})
     return scenario.replace(**tables).replace(coupling=coupling)
 
 
@@ -141,6 +146,13 @@ def test_drift_leaves_out_what_it_cannot_give():
         analysis.links_for("07111")
 
 
+def test_a_run_that_cannot_go_on_after_its_last_day_has_no_final_size():
+    too_many = [{"from": 40, "scale": {"beta": 1e12}}]
+    analysis = pendler.analyse(awkward(days=30, changes=too_many))
+    assert analysis.summary["final_size"] is None
+    assert "cannot be carried on to day 365" in analysis.left_out["final_size"]
+
+
 def test_a_long_table_adds_up_its_smallest_sources(monkeypatch):
     monkeypatch.setattr(sources, "MOST_ROWS", 20)
     analysis = check_whole(pendler.Scenario("sir", random_network(8), days=60, initial={"I": 5}))
@@ -155,6 +167,20 @@ def test_a_large_jacobian_gives_what_can_be_known(monkeypatch):
     assert analysis.disease_free.stable is False
     assert analysis.endemic.stable is None
     assert "not determined" in analysis.endemic.verdict
+
+
+@pytest.mark.parametrize("tables", ["csv", "parquet"])
+def test_the_maps_can_be_drawn_again_from_the_saved_tables(tables, tmp_path):
+    analysis = pendler.analyse(awkward(days=30))
+    pendler.save(analysis, tmp_path, plots=False, tables=tables)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    again = saved_layers(Saved(tmp_path, analysis.scenario, summary))
+    assert [layer.name for layer in again][:3] == ["invasion", "imported_share", "effect"]
+    for first, second in zip(describe(analysis).layers, again, strict=True):
+        np.testing.assert_allclose(first.values, second.values)
+        assert (first.seeds, first.day) == (second.seeds, second.day)
+        if first.links:
+            assert list(first.links.table["origin"]) == list(second.links.table["origin"])
 
 
 def test_r0_runs_nothing(monkeypatch):

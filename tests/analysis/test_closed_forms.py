@@ -157,17 +157,53 @@ def test_nobody_recovers():
     assert np.isinf(analysis.rt).all()
 
 
-def test_long_fixed_immunity_makes_the_endemic_state_unstable():
-    stages = [f"R{k}" for k in range(8)]
-    waning = [f"{a} -> {b}: 0.04" for a, b in zip(stages, [*stages[1:], "S"], strict=True)]
+@pytest.mark.parametrize(("beta", "stable"), [(0.6, True), (0.3, False)])
+def test_immunity_of_nearly_fixed_length_can_keep_waves_going(beta, stable):
+    gamma, waning, stages = 0.2, 0.1, [f"R{k}" for k in range(20)]
+    steps = [f"{a} -> {b}: {waning}" for a, b in zip(stages, [*stages[1:], "S"], strict=True)]
     model = pendler.Model(
         compartments=["S", "I", *stages],
-        transitions=["S -> I: infection", "I -> R0: 0.2", *waning],
-        infectious={"I": 0.6},
+        transitions=["S -> I: infection", f"I -> R0: {gamma}", *steps],
+        infectious={"I": beta},
     )
     scenario = pendler.Scenario(model, {"population": N}, initial={"I": 100}, days=8000)
     endemic = pendler.analyse(scenario).endemic
-    assert shares(endemic)["I"] == pytest.approx((2 / 3) / (1 + 0.2 * 200))
-    assert endemic.stable is False
-    late = pendler.simulate(scenario).totals["I"].loc[7000:]
-    assert late.max() > 3 * late.min()
+    i = (1 - gamma / beta) / (1 + gamma * len(stages) / waning)
+    z = np.polynomial.Polynomial([0, 1])
+    delay = (1 + z / waning) ** len(stages)
+    roots = (((z**2 + beta * i * (z + gamma)) * delay - beta * i * gamma) // z).roots()
+    assert shares(endemic)["I"] == pytest.approx(i)
+    assert endemic.eigenvalues[endemic.eigenvalues.imag > 0][0] == pytest.approx(
+        np.sort_complex(roots)[-1], rel=1e-6
+    )
+    resting = endemic.people.sum().drop("S").to_dict()
+    nudged = scenario.replace(initial=resting | {"I": 1.01 * resting["I"]})
+    late = pendler.simulate(nudged).totals["I"].loc[7000:]
+    assert endemic.stable == stable == (late.max() < 1.01 * late.min())
+
+
+def test_reinfecting_the_latent_makes_no_new_case():
+    deaths = [f"{name} ->: {M}" for name in "SEIR"]
+    course = ["S -> E: infection", "E -> I: 0.3 * infection", f"E -> I: {S}", f"I -> R: {G}"]
+    model = pendler.Model(
+        compartments="E I R S", transitions=[*course, f"-> S: {M}", *deaths], infectious={"I": B}
+    )
+    analysis = pendler.analyse(pendler.Scenario(model, {"population": N}, initial={"E": 1e5}))
+    assert (model.susceptible, model.infected) == (("S", "E"), ("E", "I"))
+    assert analysis.r0 == pytest.approx(R0["seir-vital"])
+    assert analysis.endemic.r == pytest.approx(1)
+
+
+def test_groups_have_the_r0_of_their_contact_matrix():
+    contacts, gamma = np.array([[2.0, 0.7], [0.3, 0.9]]), np.array([0.2, 0.1])
+    groups = {"population": {"young": 0.3, "old": 0.7}, "contacts": contacts}
+    tables = {"groups": groups, "initial": {"I": {"young": 1e-3}}}
+    analysis = analysed("sir", tables=tables, gamma={"young": gamma[0], "old": gamma[1]})
+    assert analysis.r0 == pytest.approx(max(np.linalg.eigvals(B * contacts / gamma)))
+    assert analysis.growth_rate == pytest.approx(
+        max(np.linalg.eigvals(B * contacts - np.diag(gamma)))
+    )
+    attacked = np.ones(2)
+    for _ in range(100):
+        attacked = 1 - np.exp(-B * contacts @ (attacked / gamma))
+    assert analysis.final_size == pytest.approx(attacked @ [0.3, 0.7], rel=1e-6)

@@ -34,7 +34,7 @@ AWAY, LOCKDOWN, DAYS = 0.4, 15, 40
 class Town:
     def __init__(self, coupling, regions=4):
         rng = np.random.default_rng(5)
-        self.network = network = random_network(regions, seed=2)
+        self.network = network = random_network(regions, seed=3)
         self.beta, self.gamma = rng.uniform(0.5, 1.2, regions), rng.uniform(0.1, 0.2, regions)
         by_id = lambda values: pd.Series(values, network.ids)  # noqa: E731
         self.scenario = pendler.Scenario(

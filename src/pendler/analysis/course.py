@@ -27,13 +27,20 @@ def plain_run(scenario: Scenario) -> Run:
     return Run(scenario, batch, ())
 
 
+def quickest(scenario: Scenario) -> Scenario:
+    """With no step given, every method meets the same tolerance, and Euler's takes very long."""
+    if scenario.solver.step or scenario.solver.method == "adaptive":
+        return scenario
+    return scenario.replace(solver={"method": "adaptive", "tolerance": scenario.solver.tolerance})
+
+
 def whole_days(scenario: Scenario) -> np.ndarray:
     return np.append(np.arange(np.ceil(scenario.days)), scenario.days)
 
 
 def states(moments: Moments, times: np.ndarray) -> Iterator[tuple[Dynamics, np.ndarray]]:
     """The equations in force and the state, at each of these times."""
-    scenario, compartments = moments.scenario, moments.scenario.model.compartments
+    scenario, compartments = quickest(moments.scenario), moments.scenario.model.compartments
     size = 8 * len(compartments) * np.prod(Request(times, detail="pair").shape(scenario))
     for some in np.array_split(times, min(len(times), int(size // _BYTES_AT_ONCE) + 1)):
         batch = Simulator(scenario, Request(some, compartments, detail="pair")).run()

@@ -19,7 +19,7 @@ def invasion_table(moments: Moments, run: Run, first: sparse.csr_array) -> pd.Da
     Each region takes the likeliest source of its first case among those reached before it. No
     circle can form that way, so the likeliest choices together are the likeliest tree.
     """
-    ids, infections = moments.scenario.network.ids, run["infections"].cumsum()
+    ids, infections = moments.scenario.network.ids.to_numpy(), run["infections"].cumsum()
     arrival = run.regions["arrival_day"].to_numpy()
     reached = np.flatnonzero(np.isfinite(arrival))
     seeded = _seeded(moments, arrival)

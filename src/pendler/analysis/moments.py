@@ -80,6 +80,11 @@ class Moments:
         by_place = np.array([np.broadcast_to(people[0], shape).ravel() for people in state])
         return by_place.clip(0)[:, dynamics.mixing.home] * dynamics.mixing.share
 
+    def unexposed(self, dynamics: Dynamics) -> np.ndarray:
+        """The state that R0 is about: everyone is in a susceptible compartment, and uninfected."""
+        model = self.scenario.model
+        return self.initial(dynamics, tuple({*model.susceptible} - {*model.infected}))
+
     def _mixing(self, regime: int, variants: np.ndarray) -> mixing.Mixing:
         travel, strata = self.timeline.travel, self._strata
         scale = self._mobility[regime if len(self._mobility) > 1 else 0, 0]

@@ -8,6 +8,7 @@ from pendler.analysis.reproduction import Generations
 from pendler.engine.request import Batch, Request
 from pendler.engine.simulator import Simulator
 from pendler.scenarios.scenario import Scenario
+from pendler.values.errors import InputError
 
 _YEARS = 40
 _TOLERANCE = 1e-8
@@ -40,9 +41,12 @@ class Outcome:
         if not self._peaked:
             raise LeftOut(f"the infectious have not begun to fall by day {self._days:g}")
         day = self._batch.peak_day[0]
-        times = np.unique((day + np.arange(-500, 501) / 500).clip(0, self._days))
-        infectious = self._run(max(self._scenario.days, times[-1]), times).totals["infectious"][0]
-        return float(infectious.max()), float(times[infectious.argmax()].round(6))
+        for spacing in (1e-2, 1e-4):  # each pass spans the gap that the one before it left
+            times = np.unique((day + np.arange(-100, 101) * spacing).clip(0, self._days))
+            batch = self._run(max(self._scenario.days, times[-1]), times)
+            infectious = batch.totals["infectious"][0]
+            day = times[infectious.argmax()]
+        return float(infectious.max()), float(day.round(4))
 
     def final_size(self) -> float:
         """New infections per resident."""
@@ -63,8 +67,11 @@ class Outcome:
         return bool(waning and falling and max(imports, default=0) < 0.9 * self._days)
 
     def _run(self, days: float, times: np.ndarray) -> Batch:
-        scenario: Scenario = self._scenario.replace(days=days, solver=self._solver, output=None)
-        return Simulator(scenario, Request(times, totals=["infections", "infectious"])).run()
+        try:
+            scenario: Scenario = self._scenario.replace(days=days, solver=self._solver, output=None)
+            return Simulator(scenario, Request(times, totals=["infections", "infectious"])).run()
+        except InputError as error:
+            raise LeftOut(f"the run cannot be carried on to day {days:g}: {error}") from None
 
 
 def _can_last(moments: Moments) -> bool:
@@ -74,6 +81,4 @@ def _can_last(moments: Moments) -> bool:
         each.target in model.susceptible and each.source not in model.susceptible and rate.any()
         for each, rate in dynamics.of_kind("rate", "birth", "fixed")
     )
-    return (
-        replenished and Generations(dynamics, moments.initial(dynamics, model.susceptible)).r() > 1
-    )
+    return replenished and Generations(dynamics, moments.unexposed(dynamics)).r() > 1

@@ -21,7 +21,7 @@ def network_r0(scenario: Scenario, values: Mapping[str, Field] | None = None) ->
     """With the rates and commuters of day 0, and nobody infected or immune."""
     moments = Moments(scenario, values)
     dynamics = moments.at(0)
-    return Generations(dynamics, moments.initial(dynamics, scenario.model.susceptible)).r()
+    return Generations(dynamics, moments.unexposed(dynamics)).r()
 
 
 def r_alone(
@@ -38,7 +38,7 @@ def r_alone(
     moments, model, found = Moments(scenario, values), scenario.model, []
     for at, day in enumerate(days):
         dynamics = moments.at(day, alone=True)
-        state = moments.initial(dynamics, model.susceptible)
+        state = moments.unexposed(dynamics)
         if people is not None:
             residents = state.sum(axis=0)
             susceptible = np.array([people[name][at].ravel() for name in model.susceptible])
@@ -59,7 +59,11 @@ class Generations:
     ) -> None:
         self._dynamics, self._state, self._model = dynamics, state, dynamics.model
         self._infected = dynamics.rows(self._model.infected)
-        moves = Moves.among(self._model.infected, dynamics.leaving(state), state.shape[1])
+        # To infect someone who is infected already moves them on, and makes no new case.
+        infected, infections = self._model.infected, dynamics.of_kind("infection")
+        self._infections = [pair for pair in infections if pair[0].source not in infected]
+        again = dynamics.infecting(state) if len(self._infections) < len(infections) else []
+        moves = Moves.among(infected, dynamics.leaving(state) + again, state.shape[1])
         self._moves = Moves(moves.between, moves.exits + dilution)
         self._per_person = dynamics.per_person(state)
         self._guess = np.ones(self._per_person.size)
@@ -76,7 +80,7 @@ class Generations:
         """By place: today's new infections, and how many each of them will cause."""
         dynamics, mixing = self._dynamics, self._dynamics.mixing
         exposed = np.zeros_like(self._per_person)
-        for each, rate in dynamics.of_kind("infection"):
+        for each, rate in self._infections:
             people = (
                 rate
                 * self._state[dynamics.row[each.source]]
@@ -134,7 +138,7 @@ class Generations:
         """New infections a day: infected compartment × cell."""
         dynamics, force = self._dynamics, self._dynamics.force(pressure)
         cases = np.zeros_like(self._state)
-        for each, rate in dynamics.of_kind("infection"):
+        for each, rate in self._infections:
             people = self._state[dynamics.row[each.source]]
             cases[dynamics.row[each.target]] += rate * people * force[each.source]
         return cases[self._infected]

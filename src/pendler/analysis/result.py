@@ -16,7 +16,7 @@ from pendler.analysis.moments import Moments
 from pendler.analysis.outcome import Outcome
 from pendler.analysis.reproduction import Generations, r_alone
 from pendler.analysis.sources import Sources, trace_sources
-from pendler.analysis.tables import summary_of, tables_of
+from pendler.analysis.tables import FIGURES, summary_of, tables_of
 from pendler.engine.result import Result, Table
 from pendler.engine.run import Run
 from pendler.scenarios.scenario import Scenario, as_scenario
@@ -185,13 +185,16 @@ class Analysis(Result):
             f"days, and herd immunity takes {self.herd_immunity:.1%} of the population."
         )
 
+    def _overview(self) -> pd.DataFrame:
+        return pd.DataFrame([{name: getattr(self, name) for name in FIGURES}], dtype=float)
+
     def _tables(self) -> dict[str, Table]:
         return tables_of(self)
 
     @cached_property
     def _generations(self) -> Generations:
         dynamics = self._moments.at(0)
-        return Generations(dynamics, self._moments.initial(dynamics, dynamics.model.susceptible))
+        return Generations(dynamics, self._moments.unexposed(dynamics))
 
     @cached_property
     def _run(self) -> Run:

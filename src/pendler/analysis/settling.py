@@ -46,19 +46,21 @@ class Settling:
         state = self._fixed_point(self.start, infecting=False)
         if self.infected_share(state) > _NOBODY:
             raise LeftOut("people become infected without any contact, so the disease never goes")
-        state[state < _NOBODY * self.start.sum(axis=0)] = 0
-        return state
+        return self._without_dust(state)
 
     def endemic(self) -> np.ndarray:
         """The equilibrium with the most infection, which may be none."""
         model, state = self.dynamics.model, self.start / 2
         state[self.dynamics.rows(model.infectious)] = state.sum(axis=0) / len(model.infectious)
-        return self._fixed_point(state, infecting=True)
+        return self._without_dust(self._fixed_point(state, infecting=True))
 
     def infected_share(self, state: np.ndarray) -> float:
         """In the cell where it is highest."""
         infected = state[self.dynamics.rows(self.dynamics.model.infected)].sum(axis=0)
         return float(ratio(infected, self.start.sum(axis=0)).max())
+
+    def _without_dust(self, state: np.ndarray) -> np.ndarray:
+        return np.where(state < _NOBODY * self.start.sum(axis=0), 0, state)
 
     def _rest(self, state: np.ndarray, infecting: bool) -> np.ndarray:
         dynamics, names = self.dynamics, self.dynamics.model.compartments

@@ -107,14 +107,18 @@ class ModelReader:
         transitions, infectious = self.found["transitions"], self.found["infectious"]
         infections = [t for t in transitions if t.kind == "infection"]
         susceptible = {t.source for t in infections}
+        # A latent stage may be open to reinfection, and is infected all the same.
+        healthy = susceptible - {t.target for t in infections}
         steps = [(t.source, t.target) for t in transitions if t.kind != "infection"]
-        steps = [step for step in steps if None not in step and susceptible.isdisjoint(step)]
+        steps = [step for step in steps if None not in step and healthy.isdisjoint(step)]
         after = _reached((t.target for t in infections), steps)
         before = _reached(infectious, [step[::-1] for step in steps])
         infected = (after & before) | infectious.keys()
+        names = self.found["compartments"]
+        healthy_first = sorted(names, key=infected.__contains__)
         self.found.update(
-            susceptible=tuple(name for name in self.found["compartments"] if name in susceptible),
-            infected=tuple(name for name in self.found["compartments"] if name in infected),
+            susceptible=tuple(name for name in healthy_first if name in susceptible),
+            infected=tuple(name for name in names if name in infected),
         )
 
     def _check_compartment(self, name: str) -> None:
