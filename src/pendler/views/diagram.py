@@ -69,7 +69,7 @@ def plot_model(model: Model | str | os.PathLike[str]) -> "Figure":
         title = ": ".join(filter(None, (model.name, model.description)))
         axes.text(left + 0.2, top - 0.2, title, va="top", size=11, weight="bold")
         key = (
-            "Blue: susceptible. Amber: infected. Red: infectious."
+            "Blue: susceptible. Amber: infected, not infectious. Red: infectious."
             + " Dashed: stays home." * bool(model.stay_home)
         )
         axes.text(left + 0.2, bottom + 0.15, key, color=MUTED, size=8)
@@ -102,13 +102,13 @@ def _arrow(axes: "Axes", points: list[tuple[float, float]], colour: str) -> None
 
     xs, ys = np.transpose(sorted(points))
     across = np.linspace(points[0][0], points[-2][0], 200)
-    axes.plot(across, PchipInterpolator(xs, ys)(across), color=colour, lw=1.2)
+    axes.plot(across, PchipInterpolator(xs, ys)(across), color=colour, lw=1.2, snap=False)
     _head(axes, points[-2], points[-1], colour)
 
 
 def _head(axes: "Axes", start: tuple[float, float], end: tuple[float, float], colour: str) -> None:
     style = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0, "lw": 1.2}
-    axes.annotate("", end, start, arrowprops=style)
+    axes.annotate("", end, start, arrowprops={**style, "snap": False})
 
 
 def _births_and_deaths(axes: "Axes", model: Model, at: dict[Any, tuple[float, float]]) -> None:

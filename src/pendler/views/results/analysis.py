@@ -11,6 +11,7 @@ from pendler.analysis.tables import equilibria_of
 from pendler.engine.result import readable
 from pendler.scenarios.scenario import Scenario
 from pendler.views.layers import per_100k
+from pendler.views.saved import Saved
 from pendler.views.style import PALETTE, RULE, short
 from pendler.views.view import Chart, Layer, Line, Links, Picture, View
 
@@ -22,7 +23,7 @@ _RT = "infections per case"
 
 
 def describe(analysis: Analysis) -> View:
-    connected = analysis._moments.timeline.travel.matrices[0].nnz > 0
+    connected = _connected(analysis.scenario)
     tables, pictures = {"Regions": analysis.regions}, {}
     if connected and analysis.links is not None:
         tables["The links that matter most"] = analysis.links.head(_IN_TABLE)
@@ -42,7 +43,8 @@ def describe(analysis: Analysis) -> View:
         pictures["eigenvalues.png"] = Picture(
             caption, partial(_draw_eigenvalues, analysis), (8, 3.6)
         )
-    figures = _figures(analysis)
+    figures = _figures(analysis)  # first, since working them out may leave some out
+    rt = analysis.rt, analysis.rt_by_region
     if analysis.left_out:
         reasons = pd.Series(analysis.left_out, name="why").rename(_words)
         tables["Left out"] = reasons.rename_axis("part").to_frame()
@@ -51,10 +53,22 @@ def describe(analysis: Analysis) -> View:
         figures=figures,
         charts=[Chart("Rt", _RT, [Line("Rt", analysis.rt)], level=1)],
         regional=[Chart("Rt", _RT, [Line("Rt", analysis.rt_by_region)], level=1)],
-        layers=_layers(analysis, connected),
+        layers=_layers(analysis.scenario, analysis.regions, rt, analysis._invasion, analysis.links),
         tables=tables,
         pictures=pictures,
     )
+
+
+def saved_layers(saved: Saved) -> list[Layer]:
+    rt = saved.table("rt").pivot(index="day", columns="region", values="rt")
+    tree, links = (saved.table(name) if saved.has(name) else None for name in ("invasion", "links"))
+    regions = saved.table("regions").set_index("region")
+    return _layers(saved.scenario, regions, (rt.pop(""), rt), tree, links)
+
+
+def _connected(scenario: Scenario) -> bool:
+    mobility = scenario.mobility
+    return mobility.coupling != "none" and bool(scenario.network.matrix.nnz or mobility.matrices)
 
 
 def _figures(analysis: Analysis) -> dict[str, str]:
@@ -68,33 +82,53 @@ def _figures(analysis: Analysis) -> dict[str, str]:
     return {label: write(value) for label, (value, write) in figures.items() if value is not None}
 
 
-def _layers(analysis: Analysis, connected: bool) -> list[Layer]:
-    network, layers = analysis.scenario.network, []
-    regions = analysis.regions[network.population > 0]
-    if connected and (tree := analysis._invasion) is not None:
-        arcs = tree.dropna().set_axis(["origin", "destination", "day", "probability"], axis=1)
-        links = Links("likeliest source of the first case", arcs.drop(columns="day"))
-        arrival = regions["arrival_day"].fillna(np.inf)
+def _layers(
+    scenario: Scenario,
+    regions: pd.DataFrame,
+    rt: tuple[pd.Series, pd.DataFrame],
+    tree: pd.DataFrame | None,
+    links: pd.DataFrame | None,
+) -> list[Layer]:
+    """`rt` is that of all regions together, and of each."""
+    network, layers = scenario.network, []
+    if len(network) == 1:
+        return []
+    regions = regions[regions["population"] > 0]
+    if _connected(scenario) and tree is not None:
         share = 100 * regions["imported_share"]
+        title = "Infected by other regions' residents"
         layers += [
-            Layer("invasion", "How the epidemic arrived", "day", arrival, "time", links=links),
-            Layer(
-                "imported_share", "Infected by other regions' residents", "% of infections", share
-            ),
+            _invasion_layer(tree, regions["arrival_day"]),
+            Layer("imported_share", title, "% of infections", share),
         ]
-    if connected and analysis.links is not None:
-        top = analysis.links.head(_ON_MAP)
+    if _connected(scenario) and links is not None:
+        top = links.head(_ON_MAP)
         arcs = top[["origin", "destination"]].assign(infections=top["total_effect"].abs())
         effect = per_100k(regions["outgoing_effect"] + regions["incoming_effect"], network)
         title, unit = "Effect of the region's commuters", "infections per 100,000 residents"
-        links = Links("the links that matter most", arcs)
-        layers.append(Layer("effect", title, unit, effect, "diverging", links=links))
-    rt = analysis.rt_by_region[regions.index].replace(np.inf, np.nan)
+        weightiest = Links("the links that matter most", arcs)
+        layers.append(Layer("effect", title, unit, effect, "diverging", links=weightiest))
+    overall, by_region = rt[0], rt[1][regions.index].replace(np.inf, np.nan)
     return [
         *layers,
         Layer("r0_alone", "R0 of each region alone", _RT, regions["r0_alone"], never="no limit"),
-        Layer("rt", "Rt", _RT, rt, "diverging", 1, day=float((analysis.rt - 1).abs().idxmin())),
+        Layer("rt", "Rt", _RT, by_region, "diverging", 1, day=float((overall - 1).abs().idxmin())),
     ]
+
+
+def _invasion_layer(tree: pd.DataFrame, arrival: pd.Series) -> Layer:
+    seeded = tree["probability"].isna()
+    arcs = tree.loc[~seeded, ["source", "region", "probability"]]
+    arcs = arcs.rename(columns={"source": "origin", "region": "destination"})
+    return Layer(
+        "invasion",
+        "How the epidemic arrived",
+        "day",
+        arrival.fillna(np.inf),
+        "time",
+        links=Links("the likeliest source of each first case", arcs),
+        seeds=tuple(tree.loc[seeded, "region"]) if len(arcs) else (),
+    )
 
 
 def _draw_links(links: pd.DataFrame, scenario: Scenario, figure: "Figure") -> None:
@@ -125,6 +159,7 @@ def _draw_eigenvalues(analysis: Analysis, figure: "Figure") -> None:
         )
         state = {True: "stable", False: "unstable", None: "not determined"}[each.stable]
         axes.set(title=f"{_words(name).capitalize()}: {state}", xlabel="real part, per day")
+        axes.locator_params(nbins=4)
         axes.set_ylabel("imaginary part, per day")
 
 
