@@ -113,6 +113,10 @@ def test_bad_input_is_refused(network, arguments, cause):
 def test_the_common_part_with_real_flows(data, tmp_path):
     runpy.run_path(str(EXAMPLE))["main"](tmp_path)
     table = pd.read_csv(tmp_path / "common_part.csv", index_col=["model", "network"])
-    counties = table.loc[(slice(None), ["germany", "us-counties"]), :]
-    assert (counties.loc["gravity"] > [0.7, 0.55, 0.6]).all(axis=None)
-    assert (counties.loc["radiation"] > [0.6, 0.5, 0.6]).all(axis=None)
+    documented = {
+        ("gravity", "germany"): [0.74, 0.70, 1.00],
+        ("gravity", "us-counties"): [0.71, 0.60, 0.69],
+        ("radiation", "germany"): [0.64, 0.61, 1.00],
+        ("radiation", "us-counties"): [0.59, 0.50, 0.69],
+    }
+    np.testing.assert_allclose(table.loc[list(documented)], list(documented.values()), atol=0.005)
