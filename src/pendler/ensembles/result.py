@@ -204,6 +204,8 @@ class Ensemble(Run):
                 f"between {low} and {high}), and {readable(runs['peak'].median())} infectious "
                 f"people at the peak, on {day}."
             )
+        if (rising := (self._outcomes["peak_day"] == scenario.days).mean()) >= 0.05:
+            words.append(f"In {rising:.0%} of runs the number is still rising on the last day.")
         if found.get("undecided", 0) >= 0.01:
             words.append(f"At the end, {found['undecided']:.0%} are still small and may die out.")
         return " ".join(words)

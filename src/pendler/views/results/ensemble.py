@@ -3,22 +3,25 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from pendler.engine.result import readable
 from pendler.ensembles.result import Ensemble
-from pendler.views.layers import summary_layers
+from pendler.values.network import Network
+from pendler.views.layers import measure_title, summary_layers
 from pendler.views.results import run
-from pendler.views.style import MUTED, PALETTE
+from pendler.views.saved import Saved
+from pendler.views.style import PALETTE, short
 from pendler.views.view import Band, Chart, Layer, Line, Picture, View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS, _MOST_ROWS = 6, 1000
+_Titled = TypeVar("_Titled", Chart, Layer)
 
 
 def describe(ensemble: Ensemble) -> View:
@@ -32,20 +35,34 @@ def describe(ensemble: Ensemble) -> View:
     figures["median infections"] = readable(found["quantiles"]["infections"]["median"])
     figures["median peak"] = readable(found["quantiles"]["peak"]["median"])
     over_time = [layer for layer in view.layers if isinstance(layer.values, pd.DataFrame)]
-    layers = [*summary_layers(ensemble.regions, scenario.network), *over_time]
     if scenario.ensemble.stochastic:
         figures["die out"] = f"{found['chance_of_dying_out']:.1%}"
-        reached = 100 * ensemble.regions["reached"]
-        layers.insert(1, Layer("reached", "Chance of being reached", "% of members", reached))
     return View(
         title=title,
         figures=figures,
         charts=_charts(ensemble),
         regional=_regional(ensemble) or [_as_mean(chart) for chart in view.regional],
-        layers=layers,
+        layers=[*_layers(ensemble.regions, scenario.network), *map(_as_mean, over_time)],
         tables={"Regions": ensemble.regions, **_member_table(members)},
         pictures={"members.png": _members_picture(ensemble)},
     )
+
+
+def saved_layers(saved: Saved) -> list[Layer]:
+    if saved.summary["members"] == 1:
+        return run.saved_layers(saved)
+    return _layers(saved.table("regions").set_index("region"), saved.scenario.network)
+
+
+def _layers(regions: pd.DataFrame, network: Network) -> list[Layer]:
+    layers = [
+        replace(each, title=f"{each.title}, median") if each.scale == "time" else _as_mean(each)
+        for each in summary_layers(regions, network)
+    ]
+    reached = Layer("reached", "Chance of being reached", "% of members", 100 * regions["reached"])
+    if layers[0].values.nunique() < 2:  # it starts everywhere at once
+        return [*layers[1:], reached, layers[0]]
+    return [layers[0], reached, *layers[1:]]
 
 
 def _line(label: str, band: Mapping[str, Any] | pd.DataFrame) -> Line:
@@ -62,22 +79,32 @@ def _charts(ensemble: Ensemble) -> list[Chart]:
         return Chart(title, unit, [_line("Median", band), mean])
 
     new = ensemble.band("infections")
-    return [
+    charts = [
         chart("Infectious people", "people", ensemble.band("infectious")),
         chart("New infections", "people a day", new.div(new.index.to_series().diff(), axis=0)),
     ]
+    if ensemble._groups:
+        name = _telling_measure(ensemble)
+        lines = [_line(group, ensemble.band(name, group=group)) for group in ensemble._groups]
+        charts.append(Chart(f"{measure_title(name)} by group, median", "people", lines))
+    return charts
 
 
 def _regional(ensemble: Ensemble) -> list[Chart]:
     if not ensemble.scenario.ensemble.by_region:
         return []
-    kept = ensemble.measures
-    name = next((each for each in ensemble.scenario.model.infectious if each in kept), kept[0])
-    return [Chart(name, "people", [_line("Median", ensemble._quantiles.by_region(name))])]
+    name = _telling_measure(ensemble)
+    line = _line("Median", ensemble._quantiles.by_region(name))
+    return [Chart(measure_title(name), "people", [line])]
 
 
-def _as_mean(chart: Chart) -> Chart:
-    return replace(chart, title=f"{chart.title}, mean of the members")
+def _telling_measure(ensemble: Ensemble) -> str:
+    kept = ensemble.scenario._resolved.measures
+    return next((each for each in ensemble.scenario.model.infectious if each in kept), kept[0])
+
+
+def _as_mean(shown: _Titled) -> _Titled:
+    return replace(shown, title=f"{shown.title}, mean")
 
 
 def _member_table(members: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -103,8 +130,8 @@ def _histogram(infections: pd.Series, figure: "Figure") -> None:
     ax = figure.subplots()
     shares = np.full(len(infections), 100 / len(infections))
     ax.hist(infections, bins=50, weights=shares, color=PALETTE[0])
-    ax.set(xlabel="total infections", ylabel="% of members")
-    ax.xaxis.set_major_formatter(lambda value, _: readable(value))
+    ax.set(title="Total infections of each member", xlabel="infections", ylabel="% of members")
+    ax.xaxis.set_major_formatter(lambda value, _: short(value, infections.max()))
 
 
 def _scatters(varied: pd.DataFrame, infections: pd.Series, figure: "Figure") -> None:
@@ -114,9 +141,10 @@ def _scatters(varied: pd.DataFrame, infections: pd.Series, figure: "Figure") -> 
     opacity = float(np.clip(12 / np.sqrt(len(varied)), 0.1, 0.9))
     for ax, (name, values) in zip(axes.flat, varied.items(), strict=False):
         ax.scatter(values, infections, 12, PALETTE[0], alpha=opacity, lw=0, rasterized=True)
-        ax.set_xlabel(str(name), color=MUTED, parse_math=False)
+        ax.set_xlabel(str(name))
     for ax in axes.flat[count:]:
         ax.remove()
     for ax in axes[:, 0]:
-        ax.set_ylabel("total infections")
-        ax.yaxis.set_major_formatter(lambda value, _: readable(value))
+        ax.set_ylabel("infections")
+        ax.yaxis.set_major_formatter(lambda value, _: short(value, infections.max()))
+    figure.suptitle("Total infections of each member", x=0.012, ha="left")
