@@ -1,8 +1,16 @@
-"""Ensembles on Germany's 400 counties, with `seir` for a year: threads, overhead and memory."""
+"""Ensembles of a year of `seir` on Germany's 400 counties: memory, threads, and beside epymorph.
 
+EPYMORPH_PYTHON names the interpreter of an environment that has epymorph.
+"""
+
+import os
+import subprocess
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
+from peers.job import BETA, GAMMA, SIGMA
 from timing import data_folder, peak_memory, report, side_by_side
 
 import pendler
@@ -11,13 +19,19 @@ from pendler.engine.simulator import Simulator
 from pendler.values.field import Field
 
 
+SEEDED, CASES = "05370", 100
+EPYMORPH_DAYS = 10
+
+
 def main() -> None:
     folder = data_folder() / "germany"
     network = pendler.read_network(folder / "flows.csv", folder / "regions.csv")
-    scenario = pendler.Scenario("seir", network, days=365, initial={"I": {"05370": 100}})
+    scenario = pendler.Scenario("seir", network, days=365, initial={"I": {SEEDED: CASES}})
+    scenario = scenario.replace(beta=BETA, sigma=SIGMA, gamma=GAMMA)
     many_runs(scenario)  # first, so that the peak of memory is its own
     threads_and_overhead(scenario)
     by_chance(scenario)
+    beside_epymorph(scenario)
 
 
 def many_runs(scenario: pendler.Scenario) -> None:
@@ -46,19 +60,59 @@ def threads_and_overhead(scenario: pendler.Scenario) -> None:
 
 
 def by_chance(scenario: pendler.Scenario) -> None:
-    alone = scenario.replace(ensemble={"stochastic": True})
-    many = alone.replace(ensemble={"members": 64})
+    many = scenario.replace(ensemble={"stochastic": True, "members": 64})
     seconds = side_by_side(
         {
-            "alone": lambda: pendler.simulate(alone),
             "one": lambda: pendler.simulate(many, threads=1),
             "two": lambda: pendler.simulate(many, threads=2),
         },
         rounds=3,
     )
-    report("one stochastic year", f"{1e3 * seconds['alone']:.0f} ms")
     report("64 stochastic years, two threads", f"{seconds['two'] / 0.064:.0f} ms a run")
     report_gain("64 stochastic years", seconds)
+
+
+def beside_epymorph(scenario: pendler.Scenario) -> None:
+    """Both run on one thread, and are timed in CPU seconds."""
+    alone = scenario.replace(ensemble={"stochastic": True})
+    ours = np.inf
+    for _ in range(5):
+        began = time.process_time()
+        pendler.simulate(alone, threads=1)
+        ours = min(ours, time.process_time() - began)
+    report("one stochastic year", f"{1e3 * ours:.0f} ms")
+    if not (python := os.environ.get("EPYMORPH_PYTHON")):
+        print("epymorph is left out: set EPYMORPH_PYTHON to an interpreter that has it.")
+        return
+
+    seconds, infectious = run_epymorph(python, scenario.network)
+    theirs = seconds * scenario.days / EPYMORPH_DAYS
+    report(f"epymorph's year, scaled up from its first {EPYMORPH_DAYS} days", f"{theirs:.0f} s")
+    report("Pendler against it", f"{theirs / ours:.0f}×", "at least 300×", theirs / ours >= 300)
+    early = pendler.simulate(alone.replace(days=EPYMORPH_DAYS, ensemble={"members": 400}))
+    mean, low, high = early.band("I").iloc[-1][["mean", "q05", "q95"]]
+    deviation = (high - low) / 3.29
+    report(
+        f"its infectious on day {EPYMORPH_DAYS}, beside Pendler's mean ± 3 deviations",
+        f"{infectious:.0f}",
+        f"{mean:.0f} ± {3 * deviation:.0f}",
+        abs(infectious - mean) <= 3 * deviation,
+    )
+
+
+def run_epymorph(python: str, network: pendler.Network) -> list[float]:
+    driver = Path(__file__).with_name("peers") / "with_epymorph.py"
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(
+            job := Path(folder, "job.npz"),
+            population=network.population,
+            infectious=CASES * (network.ids == SEEDED),
+            commuters=network.matrix.toarray(),
+            rates=[BETA, SIGMA, GAMMA],
+        )
+        # -I keeps the other peers' libraries, on PYTHONPATH, out of its environment.
+        printed = subprocess.check_output([python, "-I", driver, job, str(EPYMORPH_DAYS)])
+    return [float(each) for each in printed.split()[-2:]]
 
 
 def report_gain(what: str, seconds: dict[str, float]) -> None:

@@ -1,6 +1,6 @@
 """epymorph needs older libraries, so it runs as a program in its own environment.
 
-Arguments: an .npz of the job, and the days. It prints the seconds and the infectious at the end.
+Arguments: an .npz of the job, and the days. It prints CPU seconds and the infectious at the end.
 """
 
 import sys
@@ -26,6 +26,6 @@ rume = kit.SingleStrataRUME.build(
         "commuters": arrays["commuters"].astype(np.int64),
     },
 )
-began = time.perf_counter()
+began = time.process_time()
 output = kit.BasicSimulator(rume).run(rng_factory=kit.default_rng(1))
-print(time.perf_counter() - began, output.compartments[-1, :, 2].sum())
+print(time.process_time() - began, output.compartments[-1, :, 2].sum())
