@@ -117,6 +117,25 @@ def test_a_model_in_python_runs_as_the_built_in_one():
     np.testing.assert_allclose(mine["I"], theirs["I"], atol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("rate", "printed"),
+    [
+        ("1 - a", "(1 - a)"),
+        ("(1 - a)", "(1 - a)"),
+        ("(1) - (a)", "((1) - (a))"),
+        ("a / 2", "a / 2"),
+    ],
+)
+def test_equations_have_the_brackets_they_need(rate, printed):
+    model = pendler.Model(
+        compartments="S I",
+        transitions=["S -> I: infection", f"I -> S: {rate}"],
+        infectious={"I": 1},
+        parameters={"a": 0.5},
+    )
+    assert f"dS/dt = {printed} * I - infection * S" in model.equations
+
+
 def test_a_mistake_in_python_is_shown_too():
     with pytest.raises(pendler.InputError, match=r"unknown parameter 'g'.*\n +I -> S: g"):
         pendler.Model(

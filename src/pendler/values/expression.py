@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,8 @@ class Expression:
     @property
     def is_sum(self) -> bool:
         """Whether it needs brackets to be multiplied."""
-        return isinstance(self._tree, tuple) and self._tree[0] in ("+", "-")
+        depths = accumulate((letter == "(") - (letter == ")") for letter in self.text.strip()[:-1])
+        return isinstance(self._tree, tuple) and self._tree[0] in ("+", "-") and 0 in depths
 
     def __str__(self) -> str:
         return self.text
