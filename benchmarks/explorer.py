@@ -19,7 +19,7 @@ WARM_UP = 2
 # The time to the end of the frame in which the last plot was painted.
 MOVE_AND_WAIT = """
 const [value, done] = arguments, slider = document.querySelector("#slider-beta");
-const plots = Bokeh.index.roots.filter((plot) => plot.el.offsetParent);
+const plots = Bokeh.index.roots.filter((view) => view.repainted && view.el.offsetParent);
 const painted = new Set();
 let last;
 const slots = plots.map((plot) => () => {

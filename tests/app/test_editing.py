@@ -29,6 +29,13 @@ def test_the_map_shows_rates_and_tells_never_from_late(explore):
     assert arrival["shades"] == [1, *[None] * 5]
 
 
+def test_an_outbreak_that_is_still_growing_has_no_peak_yet(explore):
+    client = explore(outbreak())
+    day = pendler.simulate(outbreak()).totals["I"].idxmax()
+    assert figure(client.update(), "Peak")["value"] == f"day {day}"
+    assert figure(client.update(sliders={"days": day - 5}), "Peak")["value"] == "not yet"
+
+
 def test_sliders_that_do_not_go_together_give_a_message_and_keep_the_state(explore):
     client = explore(outbreak(model="seiapr"))
     before = client.update(sliders={"rho1": 0.7})

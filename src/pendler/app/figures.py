@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 import shapely
 from bokeh import models
+from bokeh.core.types import ID
 from bokeh.embed import json_item
 from bokeh.palettes import Magma256
 from bokeh.plotting import figure
+from bokeh.transform import linear_cmap
 
 import pendler
 from pendler.app.colours import GRID, INK, MUTED, NEVER, RULE
@@ -38,7 +40,7 @@ def stage(scenario: pendler.Scenario) -> dict[str, Any]:
         plots["map"], is_wide = _map(network, shapes), bool(east - west > 1.2 * (north - south))
     size = f"{len(network):,} regions" if len(network) > 1 else "One region"
     return {
-        "figures": {name: json_item(plot, name) for name, plot in plots.items()},
+        "figures": {name: json_item(plot, ID(name)) for name, plot in plots.items()},
         "start": scenario.start.isoformat() if scenario.start else None,
         "network": f"{size}, {network.population.sum():,.0f} residents",
         "regions": list(network.regions["name"].sort_values().items()) if len(network) > 1 else [],
@@ -75,7 +77,8 @@ def _chart(is_dated: bool) -> Any:
     curves = plot.multi_line(
         "xs", "ys", source=lines, line_color="colour", line_dash="dash", line_width="width"
     )
-    plot.add_layout(models.Span(name="day", dimension="height", line_color=MUTED, line_alpha=0.6))
+    day = models.ColumnDataSource({"x": []}, name="day")
+    plot.vspan("x", source=day, line_color=MUTED, line_alpha=0.6)
     for renderer, label, x, y in (
         (curves, "@label", "$snap_x", "$snap_y"),
         (dots, "observed", "@x", "@y"),
@@ -108,23 +111,19 @@ def _map(network: pendler.Network, shapes: Any) -> Any:
         "shade": np.full(len(order), np.nan),
         "text": [""] * len(order),
     }
-    padded = {"range_padding": 0.03}
     plot = _blank(
         tools="",
         match_aspect=True,
         x_axis_type=None,
         y_axis_type=None,
-        x_range=models.DataRange1d(**padded),
-        y_range=models.DataRange1d(**padded),
+        x_range=models.DataRange1d(range_padding=0.03),
+        y_range=models.DataRange1d(range_padding=0.03),
     )
     areas = plot.patches(
         "xs",
         "ys",
         source=models.ColumnDataSource(regions, name="regions"),
-        fill_color={
-            "field": "shade",
-            "transform": models.LinearColorMapper(_RAMP, low=0, high=1, nan_color=NEVER),
-        },
+        fill_color=linear_cmap("shade", _RAMP, low=0, high=1, nan_color=NEVER),
         line_color="white",
         line_width=0.5 if len(order) < 1000 else 0.15,
     )

@@ -29,7 +29,7 @@ def picture(outcome: Outcome, view: View) -> dict[str, Any]:
     day = float(run.days[row])
     observations = observed(outcome, view.series, region)
     return {
-        "view": {"region": region, "layer": view.layer, "day": day},
+        "view": view.model_dump() | {"region": region, "day": day},
         "when": day_in_words(run.scenario, day),
         "days": run.days.tolist(),
         "figures": _figures(outcome, region, observations),
@@ -95,6 +95,8 @@ def _headlines(run: pendler.Run, region: str | None) -> dict[str, str]:
         found["infections"] if region is None else found["attack_rate"] * found["population"]
     )
     peak_day = day_in_words(run.scenario, found["peak_day"]) if found["peak"] else "none"
+    if found["peak"] and found["peak_day"] >= run.days[-1]:
+        peak_day = "not yet"
     return {
         "Infections": count(infections),
         "Infectious at the peak": count(found["peak"]),

@@ -113,8 +113,9 @@ class _Upload(_Handler):
         view = View.model_validate_json(form.pop("view", "{}"))
         contents = {role: {f.filename: f.body for f in each} for role, each in sent.items()}
         changed = uploads.with_uploads(self.session.scenario, contents, form)
-        self.session.change(*changed, is_new_start=contents.keys() != {"parameters"})
-        return self.session.state(view)
+        is_new_start = contents.keys() != {"parameters"}
+        self.session.change(*changed, is_new_start=is_new_start)
+        return self.session.state(View(layer=view.layer) if is_new_start else view)
 
 
 class _Download(_Handler):

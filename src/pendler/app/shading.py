@@ -9,7 +9,7 @@ from pendler.app.words import count, day_in_words
 
 Layer = Literal["infectious", "arrival", "attack"]
 
-_DECADES = 4
+_MOST_DECADES = 4
 
 
 def shading(run: pendler.Run, layer: Layer, row: int) -> dict[str, Any]:
@@ -20,9 +20,9 @@ def shading(run: pendler.Run, layer: Layer, row: int) -> dict[str, Any]:
     if layer == "arrival":
         days = regions["arrival_day"].to_numpy()
         last = max(2.0, 2 * np.ceil(days[np.isfinite(days)].max(initial=0) / 2))
-        ticks = {1 - day / last: day_in_words(run.scenario, day) for day in (0, last / 2, last)}
+        ticks = {day / last: day_in_words(run.scenario, day) for day in (0, last / 2, last)}
         texts = [day_in_words(run.scenario, day) if np.isfinite(day) else "" for day in days]
-        return _layer(1 - days / last, texts, ticks, "never reached")
+        return _layer(1 - days / last, texts, ticks, "never reached") | {"starts_dark": True}
     rates = np.where(regions["population"] > 0, regions["attack_rate"], np.nan)
     top = max(np.nanmax(rates, initial=0), 1e-9)
     top = next(t for t in 10 ** np.floor(np.log10(top)) * np.array([1, 2, 5, 10]) if t >= top)
@@ -35,13 +35,14 @@ def _prevalence(run: pendler.Run, row: int) -> dict[str, Any]:
     """On one log scale for the whole run, so that days can be compared."""
     residents = run.scenario.network.population
     per_100k = 1e5 / np.where(residents > 0, residents, np.inf)
-    infectious = run["infectious"].to_numpy()
-    rates = infectious[row] * per_100k
-    top = np.ceil(np.log10(max((infectious.max(axis=0) * per_100k).max(), 1)))
+    course = run["infectious"].to_numpy() * per_100k
+    rates, top = course[row], np.ceil(np.log10(max(course.max(), 1)))
+    low = max(np.quantile(course[:: len(course) // 20 + 1], 0.1), 10 ** (top - _MOST_DECADES))
+    decades = max(2, round(top - np.log10(low)))
     with np.errstate(divide="ignore", invalid="ignore"):
-        shades = np.clip(1 + (np.log10(rates) - top) / _DECADES, 0, 1)
+        shades = np.clip(1 + (np.log10(rates) - top) / decades, 0, 1)
     shades[~(rates > 0)] = np.nan
-    powers = {1 - k / _DECADES: 10 ** (top - k) for k in range(_DECADES + 1)}
+    powers = {1 - k / decades: 10 ** (top - k) for k in range(decades + 1)}
     ticks = {at: count(power).replace(",000", "K") for at, power in powers.items()}
     ticks[0] = f"≤ {ticks[0]}"
     return _layer(shades, [f"{count(r)} infectious per 100,000" for r in rates], ticks, "none")

@@ -10,12 +10,7 @@ const isShown = (curve) => toggled.get(curve.name) ?? curve.shown;
 
 export function showFigures({ figures }) {
   const figure = ({ label, value, note }) =>
-    element(
-      "div",
-      { className: "card" },
-      element("dt", {}, label),
-      element("dd", {}, element("b", {}, value), element("small", {}, note)),
-    );
+    element("div", {}, element("dt", {}, label), element("dd", {}, value), element("dd", { className: "hint" }, note));
   rebuild($("#figures"), figures, () => figures.map(figure));
 }
 
@@ -74,5 +69,5 @@ function drawLines(stage, figure, state, days, lines) {
     width: lines.map((line) => (line.dashed ? 1.5 : 2.25)),
   };
   const isOnMap = state.map && state.view.layer === "infectious";
-  stage.part(figure, "day").location = isOnMap ? stage.x(state.view.day) : null;
+  stage.part(figure, "day").data = { x: isOnMap ? [stage.x(state.view.day)] : [] };
 }

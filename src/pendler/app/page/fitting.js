@@ -14,7 +14,8 @@ export function showFitting({ fit, progress }) {
   for (const control of document.querySelectorAll(".edits")) control.disabled = !!progress;
   $("#optimise").disabled = !fit;
   $("#optimise").hidden = !!progress;
-  $("#method").hidden = $("#free").hidden = !fit;
+  $("#free").hidden = !fit;
+  $("#method").hidden = !fit || !!progress;
   $("#cancel").hidden = $("#progress").hidden = !progress;
   $("#progress").value = progress?.share ?? 0;
   $("#doing").textContent = fit ? (progress?.doing ?? "") : "Upload cases to fit the model to them.";

@@ -24,7 +24,10 @@ async function deliver({ upload, ...message }) {
       upload.set("view", JSON.stringify(view));
     }
     const answer = await (upload ? ask("upload", upload) : ask("update", JSON.stringify({ ...message, view })));
-    if (upload) $("#upload").close();
+    if (upload) {
+      $("#upload").close();
+      Object.assign(view, answer.view);
+    }
     if (upload || answer.notice || Object.keys(message).length) tell(answer.notice);
     await show(answer);
   } catch (error) {
@@ -46,7 +49,9 @@ async function show(next) {
     wireMap(stage, (region) => look({ region }));
     Object.assign(view, next.view);
   }
+  const isSame = state?.progress && next.progress && JSON.stringify(state.view) === JSON.stringify(next.view);
   state = next;
+  if (isSame) return; // a running fit needs the processor more
   showFigures(state);
   drawCurves();
   showObservations(state, stage);

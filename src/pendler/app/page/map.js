@@ -9,7 +9,6 @@ export function wireMap(stage, choose) {
   offer($("#region"), [["", everywhere], ...named]);
   $("#region").disabled = !named.length;
   if (!stage.figures.map) return;
-  $("#ramp").style.background = `linear-gradient(to right, ${stage.ramp})`;
   const regions = stage.part("map", "regions");
   regions.selected.properties.indices.change.connect(() => {
     const uppermost = Math.max(...regions.selected.indices);
@@ -33,6 +32,7 @@ export function showMap({ map, view, when }, stage) {
 
   $("#timing").hidden = view.layer !== "infectious";
   $("#when").textContent = when;
+  $("#ramp").style.background = `linear-gradient(to ${map.starts_dark ? "left" : "right"}, ${stage.ramp})`;
   rebuild($("#ticks"), map.ticks, () => map.ticks.map((tick) => element("span", {}, tick)));
   $("#blank").hidden = !map.blank;
   $("#blank span").textContent = map.blank;
