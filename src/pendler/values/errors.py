@@ -9,7 +9,7 @@ from contextvars import ContextVar
 
 _NOT_THE_USER = ("pendler", "pydantic", "functools", "contextlib")
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
-_muted: ContextVar[bool] = ContextVar("muted", default=False)
+_unheard: ContextVar[list[str] | None] = ContextVar("unheard", default=None)
 
 
 class InputError(ValueError):
@@ -22,7 +22,8 @@ class PendlerWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the user's own line, and note the message for the result being built."""
-    if _muted.get():
+    if (dropped := _unheard.get()) is not None:
+        dropped.append(message)
         return
     for notes in _collectors.get():
         if message not in notes:
@@ -45,13 +46,14 @@ def collect_warnings(earlier: Iterable[str] = ()) -> Iterator[list[str]]:
 
 
 @contextmanager
-def unheard() -> Iterator[None]:
-    """Drop this thread's warnings, as for the trial runs of a search."""
-    token = _muted.set(True)
+def unheard() -> Iterator[list[str]]:
+    """Drop this thread's warnings into a list, as for the trial runs of a search."""
+    dropped: list[str] = []
+    token = _unheard.set(dropped)
     try:
-        yield
+        yield dropped
     finally:
-        _muted.reset(token)
+        _unheard.reset(token)
 
 
 @contextmanager
