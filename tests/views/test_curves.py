@@ -1,3 +1,5 @@
+import datetime
+
 import matplotlib
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ from matplotlib.figure import Figure
 from support.results import MARKUP, observed, result, scenario
 
 import pendler
+from pendler.views.dates import date_ticks
 
 
 def lines(ax):
@@ -54,6 +57,26 @@ def test_observed_rates_add_up_by_their_residents():
     mean = np.average([10, 40], weights=run.regions["population"][["01", "e"]])
     np.testing.assert_allclose(lines(ax)["observed"].get_ydata(), [mean, 10])
     assert ax.get_ylabel() == "per 100,000 residents"
+
+
+def test_an_outbreak_that_the_susceptible_would_dwarf_is_on_a_log_axis():
+    assert pendler.plot_curves(pendler.simulate(scenario(days=5))).get_yscale() == "log"
+    assert pendler.plot_curves(result("simulate")).get_yscale() == "linear"
+
+
+def test_groups_have_a_chart_of_their_own():
+    run = pendler.simulate(scenario(groups={"population": {"young": 0.3, "old": 0.7}}))
+    drawn = lines(pendler.plot_curves(run, "Infectious people by group"))
+    np.testing.assert_allclose(drawn["old"].get_ydata(), run["I", "old"].sum(axis=1))
+
+
+def test_any_span_gets_a_few_dates_that_do_not_crowd():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        first, span, most = rng.integers(400), int(10 ** rng.uniform(0.3, 4)), rng.integers(3, 11)
+        days = list(date_ticks(first, first + span, datetime.date(2020, 1, 1), most))
+        assert 2 <= len(days) <= most + 1
+        assert np.diff(days).min() >= span / (most + 1)
 
 
 def test_bands_reach_to_the_quantiles():

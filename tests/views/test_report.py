@@ -112,6 +112,13 @@ def test_a_region_is_found_by_name_and_tables_sort(show):
     assert tab.find("#tables td").text == largest
 
 
+def test_the_page_survives_having_no_width(show):
+    tab = show(pendler.simulate(scenario(changes=[{"from": 10, "scale": {"beta": 0.5}}])))
+    tab.run("document.body.hidden = true; dispatchEvent(new Event('resize'))")
+    tab.run("document.body.hidden = false; dispatchEvent(new Event('resize'))")
+    assert tab.find("#charts .mark").text == "beta × 0.5"
+
+
 def test_it_names_the_inputs_with_checksums_and_the_warnings(show, tmp_path):
     path = tmp_path / "quiet.toml"
     path.write_text('model = "sir"\ndays = 5\n[network]\npopulation = 100\n')

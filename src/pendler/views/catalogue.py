@@ -1,7 +1,7 @@
 """The maps that a result offers by name, whether it is in memory or was saved."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import pandas as pd
@@ -25,6 +25,7 @@ class Catalogue:
     layers: Sequence[Layer]
     measures: Sequence[str]  # the series that were kept
     course: Callable[[str], pd.DataFrame]  # of one of them, by day and region
+    members: int = 1  # of which that is the mean
 
     @property
     def titles(self) -> dict[str, str]:
@@ -42,7 +43,8 @@ class Catalogue:
                 return layer
         network = self.scenario.network
         if parts := self._parts(name):
-            return measure_layer(name, sum(map(self.course, parts)), network)
+            layer = measure_layer(name, sum(map(self.course, parts)), network)
+            return replace(layer, title=layer.title + ", mean" * (self.members > 1))
         if name == "flows" and name in self.titles:
             return flow_layer(network)
         for layer in self.layers:  # "arrival_day" will do for "arrival_day commuting"
@@ -77,7 +79,8 @@ class Catalogue:
 def catalogue_of(result: Result) -> Catalogue:
     layers = describe(result).layers
     if isinstance(result, Run):
-        return Catalogue(result.scenario, layers, result.measures, result.__getitem__)
+        members = result.summary.get("members", 1)
+        return Catalogue(result.scenario, layers, result.measures, result.__getitem__, members)
     return Catalogue(result.scenario, layers, (), lambda _: pd.DataFrame())
 
 
@@ -85,10 +88,11 @@ def saved_catalogue(saved: Saved) -> Catalogue:
     columns = saved.columns("trajectories") if saved.has("trajectories") else []
     keys = [name for name in ("member", "day", "region") if name in columns]
     measures = [name for name in columns if name not in _KEYS]
-    return Catalogue(saved.scenario, saved_layers(saved), measures, partial(_course, saved, keys))
+    course, members = partial(_course, saved, keys), saved.summary.get("members", 1)
+    return Catalogue(saved.scenario, saved_layers(saved), measures, course, members)
 
 
-def _course(saved: Saved, keys: list[str], measure: str) -> pd.DataFrame:
+def _course(saved: Saved, keys: Sequence[str], measure: str) -> pd.DataFrame:
     """All groups together, and the mean of the members."""
     with saved.trusted():
         rows = saved.table("trajectories", [*keys, measure]).astype({measure: float})

@@ -58,7 +58,8 @@ def colour_scale(layer: Layer, values: np.ndarray, start: Start) -> ColourScale:
         ticks = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
         ticks = np.outer(ticks, [1, 3] if high < 1000 * low else [1]).ravel()
     else:
-        locator = MaxNLocator(8 if layer.scale == "time" else 6, steps=[1, 2, 5, 10])
+        is_time = layer.scale == "time"
+        locator = MaxNLocator(7 if is_time else 6, steps=[1, 2, 5, 10], integer=is_time)
         ticks = np.asarray(locator.tick_values(low, high))
     slack = (high - low) * 1e-9
     labels = {float(t): short(t) for t in ticks if low - slack <= t <= high + slack}

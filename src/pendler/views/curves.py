@@ -3,6 +3,8 @@
 import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -61,6 +63,9 @@ def draw_charts(figure: Figure, charts: Sequence[Chart], scenario: Scenario) -> 
     rows = -(-len(charts) // columns)
     figure.set_size_inches((7.2, 10.4)[columns - 1], 3.9 if rows == 1 else 3.5 * rows)
     axes = _grid(figure, len(charts), columns, wspace=0.04, hspace=0.04)
+    if len(charts) % columns:  # the last has a row to itself
+        axes[-1].remove()
+        axes[-1] = figure.add_subplot(axes[0].get_gridspec()[-1, :])  # type: ignore[index]
     pads = [draw_chart(ax, chart, scenario) for ax, chart in zip(axes, charts, strict=True)]
     for ax in axes:  # titles in line, whatever the legends under them
         ax.set_title(ax.get_title("left"), pad=max(pads))
@@ -142,12 +147,15 @@ def _draw_lines(ax: Axes, chart: Chart, scenario: Scenario, region: str | None) 
     shaded = {colour for line, colour in zip(chart.lines, colours, strict=True) if line.bands}
     for line, colour in zip(chart.lines, colours, strict=True):
         days, values = line.values.index.to_numpy(float), line.values.to_numpy(float)
+        step: Any = "post" if line.style == "steps" else None
         for depth, band in enumerate(line.bands, 1):
             ends = band.lower.to_numpy(float), band.upper.to_numpy(float)
-            ax.fill_between(days, *ends, color=colour, alpha=0.18, linewidth=4 * (len(days) == 1))
+            edge = 4 * (len(days) == 1)
+            ax.fill_between(days, *ends, step=step, color=colour, alpha=0.18, linewidth=edge)
             shade = colour if len(shaded) == 1 else MUTED
             shades.setdefault(band.label, Patch(color=shade, alpha=1 - 0.82**depth, linewidth=0))
         look: dict[str, Any] = {"dashes": (3.5, 2)} if line.style == "dashed" else {}
+        look["drawstyle"] = "steps-post" if step else "default"
         if line.style == "points" or len(days) == 1:
             size = np.clip(55 * _inches(ax) / max(len(days), 1), 1.8, 3.2 if narrow else 4.2)
             look = {"linestyle": "", "marker": "o", "markersize": size, "markeredgewidth": 0}
@@ -166,30 +174,31 @@ def _draw_lines(ax: Axes, chart: Chart, scenario: Scenario, region: str | None) 
             begin = max(span.first, first)
             ax.axvspan(begin, min(span.last, last), color=MUTED, alpha=0.07, linewidth=0, zorder=0)
             marks[begin] = "; ".join(filter(None, [marks.get(begin), span.label]))
-    rows = 0 if narrow else min(len(marks), _MARK_ROWS)
-    _value_axis(ax, chart.log, 5 if narrow else 6, headroom=0.06 + 0.055 * rows)
-    _draw_marks(ax, marks, labelled=not narrow)
+    for day in marks:
+        ax.axvline(day, color=MUTED, linewidth=0.7, dashes=(2, 2), zorder=1)
+    # A label that only repeats the one before it is left out.
+    labels = [next(same) for _, same in groupby(sorted(marks.items()), itemgetter(1)) if not narrow]
+    _value_axis(ax, chart.log, 5 if narrow else 6, 0.06 + 0.055 * min(len(labels), _MARK_ROWS))
+    _label_marks(ax, labels)
     return keys | shades
 
 
-def _draw_marks(ax: Axes, marks: dict[float, str], labelled: bool) -> None:
+def _label_marks(ax: Axes, labels: list[tuple[float, str]]) -> None:
     first, last = ax.get_xlim()
-    for row, (day, label) in enumerate(sorted(marks.items())):
-        ax.axvline(day, color=MUTED, linewidth=0.7, dashes=(2, 2), zorder=1)
-        if labelled:
-            late = day > first + 0.65 * (last - first)
-            ax.annotate(
-                label,
-                (day, 1),
-                (-3 if late else 3, -2 - 10 * (row % _MARK_ROWS)),
-                xycoords=ax.get_xaxis_transform(),
-                textcoords="offset points",
-                color=MUTED,
-                size=7.5,
-                ha="right" if late else "left",
-                va="top",
-                in_layout=False,
-            )
+    for row, (day, label) in enumerate(labels):
+        late = day > first + 0.65 * (last - first)
+        ax.annotate(
+            label,
+            (day, 1),
+            (-3 if late else 3, -2 - 10 * (row % _MARK_ROWS)),
+            xycoords=ax.get_xaxis_transform(),
+            textcoords="offset points",
+            color=MUTED,
+            size=7.5,
+            ha="right" if late else "left",
+            va="top",
+            in_layout=False,
+        )
 
 
 def _value_axis(ax: Axes, log: bool, most: int, headroom: float) -> None:

@@ -33,7 +33,10 @@ def date_ticks(first: float, last: float, start: datetime.date, most: int) -> di
     choices += [np.isin(in_month, kept) for kept in ((0, 7, 14, 21), (0, 14))]
     steps = (1, 2, 3, 4, 6, 12, 24, 60, 120, 240, 600, 1200, 12_000)
     choices += [(in_month == 0) & ((months.astype(int) + 12 * 1970) % step == 0) for step in steps]
-    chosen = next(each for each in choices if each.sum() <= most)
+    room = (last - first) / (most + 0.5)
+    chosen = next(each for each in choices if (np.diff(days[each]) >= room).all())
+    if chosen.sum() < 2 <= len(days):  # no two round dates are far enough apart
+        chosen = (days - days[0]) % max(1, int((last - first) / 2)) == 0
     ticks, year = {}, None
     for day, date in zip(days[chosen], dates[chosen].tolist(), strict=True):
         label = f"{date.day} {date:%b}" if in_month[chosen].any() else f"{date:%b}"

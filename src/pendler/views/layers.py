@@ -66,6 +66,8 @@ def summary_layers(regions: pd.DataFrame, network: Network) -> list[Layer]:
         if "arrival_day" in regions:  # a fraction of a person has a peak too
             day = day.mask(np.isinf(arrival), np.inf)
         layers.append(Layer("peak_day", "Day of the peak", "day", day, "time"))
+    if "arrival_day" in regions and (arrival.nunique() < 2 or (arrival == 0).mean() > 0.5):
+        layers.append(layers.pop(0))  # it starts nearly everywhere at once, so that says least
     return layers
 
 

@@ -34,7 +34,7 @@ class Line:
     label: str
     values: Course
     bands: Sequence[Band] = ()  # the widest first
-    style: Literal["solid", "dashed", "points"] = "solid"
+    style: Literal["solid", "dashed", "points", "steps"] = "solid"  # a step holds until the next
     colour: int | None = None
 
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 SIZE = 1000  # the longer side of the page
 MOST_NAMES = 16  # up to this many regions, each has its name on the map
 _NAME = 75  # half the width of such a name
+_MOST_SPREAD = 60
 _TOLERANCE = 0.25
 _atlases: WeakKeyDictionary[Network, "Atlas"] = WeakKeyDictionary()
 
@@ -99,7 +100,7 @@ def _build(network: Network) -> Atlas:
     points = shapely.get_dimensions(parts) == 0
     parts[points] = _discs(parts[points], network.population[region[points]], len(network))
     spread = False
-    if points.all() and len(parts) <= MOST_NAMES and not insets:
+    if points.all() and len(parts) <= _MOST_SPREAD and not insets:
         parts, spread = _apart(parts)
     parts[~points] = _simplified(parts[~points])
 
@@ -153,9 +154,10 @@ def _discs(points: np.ndarray, people: np.ndarray, regions: int) -> np.ndarray:
 
 
 def _apart(discs: np.ndarray) -> tuple[np.ndarray, bool]:
-    """With room for a name under each, and whether any had to move for that."""
+    """With room for their names, if they are few; and whether any had to move."""
     bounds = shapely.bounds(discs)
-    room = np.maximum((bounds[:, 2] - bounds[:, 0] + _NAME) / 2, _NAME)
+    name = _NAME if len(discs) <= MOST_NAMES else 4
+    room = np.maximum((bounds[:, 2] - bounds[:, 0] + name) / 2, name)
     turns = np.arange(len(discs))
     first = (bounds[:, :2] + bounds[:, 2:]) / 2 + 1e-3 * np.c_[np.cos(turns), np.sin(turns)]
     places = first.copy()

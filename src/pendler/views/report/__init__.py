@@ -9,6 +9,7 @@ from importlib.resources import files
 from pathlib import Path
 
 import jinja2
+import numpy as np
 
 import pendler
 from pendler.engine.result import Result
@@ -68,6 +69,11 @@ def _subject(scenario: Scenario) -> str:
     return f"{scenario.model.name} on {network.name or where}"
 
 
+def _range(values: np.ndarray) -> str:
+    low, high = values.min(), values.max()
+    return f"{low:.4g}" + (f" to {high:.4g}" if high > low else "")
+
+
 def _settings(scenario: Scenario) -> dict[str, str]:
     network, start = scenario.network, scenario.start
     settings = {
@@ -84,18 +90,10 @@ def _settings(scenario: Scenario) -> dict[str, str]:
     settings["Period"] = f"{short(scenario.days)} days" + (
         f" from {day_name(0, start)}" if start else ""
     )
-    fields = scenario._resolved.fields
-    ranges = {
-        name: (fields[name].values.min(), fields[name].values.max())
-        for name in scenario.model.parameters
-        if name in fields
-    }
-    settings["Parameters"] = (
-        ", ".join(
-            f"{name} = {low:.4g}" + (f" to {high:.4g}" if high > low else "")
-            for name, (low, high) in ranges.items()
-        )
-        or "the model's defaults"
+    given = {name: field.values for name, field in scenario._resolved.fields.items()}
+    settings["Parameters, as given"] = ", ".join(
+        f"{name} = {_range(given[name]) if name in given else parameter.default}"
+        for name, parameter in scenario.model.parameters.items()
     )
     for number, span in enumerate(change_spans(scenario), 1):
         until = f" until {day_name(span.last, start)}" if span.last <= scenario.days else ""

@@ -71,7 +71,7 @@ function chartKeys(chart) {
 
 /** Fill `holder` with a chart, of one region or else of all together. */
 function drawChart(holder, chart, height, region) {
-  const width = holder.clientWidth;
+  const width = Math.max(holder.clientWidth, 200); // it has none in a hidden frame
   const own = (course) => series(course, region);
   const courses = chart.lines.flatMap((line) => [line.values, ...line.bands.flatMap(([, ...ends]) => ends)]);
   const days = [...new Set(courses.flatMap((course) => course.days))];
@@ -84,7 +84,8 @@ function drawChart(holder, chart, height, region) {
     .map((change) => [Math.max(change.first, first), Math.min(change.last, last), change.label])
     .filter(([from, to]) => from < to);
   const marks = [...chart.marks, ...changes.map(([from, , label]) => [from, label])].filter(([day]) => day >= first && day <= last);
-  const headroom = 12 * Math.min(marks.length, MARK_ROWS);
+  const labelled = marks.filter(([, label], k) => label !== marks[k - 1]?.[1]);
+  const headroom = 12 * Math.min(labelled.length, MARK_ROWS);
   const [left, right, top, bottom] = [10 + 7 * Math.max(...labels.map((l) => l.length)), width - 8, 6, height - 36];
   const x = (day) => +(left + ((right - left) * (day - first)) / (last - first)).toFixed(1);
   const y = (value) => +(bottom - (bottom - top - headroom) * axis.share(value)).toFixed(1);
@@ -109,9 +110,9 @@ function drawChart(holder, chart, height, region) {
   }
   if (!data.start) text((left + right) / 2, bottom + 32, "middle", "day");
   for (const line of chart.lines) plot.append(...linePaths(line, own, x, y, right - left));
-  marks.forEach(([day, label], row) => {
+  for (const [day] of marks) rule(`M${x(day)} ${top}V${bottom}`, "#5f6876", "2 3");
+  labelled.forEach(([day, label], row) => {
     const late = x(day) > (left + right) / 2;
-    rule(`M${x(day)} ${top}V${bottom}`, "#5f6876", "2 3");
     text(x(day) + (late ? -4 : 4), top + 11 + 13 * (row % MARK_ROWS), late ? "end" : "start", label).classList.add("mark");
   });
 
@@ -132,10 +133,11 @@ function drawChart(holder, chart, height, region) {
 
 function linePaths({ values, bands, style, colour }, own, x, y, width) {
   const days = values.days;
-  const trace = (run, array) => run.map((k) => `${x(days[k])} ${y(array[k])}`).join("L");
+  const reach = (k) => (style === "steps" ? [days[k], days[k + 1] ?? days[k]] : [days[k]]);
+  const trace = (run, array) => run.flatMap((k) => reach(k).map((day) => `${x(day)} ${y(array[k])}`));
   const shades = bands.map(([, ...ends]) => {
     const [lower, upper] = ends.map(own);
-    const d = unbroken(lower, upper).map((run) => `M${trace(run, lower)}L${trace([...run].reverse(), upper)}z`);
+    const d = unbroken(lower, upper).map((run) => `M${[...trace(run, lower), ...trace(run, upper).reverse()].join("L")}z`);
     const edge = days.length > 1 ? 0 : 6;
     return svg("path", { d: d.join(""), fill: colour, stroke: colour, "stroke-width": edge, opacity: 0.18 });
   });
@@ -148,7 +150,7 @@ function linePaths({ values, bands, style, colour }, own, x, y, width) {
     "stroke-linecap": "round",
     "stroke-linejoin": "round",
   };
-  const d = runs.map((run) => `M${trace(run, array)}h0`).join("");
+  const d = runs.map((run) => `M${trace(run, array).join("L")}h0`).join("");
   return [...shades, svg("path", { class: "line", d, fill: "none", stroke: colour, ...look })];
 }
 

@@ -45,7 +45,7 @@ def contents(view: View, scenario: Scenario) -> dict[str, Any]:
         "layers": [_layer(layer, scenario, packed) for layer in view.layers if mapped],
         "charts": [_chart(chart, packed) for chart in view.charts],
         "regional": [_chart(chart, packed) for chart in view.regional if mapped],
-        "tables": [_table(title, table) for title, table in view.tables.items() if len(table)],
+        "tables": [_table(*each, network) for each in view.tables.items() if len(each[1])],
     }
 
 
@@ -142,9 +142,15 @@ def _box(bounds: np.ndarray) -> list[int]:
     return [left, top, right - left, bottom - top]
 
 
-def _table(title: str, table: pd.DataFrame) -> dict[str, Any]:
+def _table(title: str, table: pd.DataFrame, network: Network) -> dict[str, Any]:
     shown = table.head(_MOST_ROWS)
     shown = shown.reset_index(allow_duplicates=True) if any(shown.index.names) else shown
+    if "region" in shown and "name" not in shown:
+        names = shown["region"].astype(str).map(network._regions["name"])
+        shown = shown.copy()
+        shown.insert(list(shown).index("region") + 1, "name", names)
+    if "region" in shown and (shown["name"].fillna("") == shown["region"].astype(str)).all():
+        shown = shown.drop(columns="name")
     columns = [{"name": str(name), **_column(column)} for name, column in shown.items()]
     return {"title": title, "columns": columns, "total": len(table)}
 

@@ -83,11 +83,11 @@ function drawAtlas({ paths, order, box, insets, backbone, names }) {
     ]),
     links, halo, chosen, hovered, seeds,
     ...names.map(([region, x, y, under]) =>
-      over("text", { x, y, class: `over name ${under ? "under" : ""}` }, data.regions.names[region])),
+      over("text", { x, y, class: `over name ${under ? "under" : ""}` }, data.regions.names[region].replace(/^(.{22}).{2,}/su, "$1…"))),
   );
   $("map").classList.toggle("few", names.length > 0);
   // Names keep their size on the screen, whatever the size of the map.
-  new ResizeObserver(() => $("map").style.setProperty("--pixel", `${1 / $("map").getScreenCTM().a}px`)).observe($("map"));
+  new ResizeObserver(() => $("map").style.setProperty("--pixel", `${1 / ($("map").getScreenCTM()?.a || 1)}px`)).observe($("map"));
   return { shapes, links, seeds, outlines: [halo, chosen], hovered };
 }
 

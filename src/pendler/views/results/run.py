@@ -7,7 +7,6 @@ import pandas as pd
 from pendler.engine.result import day_in_words, readable
 from pendler.engine.run import Run
 from pendler.values.errors import InputError
-from pendler.values.network import Network
 from pendler.views.layers import measure_layer, measure_title, summary_layers
 from pendler.views.observed import observed_charts
 from pendler.views.saved import Saved
@@ -31,7 +30,7 @@ def describe(run: Run) -> View:
     if len(network) > 1:
         figures["regions reached"] = f"{found['regions_reached']:,} of {len(network):,}"
     charts = [
-        Chart("Compartments", "people", [_line(run, c, totals[c]) for c in model.compartments]),
+        _compartments(run),
         Chart("New infections", "people a day", [Line("infections", new, colour=1)]),
     ]
     if groups := run._groups:
@@ -46,20 +45,20 @@ def describe(run: Run) -> View:
         figures=figures,
         charts=[*charts, *observed],
         regional=[*observed_by_region, own],
-        layers=[*_summaries(run.regions, network), over_time],
+        layers=[*summary_layers(run.regions, network), over_time],
         tables={"Regions": run.regions.sort_values("peak", ascending=False)},
     )
 
 
 def saved_layers(saved: Saved) -> list[Layer]:
-    return _summaries(saved.table("regions").set_index("region"), saved.scenario.network)
+    return summary_layers(saved.table("regions").set_index("region"), saved.scenario.network)
 
 
-def _summaries(regions: pd.DataFrame, network: Network) -> list[Layer]:
-    layers = summary_layers(regions, network)
-    if layers[0].values.nunique() < 2:  # it starts everywhere at once
-        layers.append(layers.pop(0))
-    return layers
+def _compartments(run: Run) -> Chart:
+    totals = run.totals[list(run.scenario.model.compartments)]
+    largest = totals.max().nlargest(2)
+    dwarfed = bool(0 < largest.iloc[-1] < 0.02 * largest.iloc[0])  # by the susceptible
+    return Chart("Compartments", "people", [_line(run, *c) for c in totals.items()], log=dwarfed)
 
 
 def _observed(run: Run) -> tuple[list[Chart], list[Chart]]:
