@@ -9,7 +9,9 @@ import pytest
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-RUNNABLE = [page for page in PAGES if re.search(r"```python|```sh\npendler", page.read_text("utf-8"))]
+RUNNABLE = [
+    page for page in PAGES if re.search(r"```python|```sh\npendler", page.read_text("utf-8"))
+]
 
 
 @pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")

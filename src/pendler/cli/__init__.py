@@ -1,5 +1,6 @@
 """The command line. Each command is the function of its name in the module of its name."""
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -28,8 +29,7 @@ _COMMANDS = {
 }
 
 
-def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    """Exit with 0, with 2 for bad input, or with 130 after Ctrl-C."""
+def commands() -> cyclopts.App:
     app = cyclopts.App(
         name="pendler",
         help="Simulate and fit epidemics on commuter networks.",
@@ -40,10 +40,18 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     )
     for order, (name, summary) in enumerate(_COMMANDS.items()):
         app.command(f"pendler.cli.{name}:{name}", name=name, help=summary, sort_key=order)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Exit with 0, with 2 for bad input, or with 130 after Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # its encoding may lack a region's letters
+            stream.reconfigure(errors="replace")
     with warnings.catch_warnings():
         _print_warnings_plainly()
         try:
-            app(arguments, exit_on_error=False, print_error=False)
+            commands()(arguments, exit_on_error=False, print_error=False)
         except (InputError, cyclopts.CycloptsError) as error:
             _leave(f"error: {error}", 2)
         except MemoryError:

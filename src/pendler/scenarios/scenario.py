@@ -159,11 +159,15 @@ class Scenario:
         return f"<Scenario: {self.model.name}, {where}, {self.days:g} days{since}>"
 
     def _repr_html_(self) -> str:
+        defaults = {name: each.default for name, each in self.model.parameters.items()}
         values = ", ".join(
             f"{name} = {value:g}" if isinstance(value, float) else f"{name} varies"
-            for name, value in self.parameters.items()
+            for name, value in (defaults | dict(self.parameters)).items()
         )
-        return f"<p><b>{html.escape(repr(self)[1:-1])}</b><br>{html.escape(values)}</p>"
+        tables = ("groups", "changes", "imports", "triggers", "observed", "fit")
+        extras = ", ".join(table for table in tables if getattr(self, table))
+        lines = [html.escape(values), *[f"with {extras}"] * bool(extras)]
+        return f"<p><b>{html.escape(repr(self)[1:-1])}</b><br>{'<br>'.join(lines)}</p>"
 
 
 def table_of(name: str) -> str:

@@ -229,4 +229,6 @@ class Network:
         travel = {"commuters out": self.matrix.sum(axis=1), "commuters in": self.matrix.sum(axis=0)}
         largest = self._regions[["name", "population"]].assign(**travel).nlargest(5, "population")
         table = largest.to_html(float_format="{:,.0f}".format)
-        return f"<div><p><b>{html.escape(repr(self)[1:-1])}</b></p>{table}</div>"
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.warnings)
+        title = f"<b>{html.escape(repr(self)[1:-1])}</b><br>The largest regions:"
+        return f"<div><p>{title}</p>{table}<ul>{notes}</ul></div>"

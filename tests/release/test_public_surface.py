@@ -1,0 +1,23 @@
+"""A line of public_surface.txt is a promise: add lines, and never remove or change one."""
+
+from pathlib import Path
+
+import pytest
+from support.surface import surface
+
+import pendler
+
+PROMISED = set(Path(__file__).with_name("public_surface.txt").read_text("utf-8").splitlines())
+
+
+def test_nothing_that_was_promised_is_gone():
+    assert sorted(PROMISED - set(surface())) == []
+
+
+def test_nothing_is_public_by_accident():
+    assert sorted(set(surface()) - PROMISED) == []
+
+
+@pytest.mark.parametrize("name", pendler.__all__)
+def test_every_public_name_has_a_docstring(name):
+    assert getattr(pendler, name).__doc__
