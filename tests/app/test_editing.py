@@ -31,7 +31,7 @@ def test_the_map_shows_rates_and_tells_never_from_late(explore):
 
 def test_an_outbreak_that_is_still_growing_has_no_peak_yet(explore):
     client = explore(outbreak())
-    day = pendler.simulate(outbreak()).totals["I"].idxmax()
+    day = int(pendler.simulate(outbreak()).totals["I"].idxmax())
     assert figure(client.update(), "Peak")["value"] == f"day {day}"
     assert figure(client.update(sliders={"days": day - 5}), "Peak")["value"] == "not yet"
 
@@ -114,6 +114,7 @@ def test_seeding_moves_the_cases_and_leaves_the_immune(explore):
     [
         {"groups": {"population": {"young": 0.3, "old": 0.7}}, "beta": {"young": 0.4, "old": 0.2}},
         {"ensemble": {"stochastic": True, "members": 100_000}},
+        {"ensemble": {"table": pd.DataFrame({"beta": [0.2, 0.4]})}},
         {"output": {"measures": ["R"], "regions": ["r1"], "times": [5]}},
         {"coupling": "cohorts", "start": "2021-03-01", "days": 30.5},
         {"coupling": "none", "initial": None},
@@ -122,10 +123,11 @@ def test_seeding_moves_the_cases_and_leaves_the_immune(explore):
     ],
 )
 @pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
-def test_any_scenario_opens_with_every_layer(explore, changes):
+def test_any_scenario_opens_with_every_layer(explore, changes, caplog):
     scenario = outbreak(**changes)
     client = explore(scenario)
     assert client.request("/api/figures").status == 200
+    assert not caplog.records  # which is how Bokeh complains
     for layer in ("infectious", "arrival", "attack"):
         view = {"layer": layer, "region": scenario.network.ids[-1]}
         state = client.update(sliders={"gamma": 0.15}, view=view)

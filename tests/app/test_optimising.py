@@ -38,6 +38,7 @@ def test_a_fit_leaves_no_bounds_behind_and_away_can_be_fitted(explore):
     assert state["fit"] == choices
 
 
+@pytest.mark.filterwarnings("ignore:the fit was interrupted")
 def test_cancelling_keeps_the_best_so_far_and_edits_wait(explore):
     slow = {"particles": 200, "iterations": 10**6, "tolerance": 1e-300}
     client = explore(observed_outbreak(fit=slow))

@@ -124,6 +124,7 @@ def test_a_click_shows_and_seeds_a_region_whose_markup_stays_text(page, explore)
     assert not page.errors
 
 
+@pytest.mark.filterwarnings("ignore:.*its row sum")
 def test_refusals_show_their_message_and_keep_the_state(page, explore, tmp_path):
     visit(page, explore(outbreak(model="seiapr")))
     before = drawn(page)

@@ -15,6 +15,7 @@ import pendler
 from pendler.app.colours import GRID, INK, MUTED, NEVER, RULE
 
 _RAMP = Magma256[246:20:-2]  # light to dark
+_MOST_NAMED = 8  # regions
 _FONT = "system-ui, sans-serif"
 _AXIS = {
     "major_tick_in": 0,
@@ -102,7 +103,11 @@ def _chart(is_dated: bool) -> Any:
 
 def _map(network: pendler.Network, shapes: Any) -> Any:
     order = np.argsort(-shapes.area.to_numpy())  # so that enclaves and small discs lie on top
-    xs, ys = zip(*map(_outline, shapes.iloc[order]), strict=True)
+    # Painting is what a slider waits for. Detail under a pixel goes, unless the region is tiny.
+    coarse = shapely.simplify(
+        shapes.to_numpy(), np.minimum(1.2, shapes.area.to_numpy() ** 0.5 / 25)
+    )
+    xs, ys = zip(*map(_outline, coarse[order]), strict=True)
     regions = {
         "xs": list(xs),
         "ys": list(ys),
@@ -133,6 +138,8 @@ def _map(network: pendler.Network, shapes: Any) -> Any:
         plot.patches(
             "xs", "ys", source=chosen, fill_color=None, line_color=colour, line_width=width
         )
+    if len(network) <= _MOST_NAMED:
+        _name(plot, network, shapes)
     plot.add_tools(
         models.HoverTool(
             renderers=[areas], tooltips="<b>@name</b><br>@text", point_policy="follow_mouse"
@@ -141,6 +148,22 @@ def _map(network: pendler.Network, shapes: Any) -> Any:
         models.WheelZoomTool(modifiers="ctrl"),  # which is also what a touchpad's pinch sends
     )
     return plot
+
+
+def _name(plot: Any, network: pendler.Network, shapes: Any) -> None:
+    places = shapes.centroid[~shapes.is_empty]
+    plot.text(
+        places.x.to_numpy(),
+        places.y.to_numpy(),
+        network.regions["name"][places.index].tolist(),
+        anchor="center",
+        padding=3,
+        border_radius=3,
+        background_fill_color="#ffffffd9",
+        text_color=INK,
+        text_font={"value": _FONT},
+        text_font_size="12px",
+    )
 
 
 def _outline(shape: Any) -> np.ndarray:

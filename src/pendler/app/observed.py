@@ -25,15 +25,18 @@ def observed(outcome: Outcome, chosen: int, region: str | None) -> dict[str, Any
     if series.per:
         residents = scenario.network.regions["population"]
         weights = residents.reindex(rows["region"]).fillna(1).to_numpy()
-    parts = rows[["observed", "predicted"]].mul(weights, axis=0).assign(weight=weights)
-    sums: pd.DataFrame = parts.groupby(rows["day"]).sum()
-    sums = sums.div(sums["weight"], axis=0) if series.per else sums
+    at, days = pd.factorize(rows["day"].to_numpy(), sort=True)
+    whole = np.bincount(at, weights) if series.per else 1
+    sums = {
+        key: np.bincount(at, weights * rows[key].to_numpy()) / whole
+        for key in ("observed", "predicted")
+    }
     return {
         "choices": [_describe(each, scenario.model) for each in scenario.observed],
         "chosen": chosen,
-        "days": sums.index.tolist(),
-        "observed": plain(sums["observed"].to_numpy()),
-        "predicted": plain(sums["predicted"].to_numpy()),
+        "days": days.tolist(),
+        "observed": plain(sums["observed"]),
+        "predicted": plain(sums["predicted"]),
         "error": error,
     }
 

@@ -24,9 +24,7 @@ class Outcome:
 
     @classmethod
     def of(cls, scenario: pendler.Scenario) -> Self:
-        every = math.ceil(scenario.days / _MOST_TIMES)
-        output = {"measures": None, "regions": None, "times": None, "every": every}
-        shown = scenario.replace(ensemble=None, output=output)
+        shown = _in_full(scenario)
         with ThreadPoolExecutor(1) as beside:  # the core leaves the interpreter free
             runs = beside.submit(_runs, shown)
             r0, notes = _r0(shown)
@@ -42,6 +40,16 @@ class Outcome:
 
 def has_commuters(scenario: pendler.Scenario) -> bool:
     return scenario.mobility.coupling != "none" and scenario.network.matrix.nnz > 0
+
+
+def _in_full(scenario: pendler.Scenario) -> pendler.Scenario:
+    """One run without chance, which keeps everything about as often as a chart can show."""
+    every = math.ceil(scenario.days / _MOST_TIMES)
+    everything = dict.fromkeys(("measures", "regions", "times", "every"))
+    is_narrowed = any(getattr(scenario.output, key) for key in everything)
+    if every == 1 and not (is_narrowed or scenario.ensemble.stochastic):
+        return scenario  # a copy would lay out the observations again
+    return scenario.replace(ensemble=None, output=everything | {"every": every})
 
 
 def _runs(scenario: pendler.Scenario) -> tuple[pendler.Run, pendler.Run | None]:

@@ -17,7 +17,8 @@ export function showFitting({ fit, progress }) {
   $("#free").hidden = !fit;
   $("#method").hidden = !fit || !!progress;
   $("#cancel").hidden = $("#progress").hidden = !progress;
-  $("#progress").value = progress?.share ?? 0;
+  if (progress?.share) $("#progress").value = progress.share;
+  else $("#progress").removeAttribute("value"); // busy, for an unknown time
   $("#doing").textContent = fit ? (progress?.doing ?? "") : "Upload cases to fit the model to them.";
   if (!fit) return;
   const tick = (name) => {

@@ -15,7 +15,10 @@ export class Stage {
     for (const [name, item] of Object.entries(description.figures)) {
       const views = await Bokeh.embed.embed_item(item);
       stage.#views.push(...views.roots);
-      stage.#documents[name] = views.roots[0].model.document;
+      const [plot] = views.roots;
+      stage.#documents[name] = plot.model.document;
+      // A plot takes no keys, so it needs neither a tab stop nor a frame when clicked.
+      plot.canvas_view.events_el.removeAttribute("tabindex");
     }
     // Bokeh's own way to say this evaluates text, which the page's security policy forbids.
     for (const chart of ["curves", "observations"]) {
