@@ -55,7 +55,7 @@ def _seeded(moments: Moments, arrival: np.ndarray) -> np.ndarray:
     """The regions that were given cases by the time that the epidemic arrived."""
     model, dynamics = moments.scenario.model, moments.at(0, alone=True)
     infected = moments.initial(dynamics, model.infected)[dynamics.rows(model.infected)]
-    seeded = infected.reshape(-1, len(arrival)).any(axis=0)
+    seeded = infected.reshape(-1, len(arrival)).sum(axis=0) > 0
     for day, compartment, people in moments.scenario._resolved.imports:
         seeded |= people.any(axis=0) & (day <= arrival) & (compartment in model.infected)
     return seeded

@@ -45,7 +45,9 @@ class Outcome:
             times = np.unique((day + np.arange(-100, 101) * spacing).clip(0, self._days))
             batch = self._run(max(self._scenario.days, times[-1]), times)
             infectious = batch.totals["infectious"][0]
-            day = times[infectious.argmax()]
+            day = times[top := infectious.argmax()]
+            if np.ptp(infectious[max(top - 1, 0) : top + 2]) < 1e-6 * infectious[top]:
+                break  # the true top is within a quarter of that
         return float(infectious.max()), float(day.round(4))
 
     def final_size(self) -> float:

@@ -51,7 +51,8 @@ def plot_model(model: Model | str | os.PathLike[str]) -> "Figure":
     left, right, bottom, top = xs.min() - 1, xs.max() + 1, ys.min() - 1.1, ys.max() + 1.2
     right = max(right, left + 6.5)
     with styled():
-        figure = Figure((right - left, top - bottom), layout="none")
+        figure = Figure((right - left, top - bottom))
+        figure.set_layout_engine("none")
         axes = figure.add_axes((0, 0, 1, 1), xlim=(left, right), ylim=(bottom, top))
         axes.set_axis_off()
         for name in model.compartments:
@@ -85,7 +86,7 @@ def _box(axes: "Axes", model: Model, name: str, centre: tuple[float, float], wid
 
     colour = next((c for role, c in _ROLES.items() if name in getattr(model, role)), MUTED)
     corner = centre[0] - width / 2, centre[1] - _BOX_HEIGHT / 2
-    style = {
+    style: dict[str, Any] = {
         "fc": (colour, 0.14),
         "ec": colour,
         "lw": 1.4,

@@ -142,6 +142,7 @@ def _draw_links(links: pd.DataFrame, scenario: Scenario, figure: "Figure") -> No
     axes.axvline(0, color=RULE, lw=0.8)
     axes.grid(False)
     axes.grid(True, axis="x")
+    axes.locator_params(axis="x", nbins=4)
     axes.xaxis.set_major_formatter(lambda x, _: short(x))
     axes.set_xlabel(f"infections by day {scenario.days:g}: effect × commuters")
     figure.suptitle("The links that matter most")
@@ -158,7 +159,8 @@ def _draw_eigenvalues(analysis: Analysis, figure: "Figure") -> None:
             values.real, values.imag.round(9), 18, [PALETTE[int(z > 1e-10)] for z in values.real]
         )
         state = {True: "stable", False: "unstable", None: "not determined"}[each.stable]
-        axes.set(title=f"{_words(name).capitalize()}: {state}", xlabel="real part, per day")
+        shown = {0: " (too many to find)", 1: " (the leading one alone)"}.get(len(values), "")
+        axes.set(title=f"{_words(name).capitalize()}: {state}", xlabel=f"real part, per day{shown}")
         axes.locator_params(nbins=4)
         axes.set_ylabel("imaginary part, per day")
 
