@@ -24,6 +24,14 @@ class Curvature:
         vector[self.local], vector[self.common] = local, common
         return vector
 
+    def times(self, columns: np.ndarray) -> np.ndarray:
+        """The product with a matrix that has a row for each unknown."""
+        local, common = columns[self.local], columns[self.common]
+        product = np.empty(columns.shape)
+        product[self.local] = self.blocks @ local + self.cross @ common
+        product[self.common] = self.border @ common + np.tensordot(self.cross, local, ((0, 1),) * 2)
+        return product
+
     def plus_diagonal(self, diagonal: np.ndarray) -> "Curvature":
         blocks = self.blocks + diagonal[self.local][:, :, None] * np.eye(self.local.shape[1])
         return replace(self, blocks=blocks, border=self.border + np.diag(diagonal[self.common]))
@@ -86,13 +94,22 @@ class Whitening:
         common = gradient[self._unit.common] - np.tensordot(local, self._cross, 2)
         return self._unit.joined(local, self._border @ common)
 
+    def inverse(self) -> tuple[np.ndarray, np.ndarray]:
+        """H⁻¹ as D + U·Uᵀ: the blocks of D by region, and U as unknown × common."""
+        roots, across = self._factors()
+        return roots @ roots.swapaxes(1, 2), across
+
     def inverse_blocks(self, at: np.ndarray) -> np.ndarray:
         """The part of H⁻¹ for each row of positions `at`, each within one region or the border."""
-        unit = self._unit
-        slots = unit.local.shape[1]
-        rows = np.zeros((len(self._scale), slots + len(unit.common)))
-        rows[unit.common, slots:] = self._border.T
-        rows[unit.local, :slots] = roots = self._blocks.swapaxes(1, 2)
-        rows[unit.local, slots:] = -roots @ self._cross @ self._border.T
-        chosen = rows[at] * self._scale[at][:, :, None]
+        roots, across = self._factors()
+        own = np.zeros((len(self._scale), roots.shape[2]))
+        own[self._unit.local] = roots
+        chosen = np.concatenate([own[at], across[at]], axis=-1)
         return chosen @ chosen.swapaxes(1, 2)
+
+    def _factors(self) -> tuple[np.ndarray, np.ndarray]:
+        unit, roots = self._unit, self._blocks.swapaxes(1, 2)
+        across = np.empty((len(self._scale), len(unit.common)))
+        across[unit.common] = self._border.T
+        across[unit.local] = -roots @ self._cross @ self._border.T
+        return roots * self._scale[unit.local][:, :, None], across * self._scale[:, None]

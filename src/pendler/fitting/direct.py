@@ -66,7 +66,9 @@ class DirectEstimate:
         first, last = np.cumsum(counts) - counts, np.cumsum(counts) - 1
         apart = 2.0 * (self._days + 1)
         wanted = np.arange(regions) * apart + days
-        after = np.searchsorted(part.place * apart + middles, wanted.T.ravel()).reshape(regions, -1).T
+        after = (
+            np.searchsorted(part.place * apart + middles, wanted.T.ravel()).reshape(regions, -1).T
+        )
         self._before, self._after = (
             np.clip(at, first, last).clip(0, len(middles) - 1) for at in (after - 1, after)
         )
@@ -77,18 +79,22 @@ class DirectEstimate:
     def __call__(self, counts: np.ndarray) -> np.ndarray:
         """From one value for each row of the series to period × 1 × region, or one shared."""
         rates = counts.clip(0) * self._per_day
-        daily = (rates[self._before] * (1 - self._along) + rates[self._after] * self._along)
+        daily = rates[self._before] * (1 - self._along) + rates[self._after] * self._along
         daily *= self._is_observed
         states = np.empty((self._days + 1, len(self._state) + 1, daily.shape[1]))
         states[0, :-1], states[:-1, -1] = self._state, daily
         for day in range(self._days):
             np.matmul(self._day, states[day], out=states[day + 1, :-1])
-        edges = (self._contacts @ states[:, :-1]).clip(0), states[:, self._susceptible] / self._residents
+        edges = (
+            (self._contacts @ states[:, :-1]).clip(0),
+            states[:, self._susceptible] / self._residents,
+        )
         pressure, susceptible = ((each[1:] + each[:-1]) / 2 for each in edges)
         susceptible = susceptible.clip(0.02) * self._is_observed
 
         infections, own, pressure, unweighted = (
-            self._by_period @ each for each in (daily, susceptible * pressure, pressure, susceptible)
+            self._by_period @ each
+            for each in (daily, susceptible * pressure, pressure, susceptible)
         )
         plain = unweighted / self._by_period.sum(axis=1, keepdims=True).clip(1)
         susceptible = np.where(pressure > 0, own / pressure.clip(1e-300), plain)

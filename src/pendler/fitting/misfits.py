@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 from scipy.special import gammaln
 
 from pendler.fitting.observations import Observations
@@ -14,6 +15,7 @@ class Misfit(ABC):
     """Predictions are in the files' units, with any axes before that of the rows."""
 
     parameters = 0  # that it estimates itself
+    dispersion: float | None = None
 
     def __init__(self, observations: Observations) -> None:
         self._observed, self._weights = observations.observed, observations.weights
@@ -28,6 +30,10 @@ class Misfit(ABC):
 
     def slopes(self, predicted: np.ndarray) -> np.ndarray:
         return self.stiffness(predicted) * (predicted - self._observed)
+
+    def least_variances(self, predicted: np.ndarray) -> np.ndarray | float:
+        """Of the observations, however near the fit comes."""
+        return 0.0
 
     def adapt(self, predicted: np.ndarray) -> bool:
         """Estimate what the misfit leaves open, and say whether that changed it."""
@@ -97,6 +103,10 @@ class Poisson(Misfit):
     def slopes(self, predicted: np.ndarray) -> np.ndarray:
         return (predicted >= 0) * super().slopes(predicted)
 
+    def least_variances(self, predicted: np.ndarray) -> np.ndarray | float:
+        is_of_people = self._floor == _FLOOR  # and not of shares of a population of 1
+        return is_of_people * self._weights / self.stiffness(predicted)
+
     def log_likelihood(self, predicted: np.ndarray) -> float:
         means, counts = self._means(predicted), self._counts - self._floor
         return float(self._weights @ (counts * np.log(means) - means - gammaln(counts + 1)))
@@ -104,6 +114,8 @@ class Poisson(Misfit):
 
 class NegativeBinomial(Poisson):
     """The variance of a count is mean + dispersion × mean²."""
+
+    dispersion: float
 
     def __init__(self, observations: Observations, dispersion: float | None) -> None:
         super().__init__(observations)
@@ -120,8 +132,6 @@ class NegativeBinomial(Poisson):
     def adapt(self, predicted: np.ndarray) -> bool:
         if not self.parameters:
             return False
-        from scipy.optimize import minimize_scalar
-
         found = minimize_scalar(
             lambda log: -self._likelihood(predicted, np.exp(log)),
             bounds=np.log([1e-6, 100]),

@@ -48,6 +48,9 @@ class Objective:
         if self._progress:
             self._progress(self._share, self._doing)
 
+    def stop_reporting(self) -> None:
+        self._progress = None
+
     def values(self, points: np.ndarray, *, rough: bool = False) -> np.ndarray:
         """For many points at once; infinite where one cannot be run."""
         size, found = self.predictor.at_once, []
@@ -64,10 +67,14 @@ class Objective:
         by_value = self.predictor.pull_back(slopes)
         return by_value * self.unknowns.slopes(point) + self.pooling.gradient(point)
 
-    def score(self, points: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+    def totals(self, points: np.ndarray, predicted: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            values = self.misfit.terms(predicted).sum(axis=1) + self.pooling.terms(points).sum(1)
-        values[~np.isfinite(values)] = np.inf
+            values = self.misfit.terms(predicted).sum(axis=1) + self.pooling.penalty(points)
+        return np.where(np.isfinite(values), values, np.inf)
+
+    def score(self, points: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+        """The `totals`, remembering the best."""
+        values = self.totals(points, predicted)
         if values.min() < self._least:
             self.best, self._least = points[values.argmin()].copy(), values.min()
         self.report()
@@ -81,6 +88,13 @@ class Objective:
         """Whether the observations are met so closely that every loss has its least value here."""
         return bool(abs(self.guide.ratios(self.predictor.at(point))).max() < _EXACT)
 
+    def is_met(self, point: np.ndarray) -> bool:
+        """Whether searching on is pointless. Few unknowns are cheap enough to take further."""
+        if not self.is_small:
+            return self.is_exact(point)
+        observed = self.observations.observed
+        return bool(abs(self.predictor.at(point) - observed).max() < 1e-9 * abs(observed).max())
+
     def sensitivities(self, point: np.ndarray, colours: int | None = 1) -> Sensitivities:
         return Sensitivities(self.predictor, point, None if self.is_small else colours, self.report)
 
@@ -89,7 +103,7 @@ class Objective:
         predicted = self.predictor.at(point)
         changed = self.misfit.adapt(predicted)
         trust = self.pooling.trust(data)
-        variances = noise.variances(self.observations, predicted, self.freedom(trust))
+        variances = noise.variances(self.observations, predicted, self.freedom(trust), typical=True)
         self.scatter = self._scatter(predicted, variances)
         changed |= self.pooling.adapt(point, self.scatter, trust, learn)
         self.accept(point)
@@ -105,14 +119,22 @@ class Objective:
 
     def freedom(self, trust: list[np.ndarray]) -> float:
         """The effective number of unknowns: those that pooling does not decide."""
-        return len(self.unknowns) - sum(float((1 - shares).clip(0, 1).sum()) for shares in trust)
+        return len(self.unknowns) - self.pooling.decided(trust)
+
+    def freedom_at(self, point: np.ndarray) -> float:
+        if not self.pooling.ties:
+            return len(self.unknowns)
+        stiffness = self.goal.stiffness(self.predictor.at(point))
+        return self.freedom(self.pooling.trust(self.sensitivities(point).curvature(stiffness)))
 
     def _scatter(self, predicted: np.ndarray, variances: np.ndarray) -> np.ndarray:
         """The factor by which the misfit overstates the evidence: 1 for a true likelihood."""
         stiffness, region = self.misfit.stiffness(predicted), self.observations.region + 1
         evidence = stiffness * predicted**2 + 1e-300
         size = len(self.predictor.scenario.network) + 1
-        spread, total = (np.bincount(region, w, size) for w in (evidence * stiffness * variances, evidence))
+        spread, total = (
+            np.bincount(region, w, size) for w in (evidence * stiffness * variances, evidence)
+        )
         overall = spread.sum() / total.sum()
         by_region = np.where(total > 1e-200, spread / total.clip(1e-200), overall)[1:]
         scatter = np.full(len(self.unknowns), overall)

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pendler.engine.request import Batch, Request
+from pendler.engine.request import Request
 from pendler.engine.result import dates_of, day_index
 from pendler.engine.simulator import Simulator
 from pendler.scenarios.observed_series import Series, reporting_name, series_of
 from pendler.scenarios.scenario import Scenario, as_scenario
 from pendler.values.errors import InputError, warn
 from pendler.values.field import Field
+
+Arrays = dict[str, np.ndarray]  # by name; a run has its series, member × time × group × region
 
 
 def residuals(scenario: Scenario) -> pd.DataFrame:
@@ -25,7 +27,7 @@ def residuals(scenario: Scenario) -> pd.DataFrame:
     """
     observations = Observations(as_scenario(scenario))
     batch = Simulator(scenario, observations.request).run()
-    return observations.table(observations.predict(batch)[0])
+    return observations.table(observations.predict(batch.series)[0])
 
 
 class Part:
@@ -76,10 +78,10 @@ class Part:
         period, region = self.cells(share)
         return share.values[period, :, 0, region].T * self._factor
 
-    def people_in(self, batch: Batch) -> np.ndarray:
+    def people_in(self, run: Arrays) -> np.ndarray:
         """member × row."""
         series = self.series
-        values = batch.series[series.measure.name]
+        values = run[series.measure.name]
         values = values.sum(axis=2) if series.group is None else values[:, :, series.group]
         values = values.sum(axis=2, keepdims=True) if series.is_total else values
         levels = values.cumsum(axis=1) if series.counts_events else values
@@ -135,22 +137,22 @@ class Observations:
     def __len__(self) -> int:
         return len(self.observed)
 
-    def predict(self, batch: Batch, shares: Mapping[str, Field] | None = None) -> np.ndarray:
+    def predict(self, run: Arrays, shares: Mapping[str, Field] | None = None) -> np.ndarray:
         """member × row, in the files' units. `shares` replace the reporting shares, by name."""
-        return np.hstack([part.people_in(batch) * part.factor(shares or {}) for part in self.parts])
+        return np.hstack([part.people_in(run) * part.factor(shares or {}) for part in self.parts])
 
     def pull_back(
-        self, by_row: np.ndarray, batch: Batch, shares: Mapping[str, Field]
-    ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        self, by_row: np.ndarray, run: Arrays, shares: Mapping[str, Field]
+    ) -> tuple[Arrays, Arrays]:
         """From the gradient by each prediction to those by the series and by the `shares`."""
-        by_series = {name: np.zeros(values.shape) for name, values in batch.series.items()}
+        by_series = {name: np.zeros(values.shape) for name, values in run.items()}
         by_share = {name: np.zeros(share.values.shape) for name, share in shares.items()}
         for part in self.parts:
             slopes = by_row[part.rows]
             part.pull_back(slopes * part.factor(shares)[0], by_series[part.series.measure.name])
             if part.reporting in shares:
                 period, region = part.cells(shares[part.reporting])
-                unreported = part.people_in(batch) * part.factor({part.reporting: Field.constant(1)})
+                unreported = part.people_in(run) * part.factor({part.reporting: Field.constant(1)})
                 np.add.at(by_share[part.reporting], (period, 0, 0, region), slopes * unreported[0])
         return by_series, by_share
 

@@ -4,7 +4,7 @@ Each tie is a normal prior on logarithms, whose spread is learnt from the estima
 against the data by the scatter of the residuals, so that it vanishes where the data are exact.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,106 +14,149 @@ from pendler.fitting.unknowns import Unknown, Unknowns
 # Spreads of logarithms, before the estimates say more.
 _BETWEEN_REGIONS, _BETWEEN_INITIAL_VALUES, _BETWEEN_WEEKS = 0.3, 2.0, 0.3
 _CONFIDENCE = 4  # in those, as a number of estimates
+_LOOSER = 0.8  # over time: local outbreaks bring more large changes than a normal prior expects
 
 
 @dataclass(eq=False)
 class Tie:
-    """For each row of positions `at`, its `contrasts` over time should be near the `level`."""
+    """For each row of positions `at`, its `contrasts` over time should be near those of the rest.
+
+    The level that a group's regions share is their mean, times `centring`: one region alone expects
+    no change from week to week, and many expect the change of all.
+    """
 
     at: np.ndarray  # (group and region) × period
     groups: int
     contrasts: np.ndarray  # contrast × period
+    centring: float
     usual: float
     spread: float
-    level: np.ndarray
+    scatter: np.ndarray  # by row, as a column
+    strength: float
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self.scatter * self.strength / self.spread**2
 
     def of(self, points: np.ndarray) -> np.ndarray:
         return points[..., self.at] @ self.contrasts.T
 
-    def centre(self, point: np.ndarray, trust: np.ndarray) -> None:
-        """On the mean of each group's regions, by how far the data decide each."""
-        regions = len(self.at) // self.groups
-        found, trust = (each.reshape(self.groups, regions, -1) for each in (self.of(point), trust))
-        level = self.level.reshape(found.shape)[:, 0]
-        # Estimates lean towards the old level, so its mean alone would get there slowly.
-        mean = level + (found.mean(axis=1) - level) / trust.mean(axis=1).clip(0.3, 1)
-        is_change = self.contrasts[0].sum() < 0.5  # which one region alone expects to be none
-        self.level = np.repeat(mean * (1 - is_change / regions), regions, axis=0)
+    def level(self, points: np.ndarray) -> np.ndarray:
+        """For each row and contrast."""
+        found, shares = self.of(points), self._shares()
+        by_group = found.reshape(*found.shape[:-2], *shares.shape[:2], -1)
+        means = (shares * by_group).sum(axis=-2)
+        return self.centring * means.repeat(shares.shape[1], axis=-2)
+
+    def through_level(self, weights: np.ndarray, size: int) -> np.ndarray:
+        """The part of the penalty's curvature that is lost as the level follows the estimates."""
+        found, square = np.zeros((size, size)), self.contrasts.T @ self.contrasts
+        by_group = self.at.reshape(self.groups, -1), weights.reshape(self.groups, -1)
+        for at, own in zip(*by_group, strict=True):
+            among = self.centring * np.outer(own, own / (own.sum() or 1))
+            found[np.ix_(at, at)] = np.kron(among, square)
+        return found
+
+    def _shares(self) -> np.ndarray:
+        scatter = self.scatter.reshape(self.groups, -1, 1) + 1e-300
+        return scatter / scatter.sum(axis=1, keepdims=True)
 
 
 class Pooling:
     def __init__(self, unknowns: Unknowns, strength: float) -> None:
-        self._strength = strength
-        self.ties = [tie for each in unknowns for tie in _ties(each)] if strength else []
-        self._scatter = np.zeros(len(unknowns))
-        self._is_centred = False
+        self.ties = [tie for each in unknowns for tie in _ties(each, strength)] if strength else []
 
     def suspend(self) -> None:
         """Until `adapt` has weighed it against a new misfit."""
-        self._scatter = np.zeros(len(self._scatter))
+        for tie in self.ties:
+            tie.scatter = np.zeros(tie.scatter.shape)
 
-    def _weights(self, tie: Tie) -> np.ndarray:
-        return self._scatter[tie.at[:, :1]] * self._strength / tie.spread**2
+    def penalty(self, points: np.ndarray) -> np.ndarray:
+        total = np.zeros(len(points))
+        for tie in self.ties:
+            level = tie.level(points)
+            squares = (tie.of(points) - level) ** 2
+            if 0 < tie.centring < 1:  # the level's own pull towards no change
+                squares += level**2 * (1 / tie.centring - 1)
+            total += (tie.weights * squares).sum(axis=(1, 2)) / 2
+        return total
 
-    def terms(self, points: np.ndarray) -> np.ndarray:
-        """The penalty, by the first position of each row of each tie."""
+    def own_penalties(self, points: np.ndarray, around: np.ndarray) -> np.ndarray:
+        """By the first position of each row, with the levels held at those of `around`."""
         terms = np.zeros(points.shape)
         for tie in self.ties:
-            squares = self._weights(tie) * (tie.of(points) - tie.level) ** 2
-            terms[..., tie.at[:, 0]] += squares.sum(axis=-1) / 2
+            squares = tie.weights * (tie.of(points) - tie.level(around)) ** 2
+            terms[:, tie.at[:, 0]] += squares.sum(axis=2) / 2
         return terms
 
     def gradient(self, point: np.ndarray) -> np.ndarray:
         gradient = np.zeros(len(point))
         for tie in self.ties:
-            gradient[tie.at] += self._weights(tie) * (tie.of(point) - tie.level) @ tie.contrasts
+            gradient[tie.at] += tie.weights * (tie.of(point) - tie.level(point)) @ tie.contrasts
         return gradient
 
-    def added_to(self, curvature: Curvature, *, squared: bool = False) -> Curvature:
-        """With the penalty's curvature or, `squared`, the variance of its gradient."""
+    def added_to(
+        self, curvature: Curvature, *, squared: bool = False, centred: bool = True
+    ) -> Curvature:
+        """With the penalty's curvature or, `squared`, the variance of its gradient.
+
+        Only a full matrix can hold that the levels are `centred` on the estimates. Otherwise they
+        count as known, which among many regions they nearly are.
+        """
         for tie in self.ties:
-            weights = self._weights(tie) * (self._scatter[tie.at[:, :1]] if squared else 1)
+            weights = tie.weights * (tie.scatter if squared else 1)
             blocks = weights[:, :, None] * (tie.contrasts.T @ tie.contrasts)
             curvature = curvature.plus_blocks(tie.at, blocks)
+            if centred and not curvature.local.size:
+                lost = tie.through_level(weights, len(curvature.border))
+                curvature = replace(curvature, border=curvature.border - lost)
         return curvature
 
     def trust(self, data: Curvature) -> list[np.ndarray]:
         """For each tie, row and contrast: the share of it that the data decide."""
-        whitening = Whitening(self.added_to(data)) if self.ties else None
-        return [
-            1 - self._weights(tie) * (tie.contrasts @ whitening.inverse_blocks(tie.at) * tie.contrasts).sum(2)
-            for tie in self.ties
-            if whitening
-        ]
+        if not self.ties:
+            return []
+        whitening, found = Whitening(self.added_to(data, centred=False)), []
+        for tie in self.ties:
+            variances = (tie.contrasts @ whitening.inverse_blocks(tie.at) * tie.contrasts).sum(2)
+            found.append((1 - tie.weights * variances).clip(0, 1))
+        return found
+
+    def decided(self, trust: list[np.ndarray]) -> float:
+        """How many unknowns the ties decide, in place of the data."""
+        return sum(
+            float((1 - shares).sum()) * (1 - tie.centring * tie.groups / len(tie.at))
+            for tie, shares in zip(self.ties, trust, strict=True)
+        )
 
     def adapt(
         self, point: np.ndarray, scatter: np.ndarray, trust: list[np.ndarray], learn: bool
     ) -> bool:
         """Follow the estimates, and say whether that made a difference."""
-        before = [(self._weights(tie), tie.level) for tie in self.ties]
-        self._scatter, changed = scatter, False
-        for tie, shares, (weights, level) in zip(self.ties, trust, before, strict=True):
-            tie.centre(point, shares if self._is_centred else np.ones(shares.shape))
+        changed = False
+        for tie, shares in zip(self.ties, trust, strict=True):
+            before, tie.scatter = tie.weights, scatter[tie.at[:, :1]]
             if learn:
-                squares = ((tie.of(point) - tie.level) ** 2).sum() + _CONFIDENCE * tie.usual**2
-                tie.spread = np.sqrt(squares / (shares.clip(0).sum() + _CONFIDENCE))
+                squares = ((tie.of(point) - tie.level(point)) ** 2).sum()
+                count = shares.sum() * (1 - tie.centring * tie.groups / len(tie.at))
+                tie.spread = np.sqrt((squares + _CONFIDENCE * tie.usual**2) / (count + _CONFIDENCE))
             # How far the estimates will move, as a share of their standard errors.
-            growth = abs(self._weights(tie) - weights) / (self._weights(tie) + weights + 1e-300)
-            pull = (2 * growth + abs(tie.level - level) / tie.spread) * np.sqrt((1 - shares).clip(0))
-            changed |= not weights.any() or pull.mean() > 0.03 or growth.mean() > 0.9
-        self._is_centred = True
+            growth = abs(tie.weights - before) / (tie.weights + before + 1e-300)
+            pull = 2 * growth * np.sqrt(1 - shares)
+            changed |= not before.any() or pull.mean() > 0.03 or growth.mean() > 0.9
         return changed
 
 
-def _ties(unknown: Unknown) -> list[Tie]:
-    periods, groups, _ = unknown.at.shape
+def _ties(unknown: Unknown, strength: float) -> list[Tie]:
+    periods, groups, regions = unknown.at.shape
     at, ties = unknown.at.reshape(periods, -1).T, []
     if unknown.by_region:
         usual = _BETWEEN_INITIAL_VALUES if unknown.is_initial else _BETWEEN_REGIONS
-        ties.append((np.full((1, periods), 1 / periods), usual))
+        ties.append((np.full((1, periods), 1 / periods), 1.0, usual, strength))
     if periods > 1:
-        ties.append((np.diff(np.eye(periods), axis=0), _BETWEEN_WEEKS * np.sqrt(unknown.days[1] / 7)))
+        usual = _BETWEEN_WEEKS * np.sqrt(unknown.days[1] / 7)
+        ties.append((np.diff(np.eye(periods), axis=0), 1 - 1 / regions, usual, strength * _LOOSER))
     return [
-        Tie(at, groups, contrasts, usual, usual, np.zeros((len(at), len(contrasts))))
-        for contrasts, usual in ties
+        Tie(at, groups, contrasts, centring, usual, usual, np.zeros((len(at), 1)), weight)
+        for contrasts, centring, usual, weight in ties
     ]

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from pendler.engine.rates import rates_of
-from pendler.engine.request import Batch
 from pendler.engine.simulator import Job, Simulator
+from pendler.engine.steps import first_step
 from pendler.engine.timeline import Timeline
 from pendler.engine.tracer import Tracer
-from pendler.fitting.observations import Observations
+from pendler.fitting.observations import Arrays, Observations
 from pendler.fitting.unknowns import Unknowns
 from pendler.scenarios.initial import initial_state
 from pendler.scenarios.observed_initial import Outset
@@ -25,6 +26,14 @@ _FEW_PLACES = 30  # whose runs cost next to nothing
 _MOST_STEPS = 1_000_000
 _NUMBERS_AT_ONCE = 4_000_000
 _NUDGE = 1e-100
+
+
+class Traces(Protocol):
+    """A solver that can take the place of the engine's Tracer."""
+
+    def forward(self, values: Mapping[str, Field]) -> Arrays: ...
+
+    def backward(self, by_series: Arrays) -> Arrays: ...
 
 
 class Predictor:
@@ -43,13 +52,16 @@ class Predictor:
         self._reach = _FINE if strata.population.size <= _FEW_PLACES else _ROUGH
         self._reach *= min(1, solver.tolerance / 1e-6) ** 0.25
         self._held: int | None = None
-        self._traced: tuple[np.ndarray, dict[str, Field], Batch | None, np.ndarray] | None = None
+        self._traced: tuple[np.ndarray, dict[str, Field], Arrays | None, np.ndarray] | None = None
+        self._other: Traces | None = None
         self._outset = None
         initial = scenario.initial
         if isinstance(initial, str) or any(isinstance(each, str) for each in initial.values()):
             with unheard():
                 outset = Outset(scenario, strata)
-            self._outset = outset if any(u.name in outset.depends_on for u in self.unknowns) else None
+            self._outset = (
+                outset if any(u.name in outset.depends_on for u in self.unknowns) else None
+            )
 
     @property
     def has_gradient(self) -> bool:
@@ -63,6 +75,10 @@ class Predictor:
         with np.errstate(all="ignore"):
             return self._outset.fields(self.scenario._resolved.fields | free) | free
 
+    def solve_with(self, tracer: Traces) -> None:
+        """Take single points and their gradients from another solver."""
+        self._other, self._traced = tracer, None
+
     def hold_step(self, point: np.ndarray) -> None:
         """Keep the step that suits this point for those near it, so that the loss is smooth."""
         if self._given_step:
@@ -70,7 +86,7 @@ class Predictor:
         needed = self._per_day(self.job(self.unknowns.values(point)), self._reach)
         if not (self._held and needed <= self._held <= 2 * needed):
             self._held = needed
-            if self._traced and self._traced[2] and self._traced[2].step != 1 / needed:
+            if self._traced and self._tracer.step != 1 / needed:
                 self._traced = None
 
     def job(self, values: np.ndarray) -> Job:
@@ -98,19 +114,36 @@ class Predictor:
             self._traced = None
             fields = self.fields(self.unknowns.values(point))
             with unheard():
-                batch = self._trace(self._split(fields)[0])
+                series = self._trace(self._split(fields)[0])
             predicted = np.full(len(self.observations), np.nan)
-            if batch:
-                predicted = self.observations.predict(batch, self._split(fields)[1])[0]
-            self._traced = point.copy(), fields, batch, predicted
+            if series:
+                predicted = self.observations.predict(series, self._split(fields)[1])[0]
+            self._traced = point.copy(), fields, series, predicted
         return self._traced[3]
+
+    def as_simulated(self, point: np.ndarray) -> np.ndarray:
+        """With the scenario's own solver, as a run of the fitted scenario gives them."""
+        fields, shares = self._split(self.fields(self.unknowns.values(point)))
+        with unheard():
+            return self.observations.predict(self.simulator.run(fields).series, shares)[0]
+
+    def precisely(self, point: np.ndarray) -> np.ndarray:
+        """With next to no error of the solver."""
+        values = self.unknowns.values(point)
+        with unheard():
+            job = self.job(values)
+            step = first_step(self.simulator, job)
+            batch = self.simulator.solve(job, "adaptive", step, tolerance=1e-11)
+        return self.observations.predict(batch.series, self._split(self.fields(values))[1])[0]
 
     def pull_back(self, by_row: np.ndarray) -> np.ndarray:
         """From the gradient by each prediction to that by each free value."""
         assert self._traced and self._traced[2]
-        _, fields, batch, _ = self._traced
-        by_series, by_share = self.observations.pull_back(by_row, batch, self._split(fields)[1])
-        by_field = self._tracer.backward(by_series)[0] | by_share
+        _, fields, series, _ = self._traced
+        by_series, by_share = self.observations.pull_back(by_row, series, self._split(fields)[1])
+        other = self._other
+        by_field = other.backward(by_series) if other else self._tracer.backward(by_series)[0]
+        by_field |= by_share
         gradient = np.empty(len(self.unknowns))
         for each in self.unknowns:
             gradient[each.at] = by_field[each.name][:, 0]
@@ -128,7 +161,9 @@ class Predictor:
         for group in range(len(gradient)):
             nudged = values.astype(complex)
             nudged[0, 0, group] += 1j * _NUDGE
-            given = self.scenario._resolved.fields | fields | {name: Field(nudged, fields[name].days)}
+            given = (
+                self.scenario._resolved.fields | fields | {name: Field(nudged, fields[name].days)}
+            )
             for compartment, field in self._outset.fields(given).items():
                 if not self.unknowns.get(compartment):
                     by_region = (by_field[compartment] * field.values.imag).sum(axis=(0, 1, 2))
@@ -141,9 +176,11 @@ class Predictor:
         tracer.method, tracer.simulator = self._method, self.simulator
         return tracer
 
-    def _trace(self, fields: dict[str, Field]) -> Batch | None:
+    def _trace(self, fields: dict[str, Field]) -> Arrays | None:
         self.runs += 1
         try:
+            if self._other:
+                return self._other.forward(fields)
             self._tracer.step = self._step(self.simulator.prepare(fields), rough=False)
             batch = self._tracer.forward(fields)
         except InputError as error:
@@ -151,7 +188,7 @@ class Predictor:
             return None
         if batch.failed[0]:
             self.fault = "the solver's step is too long for these rates"
-        return None if batch.failed[0] else batch
+        return None if batch.failed[0] else batch.series
 
     def _batch(self, values: np.ndarray, rough: bool) -> np.ndarray:
         predicted = np.full((len(values), len(self.observations)), np.nan)
@@ -171,7 +208,9 @@ class Predictor:
                 return np.vstack([self._batch(half, rough) for half in np.array_split(values, 2)])
             return predicted
         self.runs += job.members
-        found = self.observations.predict(batch, self._split(self.unknowns.fields(values[sound]))[1])
+        found = self.observations.predict(
+            batch.series, self._split(self.unknowns.fields(values[sound]))[1]
+        )
         predicted[sound] = np.where(batch.failed[:, None], np.nan, found)
         return predicted
 

@@ -50,13 +50,17 @@ class Sensitivities:
         self._rows = _rows_by_region(region, regions)
         self._by_local = np.zeros((*self.local.shape, self._rows.shape[1]))
         colour = colour_regions(predictor.scenario.network, colours or 1)
-        runs = [(slot, colour == c) for slot in range(self.local.shape[1]) for c in np.unique(colour)]
+        runs = [
+            (slot, colour == c) for slot in range(self.local.shape[1]) for c in np.unique(colour)
+        ]
         for k, slopes in self._slopes([self.local[alike, slot] for slot, alike in runs], signs):
             slot, alike = runs[k]
             own = np.append(slopes, 0)[self._rows[alike]]
             self._by_local[alike, slot] = own * signs[self.local[alike, slot], None]
 
-    def _slopes(self, nudges: list[np.ndarray], signs: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    def _slopes(
+        self, nudges: list[np.ndarray], signs: np.ndarray
+    ) -> Iterator[tuple[int, np.ndarray]]:
         """Along each set of positions. A nudge that cannot be run is tried the other way."""
         predictor = self._predictor
         for first in range(0, len(nudges), predictor.at_once - 1):
@@ -68,7 +72,9 @@ class Sensitivities:
             for k, predicted in enumerate(nudged):
                 change = predicted - base
                 if np.isnan(change[0]):
-                    change = np.nan_to_num(np.subtract(*predictor.many(self.point - steps[[0, k + 1]])))
+                    change = np.nan_to_num(
+                        np.subtract(*predictor.many(self.point - steps[[0, k + 1]]))
+                    )
                 yield first + k, change / _NUDGE
             self._tick()
 
@@ -103,7 +109,9 @@ def colour_regions(network: Network, colours: int) -> np.ndarray:
     colour = np.zeros(len(network), dtype=int)
     if colours == 1:
         return colour
-    shares = sparse.diags_array(1 / network.population.clip(1e-300)) @ (network.matrix + network.matrix.T)
+    shares = sparse.diags_array(1 / network.population.clip(1e-300)) @ (
+        network.matrix + network.matrix.T
+    )
     ties = sparse.csr_array(shares + shares.T)
     met = np.zeros((len(network), colours))
     for region in np.argsort(-network.population, kind="stable"):

@@ -13,7 +13,9 @@ from pendler.values.errors import InputError, warn
 def ready_to_fit(scenario: Scenario) -> Scenario:
     """With something free, a loss, a method and someone infected."""
     if not as_scenario(scenario).observed:
-        raise InputError("there is nothing to fit to: add an [observed] table, or give --cases FILE")
+        raise InputError(
+            "there is nothing to fit to: add an [observed] table, or give --cases FILE"
+        )
     if scenario.ensemble.stochastic:
         raise InputError(
             "a stochastic run has no single course to fit; fit with [ensemble] stochastic = false, "

@@ -23,11 +23,15 @@ def find_starts(objective: Objective, most: int) -> list[np.ndarray]:
         points[1] = direct
     values = objective.values(points, rough=True)
     if not np.isfinite(values).any():
-        raise InputError(f"[fit]: no values within the bounds can be run: {objective.predictor.fault}")
+        raise InputError(
+            f"[fit]: no values within the bounds can be run: {objective.predictor.fault}"
+        )
     chosen = list(np.argsort(values, kind="stable")[:most])
     if most > 1 and 0 not in chosen:
         chosen[-1] = 0
-    return [points[at].clip(unknowns.low, unknowns.high) for at in chosen if np.isfinite(values[at])]
+    return [
+        points[at].clip(unknowns.low, unknowns.high) for at in chosen if np.isfinite(values[at])
+    ]
 
 
 def spread_out(objective: Objective, count: int, random: np.random.Generator) -> np.ndarray:
@@ -45,7 +49,9 @@ def _from_counts(objective: Objective) -> np.ndarray | None:
     """For a contact rate that varies: the direct estimate, corrected for as long as that pays."""
     predictor, unknowns = objective.predictor, objective.unknowns
     model = predictor.scenario.model
-    rates = [each for each in unknowns if any(each.name in r.names for r in model.infectious.values())]
+    rates = [
+        each for each in unknowns if any(each.name in r.names for r in model.infectious.values())
+    ]
     rate = next((each for each in rates if each.name == contact_rate(model)), None)
     parts = [
         part

@@ -48,7 +48,9 @@ class Unknowns:
                     raise unknown("parameter", name, known)
                 with located(name):
                     columns.append(self._add(name, free, sum(len(c[0]) for c in columns)))
-        self.own, self.least, self.most, self._unit = map(np.concatenate, zip(*columns, strict=True))
+        self.own, self.least, self.most, self._unit = map(
+            np.concatenate, zip(*columns, strict=True)
+        )
         self.start, self.low, self.high = map(self.point, (self.own, self.least, self.most))
 
     def __len__(self) -> int:
@@ -56,6 +58,10 @@ class Unknowns:
 
     def __iter__(self) -> Iterator[Unknown]:
         return iter(self._each.values())
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._each)
 
     def get(self, name: str) -> Unknown | None:
         return self._each.get(name)
@@ -65,7 +71,9 @@ class Unknowns:
 
     def values(self, point: np.ndarray) -> np.ndarray:
         within = (np.sinh(point.clip(self.low, self.high)) * self._unit).clip(self.least, self.most)
-        return np.where(point <= self.low, self.least, np.where(point >= self.high, self.most, within))
+        return np.where(
+            point <= self.low, self.least, np.where(point >= self.high, self.most, within)
+        )
 
     def slopes(self, point: np.ndarray) -> np.ndarray:
         """Of each value by its coordinate."""
@@ -93,7 +101,11 @@ class Unknowns:
         self._check(name, free)
         periods = np.ceil(self._last_day / free.every - 1e-9).clip(1) if free.every else 1
         groups, regions = residents.shape
-        shape = (int(periods), groups if "group" in free.by else 1, regions if "region" in free.by else 1)
+        shape = (
+            int(periods),
+            groups if "group" in free.by else 1,
+            regions if "region" in free.by else 1,
+        )
         if np.prod(shape, dtype=float) > _MOST:
             raise InputError(f"that makes over {_MOST:,} values; choose a longer `every`")
         days = np.arange(periods) * (free.every or 1.0)
@@ -117,7 +129,9 @@ class Unknowns:
             unit = 0.02 * (np.clip(abs(own).mean(), least, most) or (most - least) / 10)
         own = own.mean(axis=tuple(k for k in range(3) if shape[k] == 1), keepdims=True)
         own = np.clip(own, least, most)
-        return [np.broadcast_to(each, shape).ravel() * 1.0 for each in (own, least, most, abs(unit))]
+        return [
+            np.broadcast_to(each, shape).ravel() * 1.0 for each in (own, least, most, abs(unit))
+        ]
 
     def _check(self, name: str, free: Free) -> None:
         scenario = self._scenario
@@ -137,7 +151,10 @@ class Unknowns:
         if given and name not in scenario.model.compartments:
             periods, _, groups, regions = given.values.shape
             lost = {"time": periods > 1 and not free.every}
-            lost |= {k: size > 1 and k not in free.by for k, size in (("group", groups), ("region", regions))}
+            lost |= {
+                k: size > 1 and k not in free.by
+                for k, size in (("group", groups), ("region", regions))
+            }
             for axis in (axis for axis, is_lost in lost.items() if is_lost):
                 warn(f"[fit.free]: {name} differs by {axis} in the scenario, but not in the fit")
 

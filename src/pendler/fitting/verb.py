@@ -42,5 +42,5 @@ def fit(scenario: Scenario, *, progress: Progress | None = None, threads: int | 
             objective.report(1, "done")
         except KeyboardInterrupt:
             cancelled = True
-    picked = scenario.fit is None or scenario.fit.method == "auto"
-    return Fit(objective, warnings, converged=converged, cancelled=cancelled, picked=picked)
+    objective.stop_reporting()
+    return Fit(scenario, objective, warnings, converged=converged, cancelled=cancelled)

@@ -10,7 +10,6 @@ _SWEEPS = 60
 _FEW_REGIONS = 8
 
 
-
 def bisect(objective: Objective) -> bool:
     """Regions are searched side by side, again and again until they no longer move each other."""
     unknowns = objective.unknowns
@@ -20,7 +19,9 @@ def bisect(objective: Objective) -> bool:
             "[fit]: bisection searches one value, shared or by region, with no `every`; "
             'for more, use method = "gradient" or "pso"'
         )
-    tolerance = objective.settings.tolerance or 1e-6 * min(1, (unknowns.most - unknowns.least).max())
+    tolerance = objective.settings.tolerance or 1e-6 * min(
+        1, (unknowns.most - unknowns.least).max()
+    )
     objective.report(0, "bracketing the minimum")
     low, high = _bracket(objective)
     values = (low + high) / 2
@@ -33,7 +34,9 @@ def bisect(objective: Objective) -> bool:
         adapted = adapted and objective.adapt_at(point)
         if not adapted and (not each.by_region or (sweep and moved.max() <= 2 * tolerance)):
             return True
-        reach = np.maximum(3 * moved + moved.max() / 2, 8 * tolerance) + adapted * 0.02 * abs(values)
+        reach = np.maximum(3 * moved + moved.max() / 2, 8 * tolerance) + adapted * 0.02 * abs(
+            values
+        )
         low, high = (values - reach).clip(unknowns.least), (values + reach).clip(max=unknowns.most)
     return False
 
@@ -47,7 +50,9 @@ def _bracket(objective: Objective) -> tuple[np.ndarray, np.ndarray]:
     for _ in range(2):
         losses = _own_losses(objective, grid)
         if not np.isfinite(losses).any():
-            raise InputError(f"[fit]: no value within the bounds can be run: {objective.predictor.fault}")
+            raise InputError(
+                f"[fit]: no value within the bounds can be run: {objective.predictor.fault}"
+            )
         best = np.take_along_axis(grid, losses.argmin(axis=0)[None], axis=0)
         low = np.where(grid < best, grid, unknowns.least).max(axis=0)
         high = np.where(grid > best, grid, unknowns.most).min(axis=0)
@@ -55,7 +60,9 @@ def _bracket(objective: Objective) -> tuple[np.ndarray, np.ndarray]:
     return low, high
 
 
-def _dichotomy(objective: Objective, low: np.ndarray, high: np.ndarray, tolerance: float) -> np.ndarray:
+def _dichotomy(
+    objective: Objective, low: np.ndarray, high: np.ndarray, tolerance: float
+) -> np.ndarray:
     """Compare the loss just either side of the middle, and keep the better half."""
     unknowns, apart = objective.unknowns, tolerance / 2
     for _ in range(200):
@@ -80,6 +87,7 @@ def _own_losses(objective: Objective, values: np.ndarray) -> np.ndarray:
         return objective.values(points)[:, None]
     predicted = objective.predictor.many(points)
     objective.score(points, predicted)
-    region = objective.observations.region + 1
-    own = [np.bincount(region, terms, values.shape[1] + 1)[1:] for terms in objective.misfit.terms(predicted)]
-    return np.nan_to_num(own + objective.pooling.terms(points), nan=np.inf, posinf=np.inf)
+    region, size = objective.observations.region + 1, values.shape[1] + 1
+    own = [np.bincount(region, terms, size)[1:] for terms in objective.misfit.terms(predicted)]
+    losses = own + objective.pooling.own_penalties(points, points.mean(axis=0))
+    return np.nan_to_num(losses, nan=np.inf, posinf=np.inf)

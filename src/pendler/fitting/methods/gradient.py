@@ -1,5 +1,6 @@
 """SciPy's L-BFGS-B on adjoint gradients, in coordinates in which the loss is nearly round."""
 
+import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +11,11 @@ from pendler.fitting.objective import Objective
 from pendler.fitting.sensitivities import Sensitivities, fit_in_memory
 from pendler.fitting.start import find_starts
 
-import os
 DEBUG = os.environ.get("FITDEBUG")
 
 _STRIDE = 1.0  # the longest first step of a round, as a logarithm
-_ADAPTATIONS = 10
+_ADAPTATIONS, _LEAPS = 10, 6
+_NO_GAIN = 1e-4  # of the mean loss of one observation
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,13 @@ def descend(objective: Objective) -> bool:
     objective.report(0.02, "looking for a start")
     several = objective.is_small and len(objective.unknowns) > 1
     starts, ends = find_starts(objective, 3 if several else 1), []
-    if not objective.is_small and objective.is_exact(starts[0]):
+    if objective.is_met(starts[0]):
         objective.accept(starts[0])
         return True
     for number, start in enumerate(starts):
         begin, span = 0.1 + 0.9 * number / len(starts), 0.9 / len(starts)
-        objective.use(objective.guide)
-        objective.report(begin, "fitting on the log scale")
-        _rounds(objective, start, Aim(1, 1e-4, min(_limit(objective), 60), (begin, begin + span / 3)))
-        converged = polish(objective, objective.best, (begin + span / 3, begin + span))
+        near = approach(objective, start, (begin, begin + span / 3))
+        converged = polish(objective, near, (begin + span / 3, begin + span))
         ends.append((objective.best, converged))
         if objective.is_exact(objective.best):
             break
@@ -50,6 +49,14 @@ def descend(objective: Objective) -> bool:
         if (winner := int(np.argmin(misfits))) < len(ends) - 1:
             return polish(objective, ends[winner][0], (1, 1))
     return ends[-1][1]
+
+
+def approach(objective: Objective, point: np.ndarray, progress: tuple[float, float]) -> np.ndarray:
+    """Near the minimum, by a loss on the log scale."""
+    objective.use(objective.guide)
+    objective.report(progress[0], "fitting on the log scale")
+    _rounds(objective, point, Aim(1, 1e-4, min(_limit(objective), 60), progress))
+    return objective.best
 
 
 def polish(objective: Objective, point: np.ndarray, progress: tuple[float, float]) -> bool:
@@ -62,19 +69,19 @@ def polish(objective: Objective, point: np.ndarray, progress: tuple[float, float
 
 
 def _limit(objective: Objective) -> int:
-    return objective.settings.iterations or 1000
+    return objective.settings.iterations or (400 if objective.is_small else 1000)
 
 
 def _rounds(objective: Objective, point: np.ndarray, aim: Aim) -> bool:
     """Each round measures the curvature anew, and holds the pooling and the solver's step still."""
     predictor, slopes = objective.predictor, None
-    is_guide, spent, number = objective.misfit is objective.guide, 0, 0
+    is_guide, spent, number, stalls = objective.misfit is objective.guide, 0, 0, 0
     objective.accept(point)
     while spent < aim.iterations:
         predictor.hold_step(point)
         if np.isnan(predicted := predictor.at(point)).any():
             return False
-        if not objective.is_small and objective.is_exact(point):
+        if objective.is_met(point):
             return True
         slopes = _measured(objective, point, slopes, spent)
         data = slopes.curvature(objective.misfit.stiffness(predicted))
@@ -82,19 +89,56 @@ def _rounds(objective: Objective, point: np.ndarray, aim: Aim) -> bool:
         if number < _ADAPTATIONS:
             adapted = objective.adapt(point, data, learn=not is_guide and number > 0)
         search = _Round(objective, point, objective.pooling.added_to(data), aim)
-        if DEBUG: print(type(objective.misfit).__name__, number, spent, predictor.runs, f"f={search._value:.6g} far={search.distance:.3g} ad={adapted} held={predictor._held} sc={np.median(objective.scatter):.3g}", [round(t.spread,3) for t in objective.pooling.ties])
+        if DEBUG:
+            print(
+                type(objective.misfit).__name__,
+                number,
+                spent,
+                predictor.runs,
+                f"f={search.value:.6g} far={search.distance:.3g} ad={adapted} held={predictor._held} sc={np.median(objective.scatter):.3g}",
+                [round(t.spread, 3) for t in objective.pooling.ties],
+            )
         if search.distance <= 1 and (is_guide or not adapted):
             return True
         length = 6 if objective.is_small or number < 2 else min(10 + 3 * number, 40)
         spent += search.run(min(length, aim.iterations - spent))
-        if not search.gained and not adapted:
-            return search.distance < 100  # as near as rounding lets it come
-        if is_guide and not objective.is_small and search.gain < 0.3:
+        if objective.is_small and number:
+            _leap(objective, aim)
+        gain = 1 - objective.value(objective.best) / (search.value or 1)
+        stalls = stalls + 1 if gain * len(predicted) < _NO_GAIN and not adapted else 0
+        if stalls > 1:  # on a ridge, at a kink, or as near as rounding lets it come
+            return search.promise < 1 or objective.is_exact(objective.best)
+        if is_guide and not objective.is_small and gain < 0.3:
             return True
         point, number = objective.best, number + 1
         first, last = aim.progress
         objective.report(last - (last - first) * 0.8**number)
     return False
+
+
+def _leap(objective: Objective, aim: Aim) -> None:
+    """Gauss-Newton steps along the valley where the data fix only a sum or a product of values.
+
+    A search creeps round the bends of such a valley. One of three paths is nearly straight: on the
+    log scale, on the values' own, or on each for its kind.
+    """
+    point, unknowns = objective.best, objective.unknowns
+    is_amount = np.zeros(len(point), dtype=bool)
+    for each in unknowns:
+        is_amount[each.at] = each.is_initial or each.name in unknowns.shares
+    for _ in range(_LEAPS):
+        if np.isnan(predicted := objective.predictor.at(point)).any() or objective.is_met(point):
+            break
+        data = objective.sensitivities(point).curvature(objective.misfit.stiffness(predicted))
+        search = _Round(objective, point, objective.pooling.added_to(data), aim)
+        if search.distance <= 1:
+            return
+        steps = search.newton() * 0.25 ** np.arange(5)[:, None]
+        straight = unknowns.point(unknowns.values(point) + unknowns.slopes(point) * steps)
+        paths = [point + steps, straight, np.where(is_amount, point + steps, straight)]
+        trials = np.vstack(paths).clip(point - 3, point + 3).clip(unknowns.low, unknowns.high)
+        point = trials[objective.totals(trials, objective.predictor.many(trials)).argmin()]
+    objective.value(point)
 
 
 def _measured(
@@ -106,7 +150,7 @@ def _measured(
     wanted = None if spent > unknowns / 10 and fit_in_memory(objective.predictor) else colours
     if old and not objective.is_small and old.colours == wanted:
         moved = abs(point - old.point)
-        if moved.mean() < 0.02 and moved.max() < 0.5:
+        if moved.mean() < 0.05 and moved.max() < 1:
             return old
     return objective.sensitivities(point, wanted)
 
@@ -117,21 +161,23 @@ class _Round:
     ) -> None:
         self._objective, self._point, self._curvature, self._aim = objective, point, curvature, aim
         self._low, self._high = objective.unknowns.low, objective.unknowns.high
-        self._value, self._gradient = objective.value(point), objective.gradient(point)
+        self.value, self._gradient = objective.value(point), objective.gradient(point)
         self._moving = ~self._blocked(-self._gradient)
         for _ in range(3):
             self._whitening = Whitening(curvature, self._moving)
-            if not (blocked := self._blocked(self._newton())).any():
+            if not (blocked := self._blocked(self.newton())).any():
                 break
             self._moving &= ~blocked
-        self.distance = self._distance(self._whitening.gradient(self._gradient))
-        self.gain, self.gained = 0.0, False
+        round_gradient = self._whitening.gradient(self._gradient)
+        self.distance = self._distance(round_gradient)
+        # The longest step left, in standard errors.
+        self.promise = float(abs(round_gradient / np.sqrt(objective.scatter + 1e-300)).max())
 
     def _blocked(self, direction: np.ndarray) -> np.ndarray:
         at_low, at_high = self._point <= self._low + 1e-7, self._point >= self._high - 1e-7
         return (at_low & (direction < 0)) | (at_high & (direction > 0))
 
-    def _newton(self) -> np.ndarray:
+    def newton(self) -> np.ndarray:
         return -self._whitening.move(self._whitening.gradient(self._gradient))
 
     def _distance(self, round_gradient: np.ndarray) -> float:
@@ -146,7 +192,7 @@ class _Round:
         """Stiffen what the data hardly hold, until the first step is short."""
         ridge = np.zeros(len(self._point))
         for _ in range(25):
-            if not (long := abs(step := self._newton()) > _STRIDE).any():
+            if not (long := abs(step := self.newton()) > _STRIDE).any():
                 return
             if self._objective.is_small:
                 ridge = np.maximum(4 * ridge, -(step @ self._gradient) / (step @ step))
@@ -170,7 +216,7 @@ class _Round:
                 return 0.0, first / size
             free = self._point + whitening.move(size * step)
             point = free.clip(self._low, self._high)
-            rise = (objective.value(point) - self._value) / size**2
+            rise = (objective.value(point) - self.value) / size**2
             if rise > 10:  # or infinite: all that the line search needs is to turn back
                 return 2.0, 6 * step / (step @ step)
             latest = whitening.gradient(objective.gradient(point) * (free == point))
@@ -182,9 +228,11 @@ class _Round:
 
         options = {"maxiter": iterations, "maxfun": 2 * iterations + 10, "ftol": 1e-9, "gtol": 0}
         found = minimize(
-            loss, np.zeros(len(first)), jac=True, method="L-BFGS-B", callback=stop_if_there, options=options
+            loss,
+            np.zeros(len(first)),
+            jac=True,
+            method="L-BFGS-B",
+            callback=stop_if_there,
+            options=options,
         )
-        fall = self._value - objective.value(objective.best)
-        self.gain = fall / (self._value or 1)
-        self.gained = self.gain > 1e-14
         return max(1, found.nit)

@@ -42,7 +42,9 @@ def _fly(
     speeds = (random.uniform(low, high, points.shape) - points) / 4
     bests, least = points.copy(), objective.values(points, rough=rough)
     if not np.isfinite(least).any():
-        raise InputError(f"[fit]: no values within the bounds can be run: {objective.predictor.fault}")
+        raise InputError(
+            f"[fit]: no values within the bounds can be run: {objective.predictor.fault}"
+        )
     ring, history = np.arange(len(points))[:, None], [least.min()]
     for iteration in range(limit):
         # Each follows its neighbours, and more of them as time goes on, so that none leads too soon.
@@ -61,6 +63,8 @@ def _fly(
         objective.report(progress[1] - (progress[1] - progress[0]) * 0.98**iteration)
         gathered = np.median(abs(bests - bests[least.argmin()]).max(axis=1)) < tolerance
         patience = _PATIENCE * (1 + (len(low) > 1))
-        if gathered or (iteration > patience and history[-1] > history[-patience] * (1 - tolerance)):
+        if gathered or (
+            iteration > patience and history[-1] > history[-patience] * (1 - tolerance)
+        ):
             return True
     return False

@@ -1,0 +1,1 @@
+"""The equations as constraints on polynomials, in place of a solver that steps through time."""

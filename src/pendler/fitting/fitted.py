@@ -1,0 +1,35 @@
+"""Putting values back into a scenario."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pendler.scenarios.observed_series import reporting_name, series_of
+from pendler.scenarios.scenario import Scenario
+from pendler.values.field import Field
+
+
+def with_fields(scenario: Scenario, fields: Mapping[str, Field]) -> Scenario:
+    """With these parameters, initial values, `away` and reporting shares.
+
+    What was estimated from the observations is spelt out, so that other data cannot change it.
+    """
+    model, resolved = scenario.model, scenario._resolved
+    rest = model.susceptible[0]
+    starts = {k: v for k, v in resolved.fields.items() if k in model.compartments and k != rest}
+    given = {
+        name: field.values.item() if field.values.size == 1 else resolved.axes.table(field)
+        for name, field in {**starts, **fields}.items()
+    }
+    changes: dict[str, Any] = {
+        "parameters": {k: v for k, v in given.items() if k in model.parameters},
+        "initial": {k: given.get(k) for k in model.compartments},
+        "observed": [series.table._given() for series in series_of(scenario)],
+    }
+    for number, (table, series) in enumerate(
+        zip(changes["observed"], series_of(scenario), strict=True)
+    ):
+        table["reporting"] = given.get(reporting_name(number), series.table.reporting)
+        table["weekday"] = False if series.weekday is None else series.weekday.tolist()
+    if "away" in given:
+        changes["away"] = given["away"]
+    return scenario.replace(**changes)

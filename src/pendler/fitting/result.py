@@ -1,0 +1,215 @@
+"""The result of a fit."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pendler.engine.request import Request
+from pendler.engine.result import Result, Table, readable
+from pendler.engine.run import Run, run_scenario
+from pendler.engine.simulator import Simulator
+from pendler.fitting import doubts
+from pendler.fitting.fitted import with_fields
+from pendler.fitting.objective import Objective
+from pendler.fitting.parameter_files import parameters_as_json
+from pendler.fitting.uncertainty import Uncertainty
+from pendler.scenarios.scenario import Scenario
+from pendler.scenarios.section import Count, parse_as
+from pendler.values.errors import collect_warnings, listing, located, unheard, warn
+
+_ROWS_SHOWN = 12
+
+
+class Fit(Result):
+    """Estimates with their uncertainty, and the run that they give.
+
+    Attributes
+    ----------
+    method, loss
+        Those that were used, also where the scenario left the choice open.
+    converged
+        Whether the search reached a minimum.
+    cancelled
+        Whether it was interrupted, and these are the best values so far.
+    """
+
+    _command = "fit"
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        objective: Objective,
+        warnings: Iterable[str],
+        *,
+        converged: bool,
+        cancelled: bool,
+    ) -> None:
+        self.scenario, self.converged, self.cancelled = scenario, converged, cancelled
+        self.method, self.loss = str(objective.settings.method), str(objective.settings.loss)
+        self._objective, self._unknowns, self._point = objective, objective.unknowns, objective.best
+        self._values = self._unknowns.values(self._point)
+        self._fields = objective.predictor.fields(self._values)
+        with collect_warnings(warnings) as notes:
+            for doubt in self._doubts():
+                warn(doubt)
+        self.warnings = tuple(notes)
+
+    def _doubts(self) -> Iterable[str]:
+        if self.cancelled:
+            yield "the fit was interrupted; these are the best values so far"
+            return
+        if not self.converged:
+            yield (
+                "the fit has not converged; try more [fit] iterations, other starting values, "
+                "narrower bounds or fewer free values"
+            )
+        yield from doubts.at_bounds(self._objective, self._point)
+        if self._objective.is_small or len(self._unknowns.names) > 1:
+            yield from doubts.undetermined(self._objective, self._uncertainty)
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """A row for each value: parameter, region (empty if shared), group, from_day and value."""
+        return self._unknowns.labels().assign(value=self._values)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """The `estimates` with `lower` and `upper`, a 95% interval, worked out on first use."""
+        lower, upper = self._uncertainty.interval()
+        return self.estimates.assign(lower=lower, upper=upper)
+
+    def draws(self, count: int = 256, seed: int = 0) -> pd.DataFrame:
+        """Sets of values from the uncertainty, in columns NAME[.GROUP][.REGION][@FROM_DAY]."""
+        with located("count"):
+            values = self._uncertainty.draws(parse_as(Count, count), seed)
+        labels = self._unknowns.labels()
+        names = labels["parameter"]
+        for key in (key for key in ("group", "region") if key in labels):
+            names = names + ("." + labels[key]).where(labels[key] != "", "")
+        is_timed = labels.groupby("parameter")["from_day"].transform("max") > 0
+        names = names + labels["from_day"].map("@{}".format).where(is_timed, "")
+        return pd.DataFrame(values, columns=list(names))
+
+    @cached_property
+    def fitted(self) -> Scenario:
+        """The scenario with the estimates, and its initial values spelt out."""
+        with unheard():
+            return with_fields(self._ready.replace(fit=None), self._fields).replace(
+                fit=self.scenario.fit
+            )
+
+    @cached_property
+    def run(self) -> Run:
+        """The run of the `fitted` scenario."""
+        return run_scenario(self.fitted)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """Each observation beside its prediction, as `pendler.residuals` gives them."""
+        return self._objective.observations.table(self._predicted)
+
+    @property
+    def rmse(self) -> float:
+        """The root of the mean squared residual, in the units of the observations."""
+        errors = self._objective.observations.observed - self._predicted
+        return float(np.sqrt(np.mean(errors**2)))
+
+    @cached_property
+    def aic(self) -> float:
+        """Akaike's criterion, for fits with one loss to the same data. Pooled values count in part."""
+        goal = self._objective.goal
+        freedom = self._objective.freedom_at(self._point) + goal.parameters
+        return 2 * freedom - 2 * goal.log_likelihood(self._predicted)
+
+    @cached_property
+    def reproduction(self) -> pd.DataFrame:
+        """By region and from_day, as if nobody commuted: `r0`, and `r` with that day's immunity."""
+        from pendler.analysis.reproduction import r_alone
+
+        fitted = self.fitted
+        days = np.unique(np.concatenate([each.days for each in self._unknowns]))
+        with unheard():
+            batch = Simulator(fitted, Request(days, fitted.model.susceptible)).run()
+        people = {name: values[0] for name, values in batch.series.items()}
+        index = pd.MultiIndex.from_product(
+            [days.astype(self.estimates["from_day"].dtype), fitted.network.ids],
+            names=["from_day", "region"],
+        )
+        found = {"r0": r_alone(fitted, days=days), "r": r_alone(fitted, days=days, people=people)}
+        table = pd.DataFrame({name: values.ravel() for name, values in found.items()}, index)
+        return table.swaplevel().reset_index()
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The method and how it ended, the errors, the shared estimates, and R0 on day 0."""
+        from pendler.analysis.reproduction import network_r0
+
+        objective = self._objective
+        single = {u.name: self._values[u.at.item()] for u in self._unknowns if u.at.size == 1}
+        return {
+            "method": self.method,
+            "loss": self.loss,
+            "converged": self.converged,
+            "cancelled": self.cancelled,
+            "rmse": self.rmse,
+            "relative_error": self._relative_error,
+            "aic": self.aic,
+            "r0": network_r0(self.fitted),
+            "estimates": {name: float(value) for name, value in single.items()},
+            "dispersion": objective.goal.dispersion,
+            "free_values": len(self._unknowns),
+            "observations": len(objective.observations),
+            "seed": objective.settings.seed,
+        }
+
+    @property
+    def finding(self) -> str:
+        """The estimates, the method, and how near the fit comes."""
+        found = []
+        for each in self._unknowns:
+            values = self._values[each.at]
+            low, high = (readable(end) for end in (values.min(), values.max()))
+            many = f"{values.size:,} values of {each.name} from {low} to {high}"
+            found.append(many if values.size > 1 else f"{each.name} = {values.item():.6g}")
+        is_picked = self.scenario.fit is None or self.scenario.fit.method == "auto"
+        ending = "" if self.converged else "Not converged. "
+        return (
+            f"{'Interrupted. ' if self.cancelled else ending}Fitted {listing(found, 8)} by "
+            f"{self.method}{' (picked by auto)' * is_picked} with the {self.loss} loss. The RMSE is "
+            f"{readable(self.rmse)} over {len(self._predicted):,} observations."
+        )
+
+    @property
+    def _ready(self) -> Scenario:
+        return self._objective.predictor.scenario
+
+    @cached_property
+    def _predicted(self) -> np.ndarray:
+        return self._objective.predictor.as_simulated(self._point)
+
+    @property
+    def _relative_error(self) -> float:
+        observed = self._objective.observations.observed
+        return float(abs(observed - self._predicted).sum() / (abs(observed).sum() or np.nan))
+
+    @cached_property
+    def _uncertainty(self) -> Uncertainty:
+        return Uncertainty(self._objective, self._point)
+
+    def _overview(self) -> pd.DataFrame:
+        if len(self._unknowns) <= _ROWS_SHOWN:
+            table = self.parameters
+            idle = [key for key in ("region", "from_day") if not table[key].astype(bool).any()]
+            return table.drop(columns=idle).set_index("parameter")
+        values = self.estimates.groupby("parameter", sort=False)["value"]
+        return values.agg(values="size", least="min", median="median", most="max")
+
+    def _tables(self) -> dict[str, Table]:
+        own = {"parameters": self.parameters, "residuals": self.residuals}
+        return own | {"reproduction": self.reproduction, **self.run._tables()}
+
+    def _files(self) -> dict[str, str | Scenario]:
+        return {"fitted.toml": self.fitted, "parameters.json": parameters_as_json(self.fitted)}
