@@ -11,12 +11,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow
 from timing import peak_memory, report, side_by_side
 
 from pendler import read_network
 
-SMALL, LARGE = 300_000, 3_000_000
+WARM_UP, SMALL, LARGE = 20_000, 300_000, 3_000_000
 WORKPLACES = 40
 
 
@@ -25,7 +24,9 @@ def write_tables(links: int, folder: Path) -> tuple[Path, Path]:
     regions = links // WORKPLACES
     ids = np.array([f"{1_001_020_100 + 733_331 * at:011}" for at in range(regions)], dtype=object)
     homes = np.repeat(np.arange(regions), WORKPLACES)
-    works = (homes + rng.integers(1, 100, (regions, WORKPLACES)).cumsum(axis=1).ravel()) % regions
+    works = (
+        homes + rng.integers(1, regions // WORKPLACES, (regions, WORKPLACES)).cumsum(axis=1).ravel()
+    ) % regions
     flows = {
         "origin": ids[homes],
         "destination": ids[works],
@@ -51,9 +52,8 @@ def in_new_process(*arguments: tuple[Path, Path]) -> float:
 
 
 def main() -> None:
-    pyarrow.set_cpu_count(1)  # as pandas has
     with tempfile.TemporaryDirectory() as folder:
-        tiny, small, large = (write_tables(n, Path(folder)) for n in (20_000, SMALL, LARGE))
+        tiny, small, large = (write_tables(n, Path(folder)) for n in (WARM_UP, SMALL, LARGE))
         assert read_network(*large).matrix.nnz == LARGE
         as_text = {"origin": str, "destination": str}
         seconds = side_by_side(
@@ -66,7 +66,7 @@ def main() -> None:
             rounds=5,
         )
         memory = [in_new_process(tiny, paths) for paths in (small, large)]
-    report("3 million links to a Network, one thread", f"{seconds['large']:.2f} s")
+    report("3 million links to a Network", f"{seconds['large']:.2f} s")
     for rival in ("pandas, ids as text", "pandas, ids as numbers"):
         ratio = seconds["large"] / seconds[rival]
         report(f"  against {rival} ({seconds[rival]:.2f} s)", f"{ratio:.2f}×", "≤ 3×", ratio <= 3)

@@ -98,3 +98,8 @@ def test_merged_counts_are_summed_and_rates_averaged(write):
         pendler.read_cases(rates, **merge)
     people = write("id,population\n11001,300\n11002,100\n", "people.csv")
     same(pendler.read_cases(rates, weights=people, **merge), {"11000": [17.5, NAN]})
+
+
+def test_a_part_that_never_reports_leaves_no_gaps(write):
+    path = write("day,A,B\n0,1,\n1,2,\n")
+    same(pendler.read_cases(path, crosswalk={"B": "A"}), {"A": [1, 2]})

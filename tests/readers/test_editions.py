@@ -180,3 +180,39 @@ def test_ecdc_whose_day_is_that_of_the_month(write):
     )
     cases = pendler.read_cases(write(text))
     assert cases["NA"].to_dict() == {pd.Timestamp("2020-11-30"): 2, pd.Timestamp("2020-12-01"): 7}
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Wohnort 1);;Arbeitsort;;Insgesamt 2)",
+        'Wohnort;;Arbeitsort;;"Ins-\ngesamt"',
+        "Wohnort;;Arbeitsort;;Beschäftigte\n;;;;Insgesamt",
+    ],
+)
+def test_employment_agency_sheet_saved_as_csv(write, header):
+    rows = "5111;A;;;\n;;5112;B;1.200\n;;2000;H;40\n;;2;H;40\n5112;B;;;\n;;5111;A;900\n"
+    assert links(pendler.read_flows(write(f"{header}\n{rows}"))) == PAIRS
+
+
+def test_a_census_block_that_ends_in_000_is_no_total(write):
+    rows = ((0, 1, 1), (0, 2, 1), (1, 0, 1), (2, 0, 1))
+    text = "".join(f"44001030100100{w},44001030100100{h},{n}\n" for w, h, n in rows)
+    assert len(pendler.read_flows(write(f"w_geocode,h_geocode,S000\n{text}"))) == 4
+
+
+def test_new_zealand_with_few_districts(write):
+    text = """\
+Usual residence,A,B,X Region Not Further Defined,No Fixed Workplace Address,Total workplace address
+A,100,..C,3,6,120\nB,9,300,..C,6,321\nOutside,..C,..C,..C,..C,6\nTotal,111,303,6,12,447
+"""
+    assert links(pendler.read_flows(write(text))) == {
+        ("A", "A"): 100,
+        ("B", "A"): 9,
+        ("B", "B"): 300,
+    }
+
+
+def test_jhu_where_some_rows_have_no_county(write):
+    text = "UID,FIPS,3/12/20,3/13/20\n84001001,1001.0,1,2\n84001003,1003.0,0,1\n84070002,,1,5\n"
+    assert pendler.read_cases(write(text)).columns.tolist() == ["01001", "01003"]

@@ -155,6 +155,9 @@ def test_numbered_weeks_across(write):
         ("cases", "day,id,age,incidence\n0,A,young,9\n0,A,old,1\n", "cannot be added up"),
         ("cases", "date,A\n20-03-01,1\n20-03-02,2\n20-03-13,3\n", '"%y-%m-%d"'),
         ("cases", "Datum;A\n01.03;1\n02.03;2\n", "has no year"),
+        ("cases", "day;incidence\n0;1.125\n1;3.375\n2;4\n", "'1.125' is ambiguous"),
+        ("flows", "from\tto\tn\nA\tB\t1.125\nB\tA\t3.375\nA\tC\t4\n", "'1.125' is ambiguous"),
+        ("flows", "from,to,n\nA,1,5\nB,2,6\nB,1,7\n", "one holds names and the other numbers"),
         ("cases", "KW;A\n52;1\n53;2\n1;3\n", "add a column of years"),
     ],
 )

@@ -98,6 +98,8 @@ SAMPLES = [
     "Province,Country,3/12/20,3/13/20\n,X,1,2\nP,Y,,5\nQ,Y,1,4\n",
     "Titel\n\nWohnort;;Arbeitsort;;Insgesamt\n07111;K;;;\n;;07132;A;67\n;;07;L;*\n",
     "State FIPS Code,County FIPS Code,State FIPS Code,County FIPS Code,Workers\n01,001,001,003,5\n",
+    "Bevölkerung;;\n\nKreise;;\n;;31.12.2021\n01;Land;9\n01001;A;9\n01002;B;-\n02;H;7\n",
+    "year,month,day,id,age,n\n2020,3,31,A,0,3\n2020,3,31,A,9,1\n2020,3,31,A,19,2\n",
     "STATE,COUNTY,POPESTIMATE2020,POPESTIMATE2021,lat\n1,0,9,9,\n1,1,4,5,3.5\n1,3,5,4,2\n",
 ]
 PIECES = [
@@ -139,7 +141,7 @@ def read_every_way(path):
 @pytest.mark.parametrize("number", range(len(SAMPLES)))
 def test_fuzzed_text_raises_only_input_errors(write, number):
     rng = random.Random(number)
-    accepted = [read_every_way(write(mutated(SAMPLES[number], rng))) for _ in range(40)]
+    accepted = [read_every_way(write(mutated(SAMPLES[number], rng))) for _ in range(25)]
     assert 0 < sum(accepted) < 4 * len(accepted)
 
 

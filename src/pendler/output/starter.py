@@ -29,17 +29,22 @@ _COMMENT_COLUMN = 34
 
 def with_parts_joined(inputs: Inputs) -> Inputs:
     """Add a crosswalk where one file has a region whole and another has it in parts."""
-    if inputs.crosswalk is not None or not {"flows", "regions"} <= inputs.sources.keys():
+    given = {} if inputs.crosswalk is None else inputs.crosswalk
+    if (
+        not isinstance(given, dict)
+        or "file" in given
+        or not {"flows", "regions"} <= inputs.sources.keys()
+    ):
         return inputs
     ids = (
-        read_links(inputs.sources["flows"], {})[0].ids,
-        read_regions(inputs.sources["regions"]).index,
+        read_links(inputs.source("flows"), {})[0].ids,
+        read_regions(inputs.source("regions")).index,
     )
     if crosswalk := likely_crosswalk(*ids) | likely_crosswalk(*ids[::-1]):
         warn(
             f"added crosswalk = {_toml(crosswalk, Path())}, since the files differ in these regions"
         )
-    return replace(inputs, crosswalk=crosswalk or None)
+    return replace(inputs, crosswalk=crosswalk | given or None)
 
 
 def starter_scenario(

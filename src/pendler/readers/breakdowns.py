@@ -22,7 +22,8 @@ def without_breakdowns(table: Grid, keys: Sequence[int], values: Sequence[int]) 
         # A column of names can say "total" too, but not for every key.
         if len(np.unique(groups[total])) < 0.9 * (groups.max() + 1):
             amounts = rough_numbers(table.select(*values)).sum(axis=1)
-            total = table.codes[:, column] == margin(groups, table.codes[:, column], amounts)
+            classes = table.codes[:, column]
+            total = classes == margin(groups, classes, amounts, np.bincount(classes, amounts))
         if total.any():
             table.log.warn(f"read only the rows that are totals in column {table.header[column]!r}")
             table = table.take(total)

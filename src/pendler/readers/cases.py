@@ -134,6 +134,10 @@ def _merged(cases: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
     crosswalk = read_crosswalk(options["crosswalk"])
     log.sources |= crosswalk.sources
     targets = pd.Series(crosswalk.targets(cases.columns))
+    empty = cases.isna().all()
+    if (unused := empty & ~empty.groupby(targets).transform("all")).any():
+        log.warn(f"merged regions without their empty series: {listing(cases.columns[unused])}")
+        cases, targets = cases.loc[:, ~unused], targets[~unused]
     merging = targets.duplicated(keep=False)
     shares = pd.Series(1.0, targets.index)
     if "weights" in options:

@@ -118,15 +118,21 @@ def build_grid(
         codes = codes[rows]
     if len(rows):
         codes = codes[:, columns[0] : columns[-1] + 1]
-    return Grid(codes, words, rows + first_row, ("",) * codes.shape[1], log, **origin)
+    rows += first_row
+    return Grid(codes, words, rows, ("",) * codes.shape[1], log, **origin)
 
 
 def encode(columns: Sequence[pa.ChunkedArray]) -> tuple[np.ndarray, pa.Array]:
     """Columns of text as codes and words."""
-    chunks = [chunk for column in columns for chunk in column.chunks]
-    encoded = pa.chunked_array(chunks, pa.string()).dictionary_encode().chunks
-    codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded])
-    return codes.reshape(len(columns), -1).T, encoded[-1].dictionary
+    chunks = [chunk.dictionary_encode() for column in columns for chunk in column.chunks]
+    merged = pa.concat_arrays([chunk.dictionary for chunk in chunks]).dictionary_encode()
+    moved = merged.indices.to_numpy()
+    codes = np.empty(sum(map(len, chunks)), dtype=np.int32)
+    cell = word = 0
+    for chunk in chunks:
+        codes[cell : cell + len(chunk)] = moved[word:].take(chunk.indices.to_numpy())
+        cell, word = cell + len(chunk), word + len(chunk.dictionary)
+    return codes.reshape(len(columns), -1).T, merged.dictionary
 
 
 def _clean(words: pa.Array, *, guarded: bool) -> tuple[pa.Array, np.ndarray]:

@@ -76,8 +76,8 @@ class Inputs:
                 raise InputError(
                     f"`{option}` is no option for {only or listing(sources) or 'this'}"
                 )
-            for kind in takers:
-                sources[kind][option] = options[key]
+            for taker in takers:
+                sources[taker][option] = options[key]
         return cls(sources, crosswalk)
 
     def source(self, kind: str) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ def inspect_inputs(inputs: Inputs) -> list[Inspection]:
     joined = len(found) > 1 and inputs.sources.keys() & {"flows", "regions"}
     if joined and not any(each.problems for each in found):
         series = next((each.series for each in found if each.series is not None), None)
-        whole = _inspect("together", lambda *given: _together(*given, series), inputs)
+        whole = _inspect("together", partial(_together, series=series), inputs)
         said = {message for each in found for message in each.warnings}
         whole.warnings = [message for message in whole.warnings if message not in said]
         found.append(whole)
@@ -88,7 +89,7 @@ def _inspect(
 
 def _flows(inputs: Inputs, found: Inspection) -> None:
     links, _ = read_links(inputs.source("flows"), {})
-    moving = links.take(links.origin != links.destination)
+    moving = links.take((links.origin != links.destination) & (links.commuters > 0))
     homes, works = (len(np.unique(end)) for end in (links.origin, links.destination))
     found.facts["regions"] = f"{len(links.ids):,} ({homes:,} homes, {works:,} workplaces)"
     found.facts["links between regions"] = f"{len(moving):,}"
@@ -96,7 +97,7 @@ def _flows(inputs: Inputs, found: Inspection) -> None:
         found.facts["unit"] = "shares of each home's residents; people need a region table"
     else:
         found.facts["commuters between regions"] = _people(moving.commuters.sum())
-    if len(moving) < len(links) and not links.shares:
+    if (links.origin == links.destination).any() and not links.shares:
         staying = links.commuters.sum() - moving.commuters.sum()
         found.facts["work where they live"] = _people(staying)
         found.facts["in all"] = _people(links.commuters.sum())

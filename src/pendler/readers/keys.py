@@ -31,9 +31,16 @@ def id_column(table: Grid, options: Options, taken: Iterable[int] = ()) -> int |
     }
     if not ranked:
         return name_column(table, taken)
-    variety = {at: table.variety(at) + (table.codes[:, at] == 0).any() for at in ranked}
-    finest = [at for at in ranked if not ranked[at] or variety[at] >= 0.9 * max(variety.values())]
-    return min(finest, key=lambda at: (ranked[at], -variety[at]))
+    fine = [at for at in ranked if not ranked[at] or _tells_apart(table, at, ranked)]
+    return min(fine or ranked, key=lambda at: (ranked[at], -table.variety(at)))
+
+
+def _tells_apart(table: Grid, column: int, rivals: Iterable[int]) -> bool:
+    """Whether a column is mostly filled, and there about as fine as any rival."""
+    filled = table.codes[:, column] != 0
+    rows = table if filled.all() else table.take(filled)
+    finest = max(map(rows.variety, rivals))
+    return 2 * len(rows) >= len(table) and rows.variety(column) >= 0.9 * finest
 
 
 def any_id_column(table: Grid, options: Options, taken: Iterable[int]) -> int:

@@ -55,6 +55,8 @@ class Links:
 
     def renamed(self, names: Mapping[str, str]) -> "Links":
         """Regions that get the same name become one."""
+        if all(old == new for old, new in names.items()) and len({*self.ids}) == len(self.ids):
+            return self
         renamed = np.array([names.get(region, region) for region in self.ids], dtype=object)
         codes, ids = pd.factorize(renamed)
         codes = codes.astype(np.int32)
@@ -73,12 +75,15 @@ class Links:
 
     def pairs(self) -> np.ndarray:
         """One number for each link, the same for the same pair."""
-        return self.origin.astype(np.int64) * len(self.ids) + self.destination
+        pairs = np.multiply(self.origin, len(self.ids), dtype=np.int64)
+        pairs += self.destination
+        return pairs
 
     def summed(self) -> "Links":
         """One link for each pair, in the order in which the pairs first appear."""
         pairs = self.pairs()
-        if np.diff(np.sort(pairs)).all():
+        ordered = np.sort(pairs)
+        if (ordered[1:] != ordered[:-1]).all():
             return self
         codes, distinct = pd.factorize(pairs)
         origin, destination = np.divmod(distinct, len(self.ids))
@@ -99,7 +104,7 @@ class Links:
 
 def read_commuters(cells: Grid, options: Options, *, blanks: bool = False) -> np.ndarray:
     """Counts of commuters: 0 for a dash and, with `blanks`, for nothing; NaN where withheld."""
-    counts = read_numbers(cells, options.get("decimal"), people=True)
+    counts = read_numbers(cells, options.get("decimal"), "commuters")
     cells.complain(counts < 0, "{} is negative")
     if np.isnan(counts).any():
         nobody = cells.map(is_dash) | (blanks & (cells.codes == 0))
@@ -117,9 +122,11 @@ def without_subtotals(links: Links, table: Grid) -> Links:
     if table.keep_totals:
         return links
     arriving = np.bincount(links.destination, links.commuters, len(links.ids))
-    total = hidden_totals(links.ids, arriving) | hidden_totals(links.ids, links.row_sums())
-    for ends in ((links.origin, links.destination), (links.destination, links.origin)):
-        if (whole := margin(*ends, links.commuters)) is not None:
+    leaving = links.row_sums()
+    total = hidden_totals(links.ids, arriving, leaving)
+    ends = links.origin, links.destination
+    for sums, (rows, columns) in ((arriving, ends), (leaving, ends[::-1])):
+        if (whole := margin(rows, columns, links.commuters, sums)) is not None:
             total[whole] = True
     report_totals(table, compress(links.ids, total))
     return links.within(~total)

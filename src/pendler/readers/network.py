@@ -135,7 +135,7 @@ def _with_row_sums(links: Links, log: Log) -> tuple[Links, pd.DataFrame]:
 
 def _inside(links: Links, regions: pd.DataFrame, log: Log) -> Links:
     """The links among the table's regions, under its ids."""
-    matched = match_ids(links.ids, regions.index, source=log.name)
+    matched = match_ids(links.ids, regions.index.tolist(), source=log.name)
     if len(matched) < len(links.ids) and "name" in regions:
         names = regions["name"].drop_duplicates(keep=False)
         by_name = same_ids(set(links.ids) - set(matched), names)

@@ -2,12 +2,15 @@
 
 import re
 import unicodedata
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pendler.readers.grid import Grid
+
+Counted = Literal["commuters", "residents", "cases"]
 
 _PLAIN = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _TWO_WAYS = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
@@ -44,14 +47,11 @@ def is_value(word: str) -> bool:
     return is_number(word) or is_withheld(word) or is_dash(word)
 
 
-def read_numbers(
-    grid: Grid, decimal: str | None, *, people: bool = False, large: bool = False
-) -> np.ndarray:
+def read_numbers(grid: Grid, decimal: str | None, of: Counted | None = None) -> np.ndarray:
     """Every cell as a float: NaN for marks and gaps, a logged problem for anything else.
 
-    1.234 can be read two ways. The `decimal` option decides, then the other cells, then the
-    separator. With `people`, a fraction that only the separator speaks for gets a warning.
-    `large` says that the numbers are seldom all below 1,000.
+    1.234 can be read two ways. The `decimal` option decides, then the other cells and what they
+    are counts `of`, then the separator.
     """
     words, codes = grid.distinct()
     values, proofs, doubts = _parse(words)
@@ -71,10 +71,8 @@ def read_numbers(
         grid.complain((proofs == rarer)[codes], fault)
     mark = mark or int(proofs.max(initial=_NONE))
     if doubts.any() and not mark:
-        whole = values[(doubts == _NONE) & (values > 0)]
-        likely = np.count_nonzero(doubts) > 1 and (large or len(whole) > 0)
-        mark = _by_thousands(grid, words, doubts, likely) if (whole < 1000).all() else _NONE
-        mark = mark or _customary_mark(grid, (doubts != _NONE)[codes], people)
+        mark = _by_thousands(grid, words, doubts, values[doubts == _NONE], of) if of else _NONE
+        mark = mark or _customary_mark(grid, (doubts != _NONE)[codes], of not in (None, "cases"))
     thousands = (doubts != _NONE) & (doubts != mark)
     values[thousands] = np.round(values[thousands] * 1000)
     return values[codes]
@@ -87,18 +85,23 @@ def proven_mark(grid: Grid) -> str | None:
     return proven[0] if len(proven) == 1 else None
 
 
-def _by_thousands(grid: Grid, words: pa.Array, doubts: np.ndarray, likely: bool) -> int:
-    """The decimal mark, if the doubtful mark is for thousands.
+def _by_thousands(
+    grid: Grid, words: pa.Array, doubts: np.ndarray, others: np.ndarray, of: Counted
+) -> int:
+    """The decimal mark, if the doubtful one marks thousands.
 
-    It is if other columns use the other one for decimals, or if that is `likely`: 1.696 and 12.500
-    stand beside 330, which a writer of three decimals would have given as 330.000.
+    It does if other columns have the other mark for decimals. Where that is the custom, it does
+    too if 1.696 and 12.500 stand beside 330, which a writer of decimals would give as 330.000.
     """
     marks = np.unique(doubts[doubts != _NONE])
-    if len(marks) > 1 or grid.separator in (",", " "):
+    if len(marks) > 1 or grid.separator in (",", " ") or (others >= 1000).any():
         return _NONE
     decimal = _POINT + _COMMA - int(marks[0])
-    elsewhere = _parse(grid.words)[1] if grid.separator else np.zeros(1)
-    if not (likely or (elsewhere == decimal).any()):
+    customary = (grid.separator == ";") == (decimal == _COMMA)
+    likely = np.count_nonzero(doubts) > 1 and (
+        of == "residents" or (customary and (others > 0).any())
+    )
+    if not likely and not (grid.separator and (_parse(grid.words)[1] == decimal).any()):
         return _NONE
     word = words[int(doubts.argmax())].as_py()
     grid.log.warn(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pendler.readers.grid import Grid
+from pendler.readers.headings import is_rate
 from pendler.readers.ids import fullest_spellings, report_respelt
 from pendler.readers.log import Log, counted
 from pendler.readers.numerals import read_numbers
@@ -15,7 +16,8 @@ from pendler.values.errors import listing
 
 def read_counts(cells: Grid, options: Options) -> np.ndarray:
     """Counts or rates, NaN for gaps. Negative ones are corrections, which publishers do make."""
-    counts = read_numbers(cells, options.get("decimal"))
+    rates = is_rate(" ".join([cells.sheet, cells.header[0], *cells.title]))
+    counts = read_numbers(cells, options.get("decimal"), None if rates else "cases")
     if (negative := counts < 0).any():
         row, column = np.unravel_index(negative.argmax(), negative.shape)
         cells.log.warn(

@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pendler.readers.grid import Grid
 from pendler.readers.numerals import read_numbers
@@ -19,6 +21,8 @@ _TOTAL = re.compile(
 )
 # The Somme, Alle and Tous are places too, so these count only where the numbers agree.
 _TOTAL_OR_PLACE = frozenset({"all", "alle", "somma", "somme", "suma", "todos", "tous", "tutti"})
+# A looser test that Arrow can run on all labels at once.
+_SIEVE = "|".join([_TOTAL.pattern.replace(r"\b", "").replace("^all ", "^all."), *_TOTAL_OR_PLACE])
 _NOWHERE = re.compile(
     r"not further defined|no fixed|in fase di definizione|fuori regione|^out of [a-z]{2}$"
     r"|^(unassigned|(statewide )?unallocated|unknown|unbekannt|inconnu|desconocido)\b"
@@ -37,15 +41,20 @@ def is_nowhere(label: str) -> bool:
     return bool(_NOWHERE.search(label))
 
 
-def named_totals(labels: Sequence[str], amounts: Callable[[], np.ndarray]) -> np.ndarray:
+def named_totals(labels: pa.Array, amounts: Callable[[], np.ndarray]) -> np.ndarray:
     """Which labels say that they are totals."""
-    total = np.array([is_total(label) for label in labels], dtype=bool)
-    doubtful = [at for at in np.flatnonzero(total) if labels[at].casefold() in _TOTAL_OR_PLACE]
+    total = _may_be_totals(labels)
+    total[total] = [is_total(label) for label in labels.filter(total).to_pylist()]
+    doubtful = [at for at in np.flatnonzero(total) if str(labels[at]).casefold() in _TOTAL_OR_PLACE]
     if doubtful:
         sizes = amounts()
         parts = sizes[~total]
         total[doubtful] = (len(parts) > 1) & (sizes[doubtful] >= 0.95 * parts.sum())
     return total
+
+
+def _may_be_totals(labels: pa.Array) -> np.ndarray:
+    return np.array(pc.match_substring_regex(labels, _SIEVE, ignore_case=True), dtype=bool)
 
 
 def rough_numbers(cells: Grid) -> np.ndarray:
@@ -57,7 +66,9 @@ def without_total_rows(table: Grid, keys: Sequence[int], values: Sequence[int]) 
     """Drop the rows that call themselves totals, and those that lack a key and hold a sum."""
     if table.keep_totals:
         return table
-    total = np.any([_says_total(table, key, values) for key in keys], axis=0)
+    total = np.zeros(len(table), dtype=bool)
+    if _may_be_totals(table.words).any():
+        total = np.any([_says_total(table, key, values) for key in keys], axis=0)
     unkeyed = np.flatnonzero((table.codes[:, list(keys)] == 0).any(axis=1))
     others = sorted(set(range(table.width)) - set(values))
     total[unkeyed] |= table.take(unkeyed).select(*others).map(is_total).any(axis=1)
@@ -81,4 +92,4 @@ def _says_total(table: Grid, key: int, values: Sequence[int]) -> np.ndarray:
     def amounts() -> np.ndarray:
         return np.bincount(codes[:, 0], rough_numbers(table.select(*values)).sum(axis=1))
 
-    return named_totals(words.to_pylist(), amounts)[codes[:, 0]]
+    return named_totals(words, amounts)[codes[:, 0]]

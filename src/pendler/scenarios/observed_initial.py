@@ -34,14 +34,17 @@ class Outset:
         self._read = [
             (key, each, self._first_row(each))
             for key, each in named.items()
-            if (covered := set(each.measure.compartments) - fixed) and (not asked or covered & asked)
+            if (covered := set(each.measure.compartments) - fixed)
+            and (not asked or covered & asked)
         ]
         counted = [pair for pair in named.items() if pair[1].counts_events]
         counted.sort(key=lambda pair: (pair[1].group is not None, pair[1].name != "infections"))
         if asked and asked.isdisjoint(model.infected):
             counted = []
         by_group = {each.group: (key, each) for key, each in reversed(counted)}
-        self._counted = [(key, each, *self._trend(each)) for key, each in reversed(by_group.values())]
+        self._counted = [
+            (key, each, *self._trend(each)) for key, each in reversed(by_group.values())
+        ]
         self._counted.sort(key=lambda entry: entry[1].group is not None)
 
         measured = {name for _, each, _ in self._read for name in each.measure.compartments}
@@ -141,7 +144,10 @@ class Outset:
         rows = [name for name in model.compartments if name not in model.susceptible]
         shape = np.broadcast_shapes((1, *residents.shape), *(rate.shape for rate in rates))
         kind = np.result_type(float, *rates)
-        moves, entering = np.zeros((*shape, len(rows), len(rows)), kind), np.zeros((*shape, len(rows)), kind)
+        moves, entering = (
+            np.zeros((*shape, len(rows), len(rows)), kind),
+            np.zeros((*shape, len(rows)), kind),
+        )
         infections = {
             at: rate
             for at, (each, rate) in enumerate(zip(model.transitions, rates, strict=True))
@@ -174,7 +180,9 @@ class Outset:
         if not (events.real > 0).any():
             raise InputError(f"counts of {series.name} do not tell how many are infected")
         events = np.where(events.real > 0, events, np.inf)
-        return {name: held[..., rows.index(name)] for name in model.infected if name in rows}, events
+        return {
+            name: held[..., rows.index(name)] for name in model.infected if name in rows
+        }, events
 
 
 def _growth(counts: np.ndarray, lengths: np.ndarray, middles: np.ndarray) -> np.ndarray:

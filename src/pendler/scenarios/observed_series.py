@@ -73,7 +73,9 @@ def reporting_name(number: int) -> str:
 
 
 def _series(scenario: "Scenario", table: Observed, earlier: list[Series]) -> Series:
-    axes = Axes(scenario.network.ids, scenario.groups.names if scenario.groups else (), scenario.start)
+    axes = Axes(
+        scenario.network.ids, scenario.groups.names if scenario.groups else (), scenario.start
+    )
     measure = find_measure(scenario.model, table.measure)
     group = None if table.group is None else axes.group(table.group)
     if measure.compartments and (table.window != 1 or table.weekday):
@@ -87,7 +89,9 @@ def _series(scenario: "Scenario", table: Observed, earlier: list[Series]) -> Ser
         values, begins = _increments(rows, days, table)
     else:
         values = rows.to_numpy(dtype=float, copy=True)
-        begins = np.broadcast_to((days - table.window * bool(measure.transitions))[:, None], rows.shape)
+        begins = np.broadcast_to(
+            (days - table.window * bool(measure.transitions))[:, None], rows.shape
+        )
     if table.falling != "keep" and (negative := values < 0).any():
         time, place = np.argwhere(negative)[0]
         warn(
@@ -99,7 +103,9 @@ def _series(scenario: "Scenario", table: Observed, earlier: list[Series]) -> Ser
     with located("reporting"):
         reporting = axes.field("reporting", table.reporting)
         if (reporting.values <= 0).any() or reporting.values.shape[2] > 1:
-            raise InputError("must be above 0, and cannot differ by group: give each its own series")
+            raise InputError(
+                "must be above 0, and cannot differ by group: give each its own series"
+            )
         if is_total and reporting.values.shape[3] > 1:
             raise InputError("cannot differ by region for a total over all regions")
     weekday = _weekday(table, scenario.start, days, begins, values, scenario.days)

@@ -8,7 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pendler.values.errors import InputError
 
 
-def weekday_factors(days: np.ndarray, counts: np.ndarray, start: datetime.date | None) -> np.ndarray:
+def weekday_factors(
+    days: np.ndarray, counts: np.ndarray, start: datetime.date | None
+) -> np.ndarray:
     """From daily counts, time × region: each weekday against the week around it."""
     daily = np.full((max(7, int(days.max(initial=0)) + 1), counts.shape[1]), np.nan)
     daily[days.astype(int)] = counts

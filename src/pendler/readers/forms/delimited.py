@@ -20,6 +20,8 @@ from pendler.values.errors import InputError
 
 # In the order that settles a tie: commas and spaces also occur inside cells.
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", " ": "space"}
+_CODED = pa.dictionary(pa.int32(), pa.string())
+_LINE = re.compile(rb"[^\r\n]+")
 _BATCH = 20_000
 _END = "\x01end\x01"
 
@@ -36,7 +38,8 @@ def read_text(data: bytes, options: Options, log: Log) -> Grid:
         sample = _sample(data := data.replace(sample[0].encode(), header.encode(), 1))
     log.facts["separator"] = _SEPARATORS.get(separator, separator)
     width = max((len(row) for row in _split(sample, separator)), default=1)
-    limits.check_cells(data.count(b"\n"), width, len(data))
+    if width > limits.GROWTH // 10 or len(data) * width > limits.CELLS:  # else no limit is near
+        limits.check_cells(data.count(b"\n"), width, len(data))
     columns, short_rows = _read_regular(data, separator, width), frozenset[int]()
     if not columns:
         columns, short_rows = _read_ragged(data, separator)
@@ -44,7 +47,7 @@ def read_text(data: bytes, options: Options, log: Log) -> Grid:
 
 
 def _chosen(options: Options) -> str:
-    given = options.get("separator", "")
+    given: str = options.get("separator", "")
     named = {name: mark for mark, name in _SEPARATORS.items()} | {"\\t": "\t"}
     separator = named.get(given, given)
     if not re.fullmatch(r"[\t !#-~]?", separator):
@@ -56,7 +59,7 @@ def _sample(data: bytes) -> list[str]:
     """The first lines, fewer if they are long."""
     lines: list[str] = []
     size = 0
-    for line in islice(re.finditer(rb"[^\r\n]+", data[: 2 * limits.LINE_BYTES]), 200):
+    for line in islice(_LINE.finditer(data, 0, 2 * limits.LINE_BYTES), 200):
         if len(line[0]) > limits.LINE_BYTES:
             raise InputError(f"too large: the limit for a line is {limits.LINE_BYTES // 10**6} MB")
         lines.append(line[0].decode(errors="replace"))
@@ -135,7 +138,7 @@ def _read_regular(data: bytes, separator: str, width: int) -> list[pa.ChunkedArr
             pyarrow.csv.ParseOptions(
                 delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False
             ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, _CODED), check_utf8=False),
         )
     except pa.ArrowInvalid:
         return []

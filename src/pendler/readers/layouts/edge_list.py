@@ -49,9 +49,14 @@ def _read_named(table: Grid, options: Options) -> Links:
             require(table, options[end])
     homes, works = _ends(table.header, options)
     home, work = max(homes, key=table.variety), max(works, key=table.variety)
-    for end, others in ((home, homes), (work, works)):
-        _check_unique(table, end, others)
+    _check_unique(table, home, homes)
+    _check_unique(table, work, works)
     home, work = _spelt_alike(table, home, work, options)
+    if "destination" not in options and _names_beside_numbers(table, home, work):
+        raise table.log.error(
+            f"of the columns {table.header[home]!r} and {table.header[work]!r}, one holds names "
+            f"and the other numbers; choose two alike with `origin` and `destination`"
+        )
     if len(homes) > 1 or len(works) > 1:
         table.log.warn(
             f"several columns could hold home and workplace; read {table.header[home]!r} and "
@@ -77,12 +82,18 @@ def _check_unique(table: Grid, end: int, others: list[int]) -> None:
 def _spelt_alike(table: Grid, home: int, work: int, options: Options) -> tuple[int, int]:
     """Where only the workplace's code has a telling heading, the home's stands beside its name."""
     head = table.take(slice(30))
-    coded = head.map(str.isdecimal).all(axis=0)
+    coded = [all(map(str.isdecimal, cells)) for cells in head.text().T]
     if "origin" not in options and coded[work] and not coded[home]:
         for at in candidates(table.header, headings.region, taken=[home, work]):
             if coded[at] and groups_of(head, [home, at]).max(initial=0) < head.variety(home):
                 return at, work
     return home, work
+
+
+def _names_beside_numbers(table: Grid, home: int, work: int) -> bool:
+    ends = table.take(slice(1000)).select(home, work)
+    numeric = ends.map(is_number).sum(axis=0)
+    return len(ends) > 2 and sorted(numeric) == [0, len(ends)]
 
 
 def _count_column(table: Grid, ends: tuple[int, int], options: Options) -> int:

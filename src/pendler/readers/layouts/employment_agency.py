@@ -17,22 +17,39 @@ from pendler.readers.links import Links, read_commuters
 from pendler.readers.log import counted
 from pendler.readers.options import Options
 from pendler.readers.recognising import Layout
-from pendler.readers.table import locate, require, under
+from pendler.readers.table import candidates, require, under
 
 
 def _places(header: Sequence[str]) -> list[int]:
     """Where the two spans begin, home first. Empty for any other header."""
-    starts = [locate(header, name) for name in ("Wohnort", "Arbeitsort")]
-    found = [at for at in starts if at is not None and at + 1 < len(header)]
+    names = [_plain(name) for name in header[:-1]]
+    found = [names.index(name) for name in ("wohnort", "arbeitsort") if name in names]
     spans = all(not header[at + 1] or headings.region(header[at + 1]) == 1 for at in found)
-    return found if len(found) == 2 and spans and locate(header, "Insgesamt") is not None else []
+    return found if len(found) == 2 and spans and _counts(header) else []
+
+
+def _counts(header: Sequence[str]) -> list[int]:
+    whole = [at for at, name in enumerate(header) if _plain(name) == "insgesamt"]
+    return whole or candidates(header, headings.commuters)
+
+
+def _plain(heading: str) -> str:
+    """Without hyphens and footnote numbers."""
+    return "".join(filter(str.isalpha, headings.tokens(heading)))
 
 
 def _find(grid: Grid, options: Options) -> Grid | None:
     if "origin" not in options and "destination" not in options:
         for row, cells in enumerate(grid.head):
             if _places(cells):
-                return under(grid, row, cells)
+                table = under(grid, row, cells)
+                coded = (
+                    table.take(slice(30))
+                    .select(*(at + n for at in _places(cells) for n in (0, 1)))
+                    .map(_digits, int)
+                    .any()
+                )
+                return table if coded else None
     return None
 
 
@@ -40,7 +57,7 @@ def _read(table: Grid, options: Options) -> Links:
     starts = _places(table.header)
     home, work = (_code_column(table, at) for at in starts)
     outer, inner = sorted((home, work))
-    count = require(table, options.get("commuters", "Insgesamt"))
+    count = require(table, options.get("commuters", _counts(table.header)[0] + 1))
     table.log.facts |= {"home": "Wohnort", "workplace": "Arbeitsort"}
     table.log.facts["commuters"] = f"column {table.header[count]!r}"
 
@@ -61,7 +78,7 @@ def _read(table: Grid, options: Options) -> Links:
             f"left out {counted(remainder.sum(), 'row')} of small flows that the publisher pools "
             f"as 'Übrige'"
         )
-    commuters = read_commuters(table.take(keep).select(count), options)[:, 0]
+    commuters = read_commuters(table.take(keep).select(count), {"decimal": ",", **options})[:, 0]
     return Links.between(ends[keep, 0], ends[keep, 1], commuters).take(~np.isnan(commuters))
 
 

@@ -23,7 +23,7 @@ def _may_be_matrix(options: Options) -> bool:
 
 def _label_column(table: Grid) -> int | None:
     """The column that repeats the header's labels, each of them once."""
-    across = {loose(name) for name in table.header if name}
+    across = {loose(name) for name in table.header if name and not _is_no_place(name)}
     shared = {}
     for at in sorted({*range(min(4, table.width)), table.width - 1}):
         if table.variety(at) > 0.9 * len(table) and not is_number(table.header[at]):
@@ -33,6 +33,10 @@ def _label_column(table: Grid) -> int | None:
     # One word in common may be that of a title and a heading.
     enough = max(min(len(table), len(across) - 2), 2 * (len(table) > 2))
     return best if best is not None and 2 * shared[best] > enough else None
+
+
+def _is_no_place(label: str) -> bool:
+    return is_total(label) or is_nowhere(label)
 
 
 def _find_labelled(grid: Grid, options: Options) -> Grid | None:

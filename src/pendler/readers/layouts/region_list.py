@@ -104,6 +104,8 @@ def _read(table: Grid, options: Options) -> pd.DataFrame:
 
 def _without_headings(table: Grid, key: int, size: int) -> Grid:
     """Drop the rows that only announce the next ones, as a state does above its counties."""
+    if table.codes[:, size].all():
+        return table
     ids = table.column(key)
     heading = np.zeros(len(table), dtype=bool)
     for at in np.flatnonzero(table.codes[:-1, size] == 0):
@@ -143,13 +145,14 @@ def _census_ids(table: Grid, options: Options) -> np.ndarray | None:
 
 def _read_population(cells: Grid, options: Options) -> np.ndarray:
     scaled = headings.in_thousands(cells.header[0])
-    population = read_numbers(cells, options.get("decimal"), people=True, large=not scaled)[:, 0]
+    population = read_numbers(cells, options.get("decimal"), None if scaled else "residents")[:, 0]
     if scaled:
         cells.log.warn(f"multiplied the column {cells.header[0]!r} by 1,000")
         population = np.round(1000 * population, 6)
     cells.complain(population < 0, "the population {} is negative")
-    absent = cells.map(lambda word: is_missing(word) or (is_value(word) and not is_number(word)))
-    cells.complain(absent, "the population is missing ({})")
+    unread = cells.take(np.isnan(population))
+    absent = unread.map(lambda word: is_missing(word) or (is_value(word) and not is_number(word)))
+    unread.complain(absent, "the population is missing ({})")
     return population
 
 

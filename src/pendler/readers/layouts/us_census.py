@@ -55,7 +55,7 @@ def _read(table: Grid, options: Options) -> Links:
     ids = np.full((len(table), 2), "", dtype=object)
     for level, columns in parts.items():
         ids += table.select(*columns).map(lambda word, n=_DIGITS[level]: _code(word, n), object)  # type: ignore[misc]
-    commuters = read_commuters(table.select(count), options)[:, 0]
+    commuters = read_commuters(table.select(count), {"decimal": ".", **options})[:, 0]
     if abroad.any():
         table.log.warn(
             f"left out {counted(abroad.sum(), 'flow')} of {np.nansum(commuters[abroad]):,.0f} "

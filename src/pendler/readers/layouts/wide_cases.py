@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from pendler.readers import headings
 from pendler.readers.dates import read_times
@@ -49,7 +50,7 @@ def _series_columns(table: Grid, time: int) -> list[int]:
     # "Total" is no region, but total_cases is a series.
     bare = [len(set(headings.tokens(name)) - {"grand"}) == 1 for name in names]
     dropped = named_totals(
-        names, lambda: rough_numbers(table.select(*columns)).sum(axis=0)
+        pa.array(names, pa.string()), lambda: rough_numbers(table.select(*columns)).sum(axis=0)
     ) & np.array(bare, dtype=bool)
     dropped |= np.array([is_nowhere(name) for name in names], dtype=bool)
     if len(columns) < 3 or table.keep_totals or not dropped.any():
