@@ -18,7 +18,6 @@ from pendler.engine.request import Request
 from pendler.engine.simulator import Simulator
 from pendler.values.field import Field
 
-
 SEEDED, CASES = "05370", 100
 EPYMORPH_DAYS = 10
 

@@ -146,6 +146,12 @@ def test_a_sample_has_one_point_in_each_slice_of_each_range(scenario, sample):
     assert not members.equals(sampled(2))
 
 
+def test_a_peak_on_the_last_day_is_pointed_out():
+    town = pendler.Scenario("sir", {"population": 1e6}, days=60, initial={"I": 10})
+    assert "In 50% of runs the number is still" in pendler.sweep(town, {"beta": [0.2, 1]}).finding
+    assert "rising" not in pendler.sweep(town, {"beta": [0.9, 1]}).finding
+
+
 def test_a_new_design_replaces_the_scenarios_own(scenario):
     sampled = scenario.replace(ensemble={"ranges": {"beta": (0.2, 0.4)}})
     assert len(pendler.sweep(sampled).members) == 256
@@ -154,17 +160,43 @@ def test_a_new_design_replaces_the_scenarios_own(scenario):
     assert not swept.warnings
 
 
-def test_draws_from_a_fit_spread_as_its_interval_says():
+@pytest.fixture(scope="module")
+def counted():
+    """A town, with synthetic counts of its own infections."""
     truth = pendler.Scenario("sir", {"population": 1e5}, days=40, initial={"I": 20})
     counts = np.random.default_rng(0).poisson(pendler.simulate(truth)["infections"]["all"][1:])
     observed = {"file": pd.DataFrame({"day": np.arange(1, 41), "cases": counts})}
-    fit = pendler.fit(truth.replace(observed=observed, fit={"loss": "poisson", "free": ["beta"]}))
+    return truth.replace(observed=observed, fit={"loss": "poisson"})
+
+
+def test_draws_from_a_fit_spread_as_its_interval_says(counted):
+    fit = pendler.fit(counted.replace(fit={"free": ["beta"]}))
     drawn = pendler.sweep(fit, members=2000).members["beta"]
     lower, upper = fit.parameters[["lower", "upper"]].iloc[0]
     assert drawn.between(lower, upper).mean() == pytest.approx(0.95, abs=0.02)
     longer = pendler.sweep(fit.fitted.replace(days=80), fit)
     assert list(longer.members["beta"]) == list(drawn[:256])
     assert longer.days[-1] == 80
+
+
+def test_draws_keep_the_correlation_between_periods(counted):
+    fit = pendler.fit(counted.replace(fit={"free": {"beta": {"every": 10}, "I": {}}}))
+    infections = pendler.sweep(fit).members["infections"]
+    total = counted.observed[0].file.sum(axis=None)
+    assert infections.mean() == pytest.approx(total, rel=0.01)
+    assert infections.std() == pytest.approx(np.sqrt(total), rel=0.25)  # that of a Poisson sum
+
+
+@pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
+def test_draws_leave_out_reporting_and_bring_the_fits_doubts(counted):
+    series = {"file": counted.observed[0].file}
+    twice = counted.replace(observed=[series, series])
+    fit = pendler.fit(twice.replace(fit={"free": {"beta": [0.31, 1], "reporting_2": {}}}))
+    swept = pendler.sweep(fit, members=8)
+    assert list(swept.members) == ["member", "beta", "infections", "peak_day", "peak"]
+    assert any("the fit that is drawn from" in each and "bound" in each for each in swept.warnings)
+    with pytest.raises(InputError, match="only how cases are reported"):
+        pendler.sweep(pendler.fit(counted.replace(fit={"free": ["reporting"]})))
 
 
 def test_replacing_values_that_differ_by_region_is_pointed_out(scenario):

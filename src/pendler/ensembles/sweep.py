@@ -12,7 +12,7 @@ from pendler.ensembles.gather import Folder, Progress, gather
 from pendler.ensembles.result import Sweep
 from pendler.scenarios.ensemble import DEFAULT_SAMPLE_SIZE, Sample
 from pendler.scenarios.scenario import Scenario, as_scenario
-from pendler.values.errors import collect_warnings
+from pendler.values.errors import InputError, collect_warnings, warn
 
 
 def sweep(
@@ -100,5 +100,13 @@ def _with_settings(scenario: Scenario, given: dict[str, Any]) -> Scenario:
 
 
 def _draws(fit: Any, count: int, seed: int) -> pd.DataFrame:
-    """How cases are reported has no part in a run."""
-    return fit.draws(count, seed).filter(regex=r"^(?!(reporting|dispersion)($|[.@]))")
+    """How cases are reported has no part in a run. Doubts about the fit are doubts about these."""
+    draws, model = fit.draws(count, seed), fit.scenario.model
+    names = draws.columns.str.extract(r"([^.@]*)", expand=False)
+    draws = draws.loc[:, names.isin([*model.parameters, *model.compartments, "away"])]
+    if draws.columns.empty:
+        raise InputError("the fit frees only how cases are reported, so every run would be alike")
+    for message in fit.warnings:
+        if message not in fit.scenario.warnings:
+            warn(f"the fit that is drawn from: {message}")
+    return draws
