@@ -15,6 +15,7 @@ def compare(
     *,
     variant: tuple[str, ...] = (),
     models: str | None = None,
+    no_fit: bool = False,
     holdout: float | None = None,
     r0: float | None = None,
     flags: ScenarioFlags = NO_FLAGS,
@@ -32,6 +33,8 @@ def compare(
         A coupling, shuffled, mobility=0.5, close=REGION or beta=0.2. Repeatable. By default, none.
     models
         Compare these models instead, as in sir,seir,mine.toml.
+    no_fit
+        Run the variants as they stand, even if there are observations.
     holdout
         The last days of the observations to test on. By default a fifth of them, up to 14.
     r0
@@ -43,6 +46,7 @@ def compare(
             loaded,
             variant or None,
             models=None if models is None else [name.strip() for name in models.split(",")],
+            fit=not no_fit,
             holdout=holdout,
             r0=r0,
             threads=workers.threads,

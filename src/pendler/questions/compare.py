@@ -6,10 +6,11 @@ from pendler.engine.run import Run
 from pendler.ensembles.gather import Progress
 from pendler.ensembles.simulate import sharing_luck, simulate
 from pendler.questions.comparison import Comparison
+from pendler.questions.doubts import Doubts
 from pendler.questions.models import Models, with_models
 from pendler.questions.variants import Variants, coupled, has_commuters, with_variants
 from pendler.scenarios.scenario import Scenario, as_scenario
-from pendler.values.errors import InputError, collect_warnings, located, warn
+from pendler.values.errors import InputError, collect_warnings, warn
 
 
 def compare(
@@ -17,6 +18,7 @@ def compare(
     variants: Variants | None = None,
     *,
     models: Models | None = None,
+    fit: bool = True,
     holdout: float | None = None,
     r0: float | None = None,
     threads: int | None = None,
@@ -36,6 +38,8 @@ def compare(
         the place of "none"; with observations they are added.
     models
         Compare these models instead. Each takes the scenario's values that it has a name for.
+    fit
+        If False, run the variants as they stand, even if there are observations.
     holdout
         The last days of the observations to test on. By default a fifth of them, up to 14.
     r0
@@ -47,7 +51,7 @@ def compare(
         raise InputError("compare either models, or variants and r0, in one call")
     with collect_warnings(as_scenario(scenario).warnings) as warnings:
         of_models = None if models is None else with_models(scenario, models)
-        if scenario.observed:
+        if scenario.observed and fit:
             from pendler.questions import contest, fit_comparison, fits  # these load SciPy
 
             if client is not None:
@@ -58,7 +62,7 @@ def compare(
             trials = contest.contest(scenario, candidates, literature, split, threads, progress)
             return fit_comparison.FitComparison(scenario, trials, split, warnings)
         if holdout is not None or r0 is not None:
-            raise InputError("holdout and r0 are for a scenario with [observed]")
+            raise InputError("holdout and r0 are for fitting a scenario with [observed]")
         runs = _runs(of_models or _to_run(scenario, variants), threads, client, progress)
     return Comparison(scenario, runs, next(iter(runs)), warnings)
 
@@ -78,6 +82,7 @@ def _runs(
     scenarios: dict[str, Scenario], threads: int | None, client: Any, progress: Progress | None
 ) -> dict[str, Run]:
     runs: dict[str, Run] = {}
+    doubts = Doubts()
 
     def report(share: float, doing: str) -> None:
         if progress:
@@ -85,6 +90,7 @@ def _runs(
 
     for name, each in zip(scenarios, sharing_luck(list(scenarios.values())), strict=True):
         report(0, "running")
-        with located(f"variant {name}"):
+        with doubts.of(name):
             runs[name] = simulate(each, threads=threads, client=client, progress=report)
+    doubts.say()
     return runs

@@ -102,7 +102,7 @@ class Comparison(Result):
 
     def _delay(self, name: str) -> str:
         later = self.regions.loc[name].query("arrival_day > 0")["arrival_day_shift"].dropna()
-        if later.empty or not (days := round(later.median(), 1)):
+        if later.empty or not (days := round(float(later.median()), 1)):
             return ""
         return (
             f"; the typical region is reached {abs(days):g} day{'s' * (abs(days) != 1)} "

@@ -9,6 +9,7 @@ from pendler.analysis.reproduction import network_r0
 from pendler.engine.run import Run, run_scenario
 from pendler.ensembles.gather import Progress
 from pendler.fitting.observations import residuals
+from pendler.questions.doubts import Doubts
 from pendler.questions.fit_comparison import Trial
 from pendler.questions.fits import Split, finished_fit, held_out_residuals
 from pendler.questions.shuffling import shuffled
@@ -55,7 +56,7 @@ def contest(
     progress: Progress | None,
 ) -> dict[str, Trial]:
     """Fit each candidate twice: to all days for its values, and to the earlier ones for a test."""
-    trials = {}
+    trials, doubts = {}, Doubts()
     later = scenario.days if scenario.days > split.last else max(200, split.last + 90)
     tested = {
         name: [each.replace(days=split.last, output=None)] for name, each in candidates.items()
@@ -70,16 +71,18 @@ def contest(
         return progress and (lambda share, _: progress((done + share) / fits, f"fitting {doing}"))
 
     if literature:
-        errors = residuals(literature.replace(days=split.last, output=None))
-        trials["literature"] = Trial(None, [errors], _run_on(literature, later, split))
+        with doubts.of("literature"):
+            errors = residuals(literature.replace(days=split.last, output=None))
+            trials["literature"] = Trial(None, [errors], _run_on(literature, later, split))
     for name, draws in tested.items():
-        with located(f"variant {name}"):
+        with doubts.of(name):
             fit = finished_fit(draws[0], threads, next_fit(name))
             tests = [
                 held_out_residuals(draw, split, threads, next_fit(f"{name}, held out"))
                 for draw in draws
             ]
             trials[name] = Trial(fit, tests, _run_on(fit.fitted, later, split))
+    doubts.say()
     return trials
 
 

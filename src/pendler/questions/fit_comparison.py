@@ -53,7 +53,7 @@ class FitComparison(Comparison):
         """By variant: the values (their mean, where they vary), errors, ranks and peaks.
 
         `rmse` and `aic` are of the fit to all days. A second fit left out the last days:
-        `training_rmse` is on those that it saw, and `held_out_rmse`, with its `rank`, on the others.
+        `training_rmse` is on those that it saw, and `held_out_rmse` and its `rank` on the others.
         """
         values = pd.DataFrame([_values(trial) for trial in self._trials.values()])
         errors = pd.DataFrame([self._errors(trial) for trial in self._trials.values()])
@@ -140,12 +140,18 @@ class FitComparison(Comparison):
 
     def _tables(self) -> dict[str, Table]:
         estimates = {name: fit.estimates for name, fit in self.fits.items()}
-        tests = {name: trial.tests[0] for name, trial in self._trials.items()}
-        parameters, residuals = (
-            pd.concat(each, names=["variant", None]).droplevel(1) for each in (estimates, tests)
-        )
-        residuals["held_out"] = residuals["day"] > self._split.cut
-        return super()._tables() | {"parameters": parameters, "residuals": residuals}
+        own = {"parameters": _by_variant(estimates), "residuals": self._residuals}
+        return super()._tables() | own
+
+    @property
+    def _residuals(self) -> pd.DataFrame:
+        """Of the fits to the earlier days."""
+        rows = _by_variant({name: trial.tests[0] for name, trial in self._trials.items()})
+        return rows.assign(held_out=rows["day"] > self._split.cut)
+
+
+def _by_variant(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["variant", None]).droplevel(1).reset_index()
 
 
 def _values(trial: Trial) -> dict[str, float]:

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pendler.ensembles.gather import Progress
-from pendler.fitting.verb import fit
 from pendler.fitting.observations import residuals
 from pendler.fitting.result import Fit
+from pendler.fitting.verb import fit
 from pendler.scenarios.observed_series import series_of
 from pendler.scenarios.scenario import Scenario
 from pendler.scenarios.section import Positive, day_number, parse_as
-from pendler.values.errors import InputError, located
+from pendler.values.errors import InputError, located, unheard, warn
 
 _LONGEST_HOLDOUT = 14  # days, unless more are asked for
 
@@ -65,8 +65,12 @@ def held_out_residuals(
     """Over all days, of a fit that saw only those up to the cut."""
     untils = [series.until for series in scenario.observed]
     cuts = [min(split.cut, day_number(day or np.inf, scenario.start)) for day in untils]
-    fitted = finished_fit(_until(scenario, cuts, split.cut), threads, progress).fitted
-    return residuals(_until(fitted, untils, split.last))
+    with unheard():  # the fit to all days has said the same
+        found = finished_fit(_until(scenario, cuts, split.cut), threads, progress)
+        errors = residuals(_until(found.fitted, untils, split.last))
+    if not found.converged:
+        warn("the fit without the held-out days has not converged; try more [fit] iterations")
+    return errors
 
 
 def _until(scenario: Scenario, untils: list, days: float) -> Scenario:

@@ -17,6 +17,8 @@ from pendler.values.errors import InputError, collect_warnings, located
 
 Origin = str | float | datetime.date
 
+_WEEKS_KEPT = 12
+
 
 def forecast(scenario: Scenario, origin: Origin | None = None, *, weeks: int = 2) -> "Forecast":
     """Forecast the weekly counts of each region from the observations up to `origin`.
@@ -35,7 +37,7 @@ def forecast(scenario: Scenario, origin: Origin | None = None, *, weeks: int = 2
     with collect_warnings() as warnings:
         known = known_on(scenario, day)
         prediction = predict(known, day, weeks, {})
-    return Forecast(scenario, known, day, prediction, (*known.warnings, *warnings))
+    return Forecast(scenario, day, prediction, (*known.warnings, *warnings))
 
 
 class Forecast(Result):
@@ -50,13 +52,12 @@ class Forecast(Result):
     def __init__(
         self,
         scenario: Scenario,
-        known: Scenario,
         day: float,
         prediction: Prediction,
         warnings: tuple[str, ...],
     ) -> None:
         self.scenario, self.warnings = scenario, tuple(dict.fromkeys(warnings))
-        self._known, self._day, self._prediction = known, day, prediction
+        self._day, self._prediction = day, prediction
 
     @property
     def forecasts(self) -> pd.DataFrame:
@@ -65,7 +66,7 @@ class Forecast(Result):
 
     @property
     def totals(self) -> pd.DataFrame:
-        """All regions together, by week: the sum of the medians, with bands of its own."""
+        """All regions together, by week: a forecast of its own, and no sum of medians."""
         return self._prediction.total.copy()
 
     @property
@@ -102,7 +103,16 @@ class Forecast(Result):
         return table if (names.fillna("") != table.index).all() else table.drop(columns="name")
 
     def _tables(self) -> dict[str, Table]:
-        return {"forecasts": self.forecasts}
+        return {"forecasts": self.forecasts, "totals": self.totals, "weeks": self._weeks()}
+
+    def _weeks(self) -> pd.DataFrame:
+        """The last weeks' counts, with gaps filled, by the day on which each ends."""
+        past = self._prediction.past.tail(_WEEKS_KEPT)
+        past = past.set_axis(day_index(past.index.to_numpy()))
+        table = past.stack().rename("count").reset_index()
+        if self.scenario.start:
+            table.insert(1, "date", np.array(dates_of(self.scenario, table["day"])))
+        return table
 
 
 def forecast_table(scenario: Scenario, day: float, prediction: Prediction) -> pd.DataFrame:

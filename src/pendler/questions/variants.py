@@ -60,6 +60,11 @@ def in_words(name: str) -> str:
     return _IN_WORDS.get(name, f"under “{name}”")
 
 
+def label_of(name: str) -> str:
+    """A variant as it stands in a legend."""
+    return _IN_WORDS.get(name, name)
+
+
 def _varied(scenario: Scenario, variant: object) -> Scenario:
     if isinstance(variant, Scenario):
         return variant

@@ -74,7 +74,9 @@ class Projector:
         room = (strata.population > 0) / np.maximum(taken / (1 - FEWEST_SUSCEPTIBLE), 1)
         susceptible = ((1 - taken * room) * strata.shares).sum(axis=1)
         # A region that is full cannot reach its count, however many are asked for: it has no say.
-        weights = infections * susceptible * room.min(axis=1, where=strata.population > 0, initial=1)
+        weights = (
+            infections * susceptible * room.min(axis=1, where=strata.population > 0, initial=1)
+        )
         typical = np.average(susceptible, axis=1, weights=weights + 1e-12)
         factor = 1 / (typical * response.offspring(rate))
         values = {name: Field.constant(each * room) for name, each in people.items()}

@@ -6,57 +6,62 @@ import pandas as pd
 
 from pendler.engine.result import readable
 from pendler.questions.fit_comparison import FitComparison
+from pendler.questions.variants import in_words, label_of
+from pendler.views.observed import observed_charts
 from pendler.views.results import comparison as of_runs
-from pendler.views.view import Chart, Layer, Line, View
+from pendler.views.saved import Saved
+from pendler.views.view import Chart, Layer, View
 
 
 def describe(comparison: FitComparison) -> View:
-    runs, table, cut = of_runs.describe(comparison), comparison.table, comparison._split.cut
-    tests = {name: trial.tests[0] for name, trial in comparison._trials.items()}
-    series = tests[comparison.baseline]["series"].iloc[0]
-    observed = _by_region(tests[comparison.baseline], series, "observed")
-    fitted = {name: _by_region(rows, series, "predicted") for name, rows in tests.items()}
-    per = comparison.scenario.observed[0].per
-    unit = f"per {per:,.0f} residents" if per else "people"
+    runs, table, rows = of_runs.describe(comparison), comparison.table, comparison._residuals
+    charts = {
+        name: observed_charts(own, comparison.scenario)
+        for name, own in rows.groupby("variant", sort=False)
+    }
 
-    # A variant that was not fitted can be off by so much that it would flatten the others.
-    highest = 3 * observed.max().max()
-    lines = [Line(name, each.where(each <= highest)) for name, each in fitted.items()]
-    lines.append(Line("observed", observed, style="points"))
-    title = f"Fitted to the earlier days: {series}"
-    regional = Chart(title, unit, lines, marks={cut: "held out"})
-    together = "mean" if per else "sum"
-    totals = {name: each.agg(together, axis=1) for name, each in fitted.items()}
-    seen = observed.agg(together, axis=1)
-    lines = [Line(name, each.where(each <= 3 * seen.max())) for name, each in totals.items()]
-    total = replace(regional, lines=[*lines, Line("observed", seen, style="points")])
-    onwards = replace(runs.charts[0], title="Fitted to all days, and run on: infectious people")
+    def overlaid(kind: int) -> list[Chart]:
+        by_series = zip(*(each[kind] for each in charts.values()), strict=False)
+        cut = comparison._split.cut
+        return [_overlay(dict(zip(charts, each, strict=True)), cut) for each in by_series]
+
+    onwards = replace(runs.charts[0], title="Infectious people, fitted to all days")
     evidence = {} if comparison.evidence is None else {"Evidence": comparison.evidence}
     return replace(
         runs,
         figures={
-            f"held-out RMSE, {name}": readable(error)
+            f"held-out RMSE, {label_of(name)}": readable(error)
             for name, error in table["held_out_rmse"].head(4).items()
         },
-        charts=[total, onwards],
-        regional=[regional, *runs.regional],
-        layers=[*_gain(comparison, observed, fitted), *runs.layers],
+        charts=[*overlaid(0), onwards],
+        regional=[*overlaid(1), *runs.regional],
+        layers=[*_gain(rows, comparison.baseline), *runs.layers],
         tables={"Variants": table, **evidence, "Regions": comparison.regions},
     )
 
 
-def _by_region(rows: pd.DataFrame, series: str, column: str) -> pd.DataFrame:
-    rows = rows[rows["series"] == series].astype({"region": str})
-    return rows.pivot(index="day", columns="region", values=column)
+def saved_layers(saved: Saved) -> list[Layer]:
+    gain = _gain(saved.table("residuals"), saved.summary["baseline"])
+    return [*gain, *of_runs.saved_layers(saved)]
 
 
-def _gain(
-    comparison: FitComparison, observed: pd.DataFrame, fitted: dict[str, pd.DataFrame]
-) -> list[Layer]:
-    if "shuffled" not in fitted or observed.shape[1] < 2:
+def _overlay(charts: dict[str, Chart], cut: float) -> Chart:
+    first = next(iter(charts.values()))
+    observed = first.lines[1]
+    # A variant that was not fitted can be off by so much that it would flatten the others.
+    highest = 3 * observed.values.max()
+    fitted = {name: chart.lines[0].values for name, chart in charts.items()}
+    lines = of_runs.variant_lines({k: v.where(v.le(highest)) for k, v in fitted.items()})
+    title = f"{first.title}, and fits to the earlier days"
+    return Chart(title, first.unit, [*lines, observed], marks={cut: "last day fitted"})
+
+
+def _gain(rows: pd.DataFrame, baseline: str) -> list[Layer]:
+    rows = rows[rows["held_out"] & (rows["region"] != "")]
+    if "shuffled" not in set(rows["variant"]):
         return []
-    later = observed[observed.index > comparison._split.cut]
-    real, none = (((fitted[k] - later) ** 2).mean() ** 0.5 for k in (comparison.baseline, "none"))
-    change = 100 * (real - none) / (real + none) * 2
-    title = "Held-out RMSE with commuting, minus without"
+    errors = (rows["residual"] ** 2).groupby([rows["variant"], rows["region"]]).mean() ** 0.5
+    real, none = errors[baseline], errors["none"]
+    title = f"Held-out RMSE {in_words(baseline)}, minus that without commuting"
+    change = 200 * (real - none) / (real + none)
     return [Layer("held_out_rmse", title, "% of their mean", change, "diverging")]

@@ -1,5 +1,6 @@
 """What a forecast shows."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,15 +8,17 @@ import pandas as pd
 
 from pendler.engine.result import readable
 from pendler.questions.forecast import Forecast
+from pendler.scenarios.scenario import Scenario
+from pendler.scenarios.section import day_numbers
 from pendler.views.layers import rate_layer
+from pendler.views.saved import Saved
 from pendler.views.view import Band, Chart, Layer, Line, View
-
-_WEEKS_SHOWN = 12
 
 
 def describe(forecast: Forecast) -> View:
-    prediction, origin, network = forecast._prediction, forecast._day, forecast.scenario.network
-    past = prediction.past.tail(_WEEKS_SHOWN)
+    prediction, origin = forecast._prediction, forecast._day
+    weeks = forecast._weeks()
+    past = weeks.pivot(index="day", columns="region", values="count")
     days = origin + 7 * forecast.totals.index.to_numpy()
 
     def chart(observed: Any, quantiles: dict[str, Any]) -> Chart:
@@ -23,20 +26,43 @@ def describe(forecast: Forecast) -> View:
         lines = [fan(ahead), Line("observed", observed, style="points")]
         return Chart("Weekly counts", prediction.unit, lines, marks={origin: "origin"})
 
-    regional = {k: pd.DataFrame(v, days, past.columns) for k, v in prediction.quantiles.items()}
+    regional = {
+        k: pd.DataFrame(v, days, prediction.places) for k, v in prediction.quantiles.items()
+    }
     charts = [chart(past.sum(axis=1), dict(forecast.totals.set_axis(days).items()))]
     figures = {"last week": readable(forecast.summary["last_week"])}
     figures |= {f"week {k}": readable(v) for k, v in forecast.totals["median"].head(3).items()}
     tables = {"All regions": forecast.totals, "Forecasts": forecast.forecasts}
     if len(past.columns) == 1:
         return View("Forecast", figures, charts, tables={"Forecasts": forecast.forecasts})
-    first, last_week = regional["median"].iloc[0], past.iloc[-1]
-    change = 100 * (first / last_week.replace(0, np.nan) - 1).clip(upper=2)
-    layers = [
-        rate_layer("median", "Forecast for week 1", first, network),
+    layers = _layers(weeks, forecast.forecasts, forecast.scenario)
+    return View("Forecast", figures, charts, [chart(past, regional)], layers, tables)
+
+
+def saved_layers(saved: Saved) -> list[Layer]:
+    return _layers(saved.table("weeks"), saved.table("forecasts"), saved.scenario)
+
+
+def days_ahead(forecasts: pd.DataFrame, scenario: Scenario) -> pd.Series:
+    """The day on which the week of each row ends. Saved origins are text."""
+    origins = forecasts["origin"]
+    origins = pd.to_datetime(origins) if scenario.start else pd.to_numeric(origins)
+    return day_numbers(pd.Index(origins), scenario.start) + 7 * forecasts["week"]
+
+
+def _layers(weeks: pd.DataFrame, forecasts: pd.DataFrame, scenario: Scenario) -> list[Layer]:
+    past = weeks.pivot(index="day", columns="region", values="count")
+    if len(past.columns) == 1:
+        return []
+    forecasts = forecasts.assign(day=days_ahead(forecasts, scenario))
+    ahead = forecasts.pivot(index="day", columns="region", values="median")
+    change = 100 * (ahead.iloc[0] / past.iloc[-1].replace(0, np.nan) - 1).clip(upper=2)
+    title = "Weekly count, observed and then forecast"
+    counts = rate_layer("median", title, pd.concat([past, ahead]), scenario.network)
+    return [
+        replace(counts, day=ahead.index[0]),
         Layer("change", "Forecast change from last week", "% (up to 200)", change, "diverging"),
     ]
-    return View("Forecast", figures, charts, [chart(past, regional)], layers, tables)
 
 
 def fan(quantiles: dict[str, Any]) -> Line:
