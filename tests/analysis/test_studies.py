@@ -1,8 +1,6 @@
-import runpy
-from pathlib import Path
-
 import pandas as pd
 import pytest
+from support.examples import example
 
 import pendler
 
@@ -13,10 +11,6 @@ ITALY = {
     "seir-hcd, lockdown": {"I": "13273.234", "H": "3979.107", "C": "1757.436", "D": "161.875"},
 }
 NOVOSIBIRSK = {"S": "2715141.15", "E": "2487.34", "I": "101.09", "R": "80379.45", "D": "60.97"}
-
-
-def example(name):
-    return runpy.run_path(str(Path(__file__).parents[2] / "examples" / f"{name}.py"))
 
 
 def to_the_digits(people, reference):

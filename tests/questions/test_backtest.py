@@ -97,3 +97,11 @@ def test_by_default_it_scores_the_last_weeks(scenario):
 def test_refusals(scenario, origins, message):
     with pytest.raises(pendler.InputError, match=message):
         pendler.backtest(scenario, origins)
+
+
+def test_origins_after_the_last_observation_are_left_out_with_a_warning():
+    truth = outbreak(days=42)
+    scenario = truth.replace(observed={"file": counts_of(truth, seed=0)})
+    result = pendler.backtest(scenario, "28:70:7", variants=[])
+    assert set(result.forecasts["origin"]) == {28, 35}
+    assert "origins from day 42 on" in result.warnings[0]

@@ -3,7 +3,7 @@
 import html
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from pendler.scenarios.scenario import Scenario
 
 # A long table comes in pieces with the same columns, so that writing it takes little memory.
-Table = pd.DataFrame | Iterable[pd.DataFrame]
+Table: TypeAlias = pd.DataFrame | Iterable[pd.DataFrame]
 
 
 class Result(ABC):

@@ -92,7 +92,7 @@ class Travel:
         restriction = Restriction(np.where(change.regions, value, np.nan), replaces)
         for regime in regimes:
             if replaces:
-                self._fold_scale(regime)
+                self._fold_scale(int(regime))
             self.restrictions[regime].append(restriction)
 
     def _fold_scale(self, regime: int) -> None:
@@ -166,7 +166,7 @@ class Travel:
         strata = self._scenario._resolved.strata
         shares = strata.propensity * strata.population
         daily = np.zeros((len(self._starts), 1, *shares.shape))
-        for regime in np.flatnonzero(self._starts % 1 == 0):
+        for regime in np.flatnonzero(self._starts % 1 == 0).tolist():
             matrix = self.matrix(regime)
             daily[regime] = shares @ matrix - shares * matrix.sum(axis=1)
         drift = np.cumsum(daily * scale, axis=0)

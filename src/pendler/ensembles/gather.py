@@ -32,7 +32,9 @@ def gather(
 
     def report() -> None:
         if progress:
-            progress(tally.done / campaign.size, f"{tally.done:,} of {campaign.size:,} members")
+            progress(
+                float(tally.done / campaign.size), f"{tally.done:,} of {campaign.size:,} members"
+            )
 
     report()
     threads = _affordable_threads(campaign) if threads is None else threads

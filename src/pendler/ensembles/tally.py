@@ -32,7 +32,7 @@ class Tally:
         days = piece.banded["summaries"][:, REGIONAL.index("arrival_day")]
         members, regions = np.nonzero(~np.isnan(days))
         np.add.at(self.arrivals, (np.ceil(days[members, regions]).astype(int), regions), 1)
-        if self.sums is not None:
+        if self.sums is not None and piece.sums is not None:
             self.sums += piece.sums
         if self.series is not None:
             self.series[piece.members] = piece.series

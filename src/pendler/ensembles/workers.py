@@ -59,7 +59,7 @@ def _on_threads(
 ) -> Generator[T, None, None]:
     pool = ThreadPoolExecutor(threads)
     try:
-        futures = in_order(partial(pool.submit, work), tasks, lambda: 2 * threads)
+        futures = in_order(lambda task: pool.submit(work, task), tasks, lambda: 2 * threads)
         yield from (future.result() for future in futures)
     finally:
         pool.shutdown(cancel_futures=True)

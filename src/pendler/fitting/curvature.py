@@ -37,7 +37,7 @@ class Curvature:
         return replace(self, blocks=blocks, border=self.border + np.diag(diagonal[self.common]))
 
     def plus_blocks(self, at: np.ndarray, blocks: np.ndarray) -> "Curvature":
-        """Add a small matrix for each row of positions `at`, each within one region or the border."""
+        """Add a small matrix for each row of positions `at`, within one region or the border."""
         regions, slots = self.local.shape
         index = self.joined(np.tile(np.arange(slots), (regions, 1)), np.arange(len(self.common)))
         rows, columns = index.astype(int)[at][:, :, None], index.astype(int)[at][:, None]

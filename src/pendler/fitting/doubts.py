@@ -34,7 +34,8 @@ def at_bounds(objective: Objective, point: np.ndarray) -> Iterator[str]:
 def undetermined(objective: Objective, uncertainty: Uncertainty) -> Iterator[str]:
     idle = [each for each in objective.unknowns if uncertainty.is_idle[each.at].all()]
     if idle:
-        yield f"no observation depends on {listing(each.name for each in idle)}, so it is not fitted"
+        names = listing(each.name for each in idle)
+        yield f"no observation depends on {names}, so it is not fitted"
     vague = [
         each
         for each in objective.unknowns

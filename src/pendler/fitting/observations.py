@@ -153,7 +153,8 @@ class Observations:
             if part.reporting in shares:
                 period, region = part.cells(shares[part.reporting])
                 unreported = part.people_in(run) * part.factor({part.reporting: Field.constant(1)})
-                np.add.at(by_share[part.reporting], (period, 0, 0, region), slopes * unreported[0])
+                cells: Any = period, 0, 0, region
+                np.add.at(by_share[part.reporting], cells, slopes * unreported[0])
         return by_series, by_share
 
     def table(self, predicted: np.ndarray) -> pd.DataFrame:

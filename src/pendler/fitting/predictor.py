@@ -48,7 +48,7 @@ class Predictor:
         self.fault = ""  # why the last point that failed did
         solver, strata = scenario.solver, scenario._resolved.strata
         self._given_step = None if solver.method == "adaptive" else solver.step
-        self._method = solver.method if self._given_step else "rk4"
+        self._method = "rk4" if solver.method == "adaptive" or not solver.step else solver.method
         self._reach = _FINE if strata.population.size <= _FEW_PLACES else _ROUGH
         self._reach *= min(1, solver.tolerance / 1e-6) ** 0.25
         self._held: int | None = None
@@ -138,8 +138,9 @@ class Predictor:
 
     def pull_back(self, by_row: np.ndarray) -> np.ndarray:
         """From the gradient by each prediction to that by each free value."""
-        assert self._traced and self._traced[2]
+        assert self._traced
         _, fields, series, _ = self._traced
+        assert series
         by_series, by_share = self.observations.pull_back(by_row, series, self._split(fields)[1])
         other = self._other
         by_field = other.backward(by_series) if other else self._tracer.backward(by_series)[0]

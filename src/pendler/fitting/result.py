@@ -119,7 +119,7 @@ class Fit(Result):
 
     @cached_property
     def aic(self) -> float:
-        """Akaike's criterion, for fits with one loss to the same data. Pooled values count in part."""
+        """Akaike's criterion, among fits with one loss and data. Pooled values count in part."""
         goal = self._objective.goal
         freedom = self._objective.freedom_at(self._point) + goal.parameters
         return 2 * freedom - 2 * goal.log_likelihood(self._predicted)
@@ -178,8 +178,8 @@ class Fit(Result):
         ending = "" if self.converged else "Not converged. "
         return (
             f"{'Interrupted. ' if self.cancelled else ending}Fitted {listing(found, 8)} by "
-            f"{self.method}{' (picked by auto)' * is_picked} with the {self.loss} loss. The RMSE is "
-            f"{readable(self.rmse)} over {len(self._predicted):,} observations."
+            f"{self.method}{' (picked by auto)' * is_picked} with the {self.loss} loss. "
+            f"The RMSE is {readable(self.rmse)} over {len(self._predicted):,} observations."
         )
 
     @property

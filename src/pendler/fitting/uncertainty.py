@@ -1,4 +1,4 @@
-"""How sure the estimates are: a normal approximation on the scale of the search.
+"""How sure the estimates are: a normal approximation.
 
 The covariance is H⁻¹·B·H⁻¹, for the loss's curvature H and the variance B of its gradient. That
 holds for any loss, also where the counts scatter more than it assumes.
@@ -16,6 +16,7 @@ from pendler.fitting.sensitivities import Sensitivities, fit_in_memory
 
 _UNSEEN = 1e-10  # a curvature, as a share of the diagonal, that rounding could have made
 _COLOURS = 8
+_SHARP, _FAINT = 0.2, 3  # standard errors of a logarithm
 
 
 class Uncertainty:
@@ -40,8 +41,10 @@ class Uncertainty:
         self._spread = objective.pooling.added_to(
             slopes.curvature(stiffness**2 * variances), squared=True
         ).plus_diagonal((ridge * (self._unknowns.high - self._unknowns.low)) ** 2)
-        self._curvature = curvature.plus_diagonal(ridge)
-        self._blocks, self._across = Whitening(self._curvature).inverse()
+        curvature = curvature.plus_diagonal(ridge)
+        self._blocks, self._across = Whitening(curvature).inverse()
+        own_errors = np.sqrt(self._spread.diagonal()) / curvature.diagonal()
+        self._is_faint = (own_errors > _FAINT) & ~self.is_idle  # even with all others held still
         self._reach = stdtrit(max(1, len(observations) - freedom), 0.975)
 
     @cached_property
@@ -57,8 +60,8 @@ class Uncertainty:
 
     def interval(self) -> tuple[np.ndarray, np.ndarray]:
         """95%, within the bounds."""
-        lower, upper = (self._point + sign * self._reach * self.errors for sign in (-1, 1))
-        return self._unknowns.values(lower), self._unknowns.values(upper)
+        reach = self._reach * self.errors
+        return self._moved(-reach), self._moved(reach)
 
     def draws(self, count: int, seed: int) -> np.ndarray:
         """Values, draw × unknown, that spread as the intervals do. More draws extend fewer."""
@@ -67,7 +70,19 @@ class Uncertainty:
         pushed = self._spread.times(np.array([root.move(each) for each in normal]).T)
         moves = self._across @ (self._across.T @ pushed)
         moves[self._spread.local] += self._blocks @ pushed[self._spread.local]
-        return self._unknowns.values(self._point + moves.T * self._reach / 1.959964)
+        return self._moved(moves.T * self._reach / 1.959964)
+
+    def _moved(self, moves: np.ndarray) -> np.ndarray:
+        """On the log scale, with two exceptions that move on their own.
+
+        A value that cannot be told from zero has no logarithm to speak of. And rates that are well
+        known make up for each other by their sum, as growth is linear in them.
+        """
+        unknowns, point = self._unknowns, self._point
+        straight = unknowns.values(point) + unknowns.slopes(point) * moves
+        straight = straight.clip(unknowns.least, unknowns.most)
+        is_straight = self._is_faint | (~unknowns.is_amount & (self.errors < _SHARP))
+        return np.where(is_straight, straight, unknowns.values(point + moves))
 
     def likeness(self, first: np.ndarray, second: np.ndarray) -> float:
         """The correlation, by the loss's curvature, between the mean levels of two sets."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,6 +64,12 @@ class Unknowns:
     def names(self) -> list[str]:
         return list(self._each)
 
+    @property
+    def is_amount(self) -> np.ndarray:
+        """By position: whether counts are in proportion to it, unlike to a rate."""
+        kinds = [each.is_initial or each.name in self.shares for each in self]
+        return np.repeat(kinds, [each.at.size for each in self])
+
     def get(self, name: str) -> Unknown | None:
         return self._each.get(name)
 
@@ -113,6 +120,9 @@ class Unknowns:
         self._each[name] = Unknown(name, days, at, is_initial)
 
         own = self._own(name, days)
+        least: Any
+        most: Any
+        unit: Any
         if is_initial:
             room = residents if shape[1] > 1 else residents.sum(axis=0, keepdims=True)
             own = own * self._scenario._resolved.strata.shares if own.shape[1] < shape[1] else own

@@ -21,7 +21,7 @@ from pendler.questions.forecasting.outlook import Memory
 from pendler.questions.variants import Variants, has_commuters, with_variants
 from pendler.scenarios.scenario import Scenario, as_scenario
 from pendler.scenarios.section import Count, parse_as
-from pendler.values.errors import InputError, collect_warnings, located
+from pendler.values.errors import InputError, collect_warnings, located, warn
 
 _USUAL_ORIGINS = 12
 _MOST_ORIGINS = 10_000
@@ -62,6 +62,12 @@ def backtest(
                 f"observations end on {day_in_words(scenario, counts.ends[-1])}; if they are "
                 "weekly, they need window = 7 and origins on their own dates"
             )
+        if late := [day for day in days if day >= counts.known_days[-1]]:
+            warn(
+                f"left out the origins from {day_in_words(scenario, late[0])} on, which no "
+                "observation follows"
+            )
+            days = days[: -len(late)]
         if variants is None:
             moving = has_commuters(scenario) and scenario.mobility.coupling != "none"
             variants = ["none", "shuffled"] if moving else []

@@ -90,7 +90,10 @@ def read_series(source: Any, given: Options, regions: Any = None) -> tuple[pd.Da
     if "falling" in options:
         raise log.error("`falling` is for running totals; give cumulative = true with it")
     if "cumulative" not in options and looks_cumulative(cases) and (falls := describe_falls(cases)):
-        log.warn(f"kept as published, but {falls}; see the options `cumulative` and `falling`")
+        log.warn(
+            "kept as published, but the values nearly always rise. If they are running totals, "
+            f"{falls}; say which with the option `cumulative`, and see `falling`"
+        )
     return cases, log
 
 

@@ -51,7 +51,7 @@ def read_model(name_or_path: str | os.PathLike[str]) -> Model:
     """A built-in model by its name, or the model in a TOML file."""
     if not isinstance(name_or_path, str | os.PathLike):
         raise InputError(f"a model is a name or a path, not {type(name_or_path).__name__}")
-    if name_or_path in builtin_models():
+    if isinstance(name_or_path, str) and name_or_path in builtin_models():
         return _builtin(name_or_path)
     path = Path(name_or_path)
     if path.suffix or len(path.parts) > 1 or os.path.isfile(path):  # noqa: PTH113 (never raises)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from pendler.values.errors import InputError, unknown
 from pendler.values.expression import Expression, without_factor
@@ -125,7 +125,11 @@ def text_of(given: object, what: str) -> str:
 
 
 def _number(given: object, what: str) -> float:
-    if isinstance(given, bool) or not isinstance(given, Real) or not abs(given) < 1e300:
+    if (
+        isinstance(given, bool)
+        or not isinstance(given, Real)
+        or not abs(cast(float, given)) < 1e300
+    ):
         raise InputError(f"{what} must be a finite number or arithmetic in quotes, not {given!r}")
     return float(given)
 

@@ -50,7 +50,7 @@ def summary_layers(regions: pd.DataFrame, network: Network) -> list[Layer]:
     known = regions.notna().any(axis=1)
     layers = []
     if "arrival_day" in regions:
-        arrival = regions["arrival_day"].fillna(np.inf).where(known)
+        arrival = regions["arrival_day"].astype(float).fillna(np.inf).where(known)
         first = tuple(arrival.index[arrival == 0])
         seeds = first if len(first) <= min(_MOST_SEEDS, len(arrival) // 2) else ()
         title = "Arrival of the epidemic"

@@ -21,8 +21,8 @@ class Equations:
         cells, places = mixing.by_day.shape
         self._copies, self._cells, self._measures = copies, cells, measures
         # Places stay ordered by group, which is how contacts mix them.
-        new = np.arange(copies * places).reshape(groups, copies, -1).swapaxes(0, 1)
-        new = new.reshape(copies, places)
+        by_group = np.arange(copies * places).reshape(groups, copies, -1)
+        new = by_group.swapaxes(0, 1).reshape(copies, places)
         old = np.argsort(new.ravel()) % places
         by_day = mixing.by_day
         starts = np.append(0, np.tile(np.diff(by_day.indptr), copies).cumsum())
@@ -43,8 +43,8 @@ class Equations:
     def slopes(self, states: np.ndarray) -> np.ndarray:
         """node × (row and cell), with a row for each compartment and then each measure's events."""
         dynamics = self._dynamics
-        state = states.reshape(self._copies, -1, self._cells).swapaxes(0, 1)
-        state = state.reshape(len(state), -1)
+        by_row = states.reshape(self._copies, -1, self._cells).swapaxes(0, 1)
+        state = by_row.reshape(len(by_row), -1)
         rows = [*dynamics.change(state), *(self._events(state, each) for each in self._measures)]
         by_node = np.reshape(rows, (len(rows), self._copies, -1)).swapaxes(0, 1)
         return by_node.reshape(self._copies, -1)

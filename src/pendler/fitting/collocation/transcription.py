@@ -82,7 +82,8 @@ class Transcription:
             by_time = by_series[measure.name].reshape(len(self._request.times), -1)
             by_time = -np.diff(by_time, axis=0, append=0) if measure.transitions else by_time
             by_level += by_time @ reading.T
-        by_start, by_slopes = np.zeros(len(self._readings[0])), []
+        by_start = np.zeros(len(self._readings[0]))
+        by_slopes: list[np.ndarray] = []
         for each in reversed(self._solved):
             by_reached = np.vstack([np.asarray(by_level)[each.times], by_start])
             by_slope = each.weights.T @ by_reached
@@ -104,7 +105,7 @@ class Transcription:
             gradient[name] = np.zeros(field.values.shape)
             for at in np.ndindex(field.values.shape):
                 ends = [field.values.copy(), field.values.copy()]
-                low, high = self._either_side(name, field.values[at])
+                low, high = self._either_side(name, field.values.item(at))
                 ends[0][at], ends[1][at] = low, high
                 rise = lagrangian(name, ends[1]) - lagrangian(name, ends[0])
                 gradient[name][at] = rise / (high - low)

@@ -42,7 +42,7 @@ def bisect(objective: Objective) -> bool:
 
 
 def _bracket(objective: Objective) -> tuple[np.ndarray, np.ndarray]:
-    """The neighbours of the best of a grid, twice over: the loss has several minima on wide bounds."""
+    """The neighbours of the best of a grid, twice over: wide bounds hold several minima."""
     unknowns = objective.unknowns
     even = np.linspace(unknowns.least, unknowns.most, _GRID)
     geometric = unknowns.values(np.linspace(unknowns.low, unknowns.high, _GRID + 1)[1:-1])
@@ -72,7 +72,9 @@ def _dichotomy(
         sides = np.array([middle - apart / 2, middle + apart / 2])
         if len(middle) <= _FEW_REGIONS:  # each against the whole loss, with the others held still
             trials = np.where(np.eye(len(middle), dtype=bool), sides[:, None], middle)
-            left, right = objective.values(unknowns.point(np.vstack(trials))).reshape(2, -1)
+            left, right = objective.values(unknowns.point(trials.reshape(-1, len(middle)))).reshape(
+                2, -1
+            )
         else:
             left, right = _own_losses(objective, sides)
         low, high = np.where(left <= right, low, sides[0]), np.where(left <= right, sides[1], high)
@@ -81,7 +83,7 @@ def _dichotomy(
 
 
 def _own_losses(objective: Objective, values: np.ndarray) -> np.ndarray:
-    """trial × unknown: the loss of each region's own observations, or the whole for a shared value."""
+    """trial × unknown: the loss of each region's observations, or of all for a shared value."""
     points = objective.unknowns.point(values)
     if values.shape[1] == 1:
         return objective.values(points)[:, None]

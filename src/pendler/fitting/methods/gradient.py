@@ -1,6 +1,5 @@
 """SciPy's L-BFGS-B on adjoint gradients, in coordinates in which the loss is nearly round."""
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +9,6 @@ from pendler.fitting.curvature import Curvature, Whitening
 from pendler.fitting.objective import Objective
 from pendler.fitting.sensitivities import Sensitivities, fit_in_memory
 from pendler.fitting.start import find_starts
-
-DEBUG = os.environ.get("FITDEBUG")
 
 _STRIDE = 1.0  # the longest first step of a round, as a logarithm
 _ADAPTATIONS, _LEAPS = 10, 6
@@ -89,15 +86,6 @@ def _rounds(objective: Objective, point: np.ndarray, aim: Aim) -> bool:
         if number < _ADAPTATIONS:
             adapted = objective.adapt(point, data, learn=not is_guide and number > 0)
         search = _Round(objective, point, objective.pooling.added_to(data), aim)
-        if DEBUG:
-            print(
-                type(objective.misfit).__name__,
-                number,
-                spent,
-                predictor.runs,
-                f"f={search.value:.6g} far={search.distance:.3g} ad={adapted} held={predictor._held} sc={np.median(objective.scatter):.3g}",
-                [round(t.spread, 3) for t in objective.pooling.ties],
-            )
         if search.distance <= 1 and (is_guide or not adapted):
             return True
         length = 6 if objective.is_small or number < 2 else min(10 + 3 * number, 40)
@@ -123,9 +111,6 @@ def _leap(objective: Objective, aim: Aim) -> None:
     log scale, on the values' own, or on each for its kind.
     """
     point, unknowns = objective.best, objective.unknowns
-    is_amount = np.zeros(len(point), dtype=bool)
-    for each in unknowns:
-        is_amount[each.at] = each.is_initial or each.name in unknowns.shares
     for _ in range(_LEAPS):
         if np.isnan(predicted := objective.predictor.at(point)).any() or objective.is_met(point):
             break
@@ -135,7 +120,7 @@ def _leap(objective: Objective, aim: Aim) -> None:
             return
         steps = search.newton() * 0.25 ** np.arange(5)[:, None]
         straight = unknowns.point(unknowns.values(point) + unknowns.slopes(point) * steps)
-        paths = [point + steps, straight, np.where(is_amount, point + steps, straight)]
+        paths = [point + steps, straight, np.where(unknowns.is_amount, point + steps, straight)]
         trials = np.vstack(paths).clip(point - 3, point + 3).clip(unknowns.low, unknowns.high)
         point = trials[objective.totals(trials, objective.predictor.many(trials)).argmin()]
     objective.value(point)

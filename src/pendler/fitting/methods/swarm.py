@@ -47,7 +47,7 @@ def _fly(
         )
     ring, history = np.arange(len(points))[:, None], [least.min()]
     for iteration in range(limit):
-        # Each follows its neighbours, and more of them as time goes on, so that none leads too soon.
+        # Each follows its neighbours, and more of them in time, so that none leads too soon.
         reach = 1 + iteration * len(points) // (40 * min(len(low), 5))
         seen = (ring + np.arange(-reach, reach + 1)) % len(points)
         leaders = bests[np.take_along_axis(seen, least[seen].argmin(axis=1)[:, None], 1)[:, 0]]

@@ -9,10 +9,12 @@ import numpy as np
 
 # Where the weights start, for each reading but the first three, and how firmly.
 _PLACING = np.array([0.03, 0.2, 0.08, 0.38, -0.24, 0.24])
-_FIRMNESS = 100.0
+_FIRMNESS = 450.0  # for each unit of mean absolute error
+_USUAL_ERROR = 0.2
 # The tempered growth carries on for a week, and then fades by this factor a week.
 _FADING = 0.7
 _DOUBT = 0.2  # the standard deviation of the trust, before anything is learnt
+_AGEING = 0.8  # what an error counts for, against that of the week after it
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ class Blend:
 def _shifts(runs: np.ndarray) -> np.ndarray:
     """Origin × place × reading: what a reading moves between places, leaving their mean alone."""
     shifts = (runs[:, 3:] - runs[:, :1]).swapaxes(1, 2)
-    lived_in = (runs > 0).any(axis=1)[..., None]
+    lived_in = runs.max(axis=1)[..., None] > 0
     mean = shifts.sum(axis=1, keepdims=True) / lived_in.sum(axis=1, keepdims=True).clip(1)
     return (shifts - mean) * lived_in
 
@@ -60,18 +62,21 @@ def _trust(gaps: np.ndarray, errors: np.ndarray) -> float:
     """The share of each gap that would have undone its error; near 1 where the model is right."""
     if len(gaps) < 2 or not gaps.any():
         return 0.0
+    ages = _AGEING ** np.arange(len(gaps))[::-1]
+    gaps, errors = gaps * ages, errors * ages
     unexplained = errors - gaps * (gaps @ errors) / (gaps @ gaps)
     noise = unexplained @ unexplained / (len(gaps) - 1)
     return float(np.clip(gaps @ errors / (gaps @ gaps + noise / _DOUBT**2), -0.5, 1))
 
 
 def _robust_ridge(design: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Least absolute errors by reweighting, pulled towards zero."""
-    found = np.zeros(design.shape[1])
+    """Least absolute errors by reweighting, pulled towards zero as far as the errors are large."""
+    rows, weights = design.shape
+    found = np.linalg.lstsq(design, target)[0] * (rows > 3 * weights)
     for _ in range(12):
         errors = abs(target - design @ found)
-        weighted = design.T / np.maximum(errors, 0.1 * errors.mean() + 1e-6)
-        found = np.linalg.solve(
-            weighted @ design + _FIRMNESS * np.eye(len(found)), weighted @ target
-        )
+        usual = (errors.sum() + _USUAL_ERROR) / (max(rows - weights, 0) + 1)
+        weighted = design.T / np.maximum(errors, 0.1 * usual)
+        pull = _FIRMNESS * usual * np.eye(weights)
+        found = np.linalg.solve(weighted @ design + pull, weighted @ target)
     return found

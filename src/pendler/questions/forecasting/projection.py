@@ -16,6 +16,7 @@ FITTED_DAYS = 14
 FEWEST_SUSCEPTIBLE = 0.01  # as a share of the residents
 _ROUNDS = 4
 _FASTEST = 1.0  # growth per day
+_MOST_INFECTED = 0.3  # of those who are not immune; with more, too few are left to be infected
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +69,18 @@ class Projector:
         """The start of a wave with these infections a day, and the factor that keeps it growing."""
         model, strata = self.past.model, self.past._resolved.strata
         people = {k: v[None] for k, v in self.state.items() if k != model.susceptible[0]}
-        for name, each in zip(response.compartments, response.people(rate).T, strict=True):
+        held = response.people(rate)
+        immune = [k for k in people if k not in (*response.compartments, *model.susceptible)]
+        spared = (strata.population.sum(axis=0) - sum(people[k].sum(axis=1) for k in immune)).clip(
+            0
+        )
+        infections = np.minimum(infections, _MOST_INFECTED * spared / held.sum(1, keepdims=True))
+        before = sum(people.values())
+        for name, each in zip(response.compartments, held.T, strict=True):
             people[name] = (each[:, None] * infections)[:, None] * strata.shares
+        if immune:  # the counts tell how many are still susceptible, so the immune make up the rest
+            over = (sum(people.values()) - before) / (sum(people[k] for k in immune) + 1e-9)
+            people |= {k: people[k] * np.maximum(1 - over, 0) for k in immune}
         taken = sum(people.values()) / np.where(strata.population > 0, strata.population, np.inf)
         room = (strata.population > 0) / np.maximum(taken / (1 - FEWEST_SUSCEPTIBLE), 1)
         susceptible = ((1 - taken * room) * strata.shares).sum(axis=1)

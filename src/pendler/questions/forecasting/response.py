@@ -45,7 +45,7 @@ class Response:
         for name, contact in zip(model.infectious, rates.contacts, strict=True):
             contacts += mean(contact) * np.equal(names, name)
 
-        leads_to = np.isfinite(csgraph.shortest_path(moves.T > 0))
+        leads_to = np.isfinite(csgraph.shortest_path(moves > 0)).T
         kept = np.isin(names, model.infected) | leads_to[:, seen > 0].any(axis=1)
         self.compartments = [name for name, keep in zip(names, kept, strict=True) if keep]
         self._moves, self._seen = moves[np.ix_(kept, kept)], seen[kept]

@@ -1,15 +1,13 @@
 """What a fit shows."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import pandas as pd
 
 from pendler.engine.result import readable
 from pendler.fitting.result import Fit
-from pendler.scenarios.observed_series import series_of
 from pendler.scenarios.scenario import Scenario
-from pendler.views.layers import measure_title
+from pendler.views.observed import observed_charts
 from pendler.views.saved import Saved
 from pendler.views.view import Band, Chart, Layer, Line, View
 
@@ -19,20 +17,16 @@ def describe(fit: Fit) -> View:
     figures = {name: readable(value) for name, value in list(found["estimates"].items())[:4]}
     figures |= {"RMSE": readable(fit.rmse), "R0 on day 0": readable(found["r0"])}
     figures["absolute errors over the total"] = f"{found['relative_error']:.1%}"
-    charts, regional = [], []
-    for series in series_of(fit.fitted):
-        if not (rows := residuals[residuals["series"] == series.name]).empty:
-            total, by_region = _against_data(rows, series.name, series.table.per)
-            charts.append(total)
-            regional += [by_region] * (rows["region"].nunique() > 1)
+    charts, regional = observed_charts(residuals, fit.fitted, "fitted")
     for name, rows in _by_name(table):
         unit = _unit(fit.scenario, rows)
-        value, lower, upper = (_wide(rows, key) for key in ("value", "lower", "upper"))
-        is_regional = value.shape[1] > 1
-        if len(value) > 1:
-            (regional if is_regional else charts).append(_course(name, unit, value, lower, upper))
-        if len(value) > 1 and is_regional:
-            charts.append(_among_regions(name, unit, value))
+        courses = [_wide(rows, key) for key in ("value", "lower", "upper")]
+        periods, regions = courses[0].shape
+        if periods > 1:
+            courses = [each.reindex([*each.index, fit.fitted.days]).ffill() for each in courses]
+            (regional if regions > 1 else charts).append(_course(name, unit, *courses))
+            if regions > 1:
+                charts.append(_among_regions(name, unit, courses[0]))
     layers = _layers(fit.scenario, table, fit.reproduction, residuals)
     return View("Fit", figures, charts, regional, layers, {"Estimates": table})
 
@@ -51,24 +45,10 @@ def _layers(
         for name, rows in _by_name(table[table["region"] != ""])
     ]
     r = _mapped(_wide(reproduction, "r"))
-    layers.append(Layer("r", "R if nobody commuted", "", r, "diverging", centre=1))
+    layers.append(
+        Layer("r", "R if nobody commuted", "infections per case", r, "diverging", centre=1)
+    )
     return layers + _errors(residuals)
-
-
-def _against_data(rows: pd.DataFrame, name: str, per: float) -> tuple[Chart, Chart]:
-    """All regions together, and each on its own."""
-    fitted, seen = (_wide(rows, key, "day") for key in ("predicted", "observed"))
-    unit = f"per {per:,.0f} residents" if per else "people"
-    title = f"{measure_title(name)}: fit and data"
-
-    def chart(line: pd.DataFrame | pd.Series, points: pd.DataFrame | pd.Series) -> Chart:
-        lines = [Line("fitted", line, colour=1), Line("observed", points, style="points")]
-        return Chart(title, unit, lines)
-
-    total = chart(*(each.agg("mean" if per else "sum", axis=1) for each in (fitted, seen)))
-    if per and fitted.shape[1] > 1:
-        total = replace(total, unit=f"{unit}, mean of the regions")
-    return total, chart(fitted, seen)
 
 
 def _by_name(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -84,8 +64,8 @@ def _unit(scenario: Scenario, rows: pd.DataFrame) -> str:
     return "people on day 0" if name in model.compartments else "share"
 
 
-def _wide(rows: pd.DataFrame, column: str, time: str = "from_day") -> pd.DataFrame:
-    return rows.pivot(index=time, columns="region", values=column)
+def _wide(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    return rows.pivot(index="from_day", columns="region", values=column)
 
 
 def _mapped(values: pd.DataFrame) -> pd.DataFrame | pd.Series:
@@ -94,12 +74,12 @@ def _mapped(values: pd.DataFrame) -> pd.DataFrame | pd.Series:
 
 def _course(name: str, unit: str, *courses: pd.DataFrame) -> Chart:
     value, lower, upper = (each.squeeze(axis=1) for each in courses)
-    return Chart(f"Fitted {name}", unit, [Line(name, value, [Band("95%", lower, upper)])])
+    return Chart(f"Fitted {name}", unit, [Line(name, value, [Band("95%", lower, upper)], "steps")])
 
 
 def _among_regions(name: str, unit: str, values: pd.DataFrame) -> Chart:
     low, middle, high = (values.quantile(share, axis=1) for share in (0.05, 0.5, 0.95))
-    line = Line("median", middle, [Band("90% of the regions", low, high)])
+    line = Line("median", middle, [Band("90% of the regions", low, high)], "steps")
     return Chart(f"Fitted {name}", unit, [line])
 
 
