@@ -78,7 +78,7 @@ def derivative_error(name: str, points: int, even: bool) -> float:
 def main(out: Path) -> None:
     figure = Figure((11, 6.5), layout="constrained")
     tables, *sweeps, runge, bombay, spare = figure.subplots(2, 3).flat
-    spare.remove()
+    spare.axis("off")
     for model, truth, text in TABLES:
         fit = from_table(model, truth, text)
         print(f"{model}, truth {truth}: {fit.summary['estimates']}")
@@ -86,7 +86,7 @@ def main(out: Path) -> None:
         (line,) = tables.plot(run["I"], label=f"{model}, β = {truth['beta']}")
         tables.plot("day", "observed", "o", data=fit.residuals, color=line.get_color(), label="")
     tables.set(title="The four tables and their fits", xlabel="time", ylabel="I")
-    tables.legend(frameon=False)
+    spare.legend(*tables.get_legend_handles_labels(), title="The four tables", loc="center")
     for axes, (model, truths) in zip(sweeps, SWEEPS.items(), strict=True):
         misfits = [misfit(model, truth) for truth in truths]
         print(f"{model}: the worst misfit of {len(truths)} on exact data is {max(misfits):.1e}")

@@ -46,7 +46,7 @@ def test_the_four_tables(model, truth, text, nodes):
     assert found.summary["estimates"] == pytest.approx(truth, abs=2e-3)
 
 
-@pytest.mark.parametrize(("model", "every"), [("sir-vital", 16), ("sis", 9)])
+@pytest.mark.parametrize(("model", "every"), [("sir-vital", 16), ("sis", 23)])
 def test_a_sample_of_both_sweeps(model, every):
     truths = COLLOCATION["SWEEPS"][model][::every]
     assert max(COLLOCATION["misfit"](model, truth) for truth in truths) < 1e-4

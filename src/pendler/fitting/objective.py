@@ -92,8 +92,10 @@ class Objective:
         """Whether searching on is pointless. Few unknowns are cheap enough to take further."""
         if not self.is_small:
             return self.is_exact(point)
-        observed = self.observations.observed
-        return bool(abs(self.predictor.at(point) - observed).max() < 1e-9 * abs(observed).max())
+        observed, people = self.observations.observed, self.observations.people
+        largest = abs(observed).max()
+        negligible = np.clip(1e-4 * self.observations.one / people, 1e-9 * largest, 1e-5 * largest)
+        return bool((abs(self.predictor.at(point) - observed) < negligible).all())
 
     def sensitivities(self, point: np.ndarray, colours: int | None = 1) -> Sensitivities:
         return Sensitivities(self.predictor, point, None if self.is_small else colours, self.report)

@@ -25,9 +25,7 @@ def collocate(objective: Objective) -> bool:
     """Unless their number is given, intervals are halved until the polynomials follow the run."""
     predictor, settings = objective.predictor, objective.settings
     _check(objective)
-    objective.use(objective.guide)
-    objective.report(0.02, "looking for a start")
-    point = approach(objective, find_starts(objective, 1)[0], (0.1, 0.2))
+    point = _start(objective)
     scheme, last = Scheme(settings.nodes, settings.points), objective.observations.request.times[-1]
     job = predictor.job(objective.unknowns.values(point))
     changes = job.plan.timeline.starts
@@ -53,6 +51,15 @@ def collocate(objective: Objective) -> bool:
     if (off := _disagreement(objective, point)) > 100 * _AGREEMENT:
         warn(f"the polynomials miss the run by {off:.1%} of its peak; give more [fit] intervals")
     return converged
+
+
+def _start(objective: Objective) -> np.ndarray:
+    """The best of a few rough fits by stepping: fast rates leave a plateau that can hold one."""
+    objective.use(objective.guide)
+    objective.report(0.02, "looking for a start")
+    starts = find_starts(objective, 3 if len(objective.unknowns) > 1 else 1)
+    ends = [approach(objective, start, (0.1, 0.2)) for start in starts]
+    return min(ends, key=lambda end: objective.guide.terms(objective.predictor.at(end)).sum())
 
 
 def _disagreement(objective: Objective, point: np.ndarray) -> float:
