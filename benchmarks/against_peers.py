@@ -52,25 +52,28 @@ class Judge:
     def __init__(self, job):
         self.job, self.reference = job, scripts.scipy_ode(job, 1e-12, "DOP853", dense=False)()
 
-    def error(self, call):
-        result = call()
+    def error(self, result):
         if isinstance(result, pendler.Run):
             result = np.stack([result[name] for name in "SEIR"], axis=1)
         return self.job.error(result, self.reference)
 
     def loosest(self, make):
         """The call at the loosest tolerance that is accurate enough."""
-        return next(call for call in map(make, TOLERANCES) if self.error(call) <= ALLOWED)
+        return next(call for call in map(make, TOLERANCES) if self.error(call()) <= ALLOWED)
 
 
 def contest(title, mine, rivals, error, rounds=9, runs=1):
     """`rivals` are (call, the ratio that is required or None) by name."""
     calls = {"Pendler": mine} | {name: call for name, (call, _) in rivals.items()}
     print(f"\n{title}")
-    first = side_by_side(calls, rounds=1)
-    seconds = side_by_side(calls, rounds)
+    first, results = {}, {}
     for name, call in calls.items():
-        what = f"{name}: {seconds[name] / runs * 1e3:,.1f} ms, error {error(call):.1e}"
+        began = time.perf_counter()
+        results[name] = call()
+        first[name] = time.perf_counter() - began
+    seconds = side_by_side(calls, rounds)
+    for name, result in results.items():
+        what = f"{name}: {seconds[name] / runs * 1e3:,.1f} ms, error {error(result):.1e}"
         ratio, required = seconds[name] / seconds["Pendler"], rivals.get(name, (0, None))[1]
         target = f"at least {required}×" if required else ""
         report(
@@ -103,7 +106,9 @@ def germany():
         for (name, make), required in zip(makers.items(), (2, 5, None), strict=True)
     }
     rivals["SciPy RK45 at rtol 1e-6"] = scripts.scipy_ode(job, 1e-6), 5
-    contest("Germany, error within 1e-6", ours(scenario), rivals, judge.error, rounds=25)
+    rivals["Pendler at its default tolerance"] = ours(scenario), None
+    mine = judge.loosest(lambda tolerance: ours(scenario, tolerance=tolerance))
+    contest("Germany, each at its loosest tolerance for 1e-6", mine, rivals, judge.error, 25)
     draw(judge, {"Pendler": lambda rtol: ours(scenario, tolerance=rtol * 10)} | makers)
 
     # MEmilio interpolates days along straight lines, so its error is taken where a run ends.
@@ -119,7 +124,8 @@ def germany():
         "Germany, away = 0.5, error within 1e-6 (MEmilio's on day 160)",
         mine,
         {"MEmilio oseir_metapop": (theirs, 30)},
-        lambda call: at_the_peak(rtol) if call is theirs else judge.error(call),
+        lambda run: judge.error(run) if isinstance(run, pendler.Run) else at_the_peak(rtol),
+        rounds=5,
     )
 
 
@@ -131,7 +137,7 @@ def draw(judge, makers):
     colours = ("#0072b2", "#e69f00", "#009e73", "#cc79a7")
     for (name, make), colour in zip(makers.items(), colours, strict=True):
         calls = {rtol: make(rtol) for rtol in (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10)}
-        errors = [judge.error(call) for call in calls.values()]
+        errors = [judge.error(call()) for call in calls.values()]
         times = [1e3 * took for took in side_by_side(calls, 5).values()]
         ax.loglog(errors, times, "o-", color=colour, label=name, markersize=4)
     ax.axvline(ALLOWED, color="0.7", linewidth=0.8, zorder=0)
@@ -150,14 +156,14 @@ def cohorts():
 
     scenario, job = setting("germany", away=0.5)
     scenario = scenario.replace(coupling="cohorts")
-    mine, theirs = ours(scenario), with_memilio.commuter_graph(job)
+    mine, theirs = ours(scenario), with_memilio.commuter_graph(job, runs=2)
     spared = ours(scenario, tolerance=1e-10)()["S"].iloc[-1].to_numpy()
 
-    def error(call):
-        return job.error(call() if call is theirs else call()["S"].iloc[-1], spared)
+    def error(run):
+        return job.error(run["S"].iloc[-1] if isinstance(run, pendler.Run) else run, spared)
 
     title = "Germany, cohorts; errors are of the final size, and MEmilio's model differs slightly"
-    contest(title, mine, {"MEmilio graph ODE": (theirs, 15)}, error, rounds=2)
+    contest(title, mine, {"MEmilio graph ODE": (theirs, 15)}, error, rounds=1)
 
 
 def us():
@@ -190,8 +196,7 @@ def sweep(place="germany", members=256):
             runs = pool.map(lambda beta: daily(beta).sum(axis=2), betas)
             return np.array(list(runs))
 
-    def error(call):
-        result = call()
+    def error(result):
         if isinstance(result, pendler.Sweep):
             spared = job.start[0].sum() - result.members["infections"].to_numpy()
         else:
@@ -203,10 +208,8 @@ def sweep(place="germany", members=256):
         from peers import with_jax
 
         judge = Judge(job)
-        rtol = next(r for r in TOLERANCES if judge.error(with_jax.diffrax_run(job, r)) <= ALLOWED)
-        for at_once in (32, members):
-            call = with_jax.diffrax_sweep(job, rtol, betas, at_once)
-            rivals[f"Diffrax under vmap, {at_once} at once"] = call, 5
+        rtol = next(r for r in TOLERANCES if judge.error(with_jax.diffrax_run(job, r)()) <= ALLOWED)
+        rivals["Diffrax under vmap"] = with_jax.diffrax_sweep(job, rtol, betas), 5
     title = f"{place}: a sweep of {members} on two cores, by the run; errors are of the final size"
     contest(title, lambda: pendler.sweep(scenario, table), rivals, error, 2, members)
 

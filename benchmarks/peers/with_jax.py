@@ -38,11 +38,11 @@ def diffrax_run(job: Job, rtol: float):
     return lambda: compiled(BETA, matrix).block_until_ready()
 
 
-def diffrax_sweep(job: Job, rtol: float, betas: np.ndarray, at_once: int):
-    """The national curves of each member, `at_once` of them under one vmap."""
+def diffrax_sweep(job: Job, rtol: float, betas: np.ndarray):
+    """The national curves of each member. Smaller batches are no faster."""
     solve, matrix = _solver(job, rtol)
     compiled = jax.jit(jax.vmap(lambda *given: solve(*given).sum(axis=2), in_axes=(0, None)))
-    return lambda: np.concatenate([compiled(part, matrix) for part in betas.reshape(-1, at_once)])
+    return lambda: np.asarray(compiled(betas, matrix))
 
 
 def jax_fit(job: Job, counts: np.ndarray, bounds: tuple[float, float]):

@@ -35,11 +35,23 @@ def metapopulation(job: Job, rtol: float):
     return run
 
 
-def commuter_graph(job: Job):
+def commuter_graph(job: Job, runs: int):
     """The graph of `osecir` nodes, set up as SEIR, whose commuters leave for half of each day.
 
-    The call gives the susceptible residents of each region at the end.
+    The call gives the susceptible residents of each region at the end. Each run uses up a graph.
     """
+    graphs = [_graph(job) for _ in range(runs)]
+
+    def run():
+        simulation = osecir.MobilitySimulation(graphs.pop(), 0, 0.5)
+        simulation.advance(job.days)
+        nodes = (simulation.graph.get_node(region) for region in range(len(job.population)))
+        return np.array([node.property.result.get_last_value()[0] for node in nodes])
+
+    return run
+
+
+def _graph(job: Job):
     states = osecir.InfectionState
     graph = osecir.MobilityGraph()
     for region, (susceptible, _, infectious, _) in enumerate(job.start.T):
@@ -57,11 +69,4 @@ def commuter_graph(job: Job):
     links = job.commuters.tocoo()
     for home, work, people in zip(links.row, links.col, links.data, strict=True):
         graph.add_edge(home, work, np.full(len(states.__members__), people / job.population[home]))
-
-    def run():
-        simulation = osecir.MobilitySimulation(graph, 0, 0.5)
-        simulation.advance(job.days)
-        nodes = (simulation.graph.get_node(region) for region in range(len(job.population)))
-        return np.array([node.property.result.get_last_value()[0] for node in nodes])
-
-    return run
+    return graph

@@ -47,8 +47,8 @@ bool Meetings::pay_for(const Problem& problem) {
 std::shared_ptr<const Meetings> Meetings::of(const Problem& problem, Commuting& commuting,
                                              const Array& per_person) {
   const Graph& graph = *problem.mixing.graphs[0];
-  const bool rounded =
-      problem.solver.method == Method::adaptive && problem.solver.tolerance > kRoundAbove;
+  const bool rounded = widens_quickly() && problem.solver.method == Method::adaptive &&
+                       problem.solver.tolerance > kRoundAbove;
   const std::scoped_lock lock(graph.guard);
   if (const auto& last = graph.meetings; last && last->rounded == rounded &&
                                          last->weight == commuting.weight() &&

@@ -35,6 +35,15 @@ inline Isa best_isa() {
   return Isa::portable;
 }
 
+// Whether float32 storage pays. The first Zen widens numbers more slowly than it fetches them.
+inline bool widens_quickly() {
+#if defined(__x86_64__)
+  return !__builtin_cpu_is("znver1");
+#else
+  return true;
+#endif
+}
+
 inline std::atomic<Isa> active_isa{best_isa()};
 
 // Members of a batch that advance together: one cache line of doubles.
@@ -79,6 +88,8 @@ struct Simd {
       pack = Pack{from[at[I]]...};
     }(std::make_index_sequence<W>{});
   }
+  // Keeps a pack in its register, where the compiler would load it again for each use.
+  static void hold(Pack&) {}
   static void store(double* to, const Pack& pack) { std::memcpy(to, &pack, sizeof pack); }
   static double sum(const Pack& pack) {
     double total = 0;
@@ -99,6 +110,15 @@ template <>
 template <>
 [[PENDLER_AVX512]] inline void Simd<8>::load(Pack& pack, const float* from) {
   pack = _mm512_maskz_cvtps_pd(0xff, _mm256_loadu_ps(from));
+}
+
+template <>
+[[PENDLER_AVX2]] inline void Simd<4>::hold(Pack& pack) {
+  asm("" : "+x"(pack));
+}
+template <>
+[[PENDLER_AVX512]] inline void Simd<8>::hold(Pack& pack) {
+  asm("" : "+v"(pack));
 }
 
 template <class Kernel>

@@ -26,21 +26,25 @@ void Symmetric::multiply(const double* x, double* y) const {
 template <class Entry>
 void Symmetric::multiply(const Entry* tile, const double* x, double* y) const {
   vectorised([=, panels = panels_.size() - 1]<class S>(S) mutable {
+    constexpr size_t packs = kWidth / S::width;
     for (size_t panel = 0; panel < panels; ++panel) {
-      typename S::Pack across[kHeight] = {}, entry, source, down;
+      typename S::Pack across[kHeight] = {}, entry, source[packs], down[packs];
       double own[kHeight];
       for (size_t r = 0; r < kHeight; ++r) own[r] = x[panel * kHeight + r];
       for (size_t t = 0; t < tiles(panel); ++t, tile += kHeight * kWidth) {
-        for (size_t offset = 0; offset < kWidth; offset += S::width) {
-          S::load(source, x + t * kWidth + offset);
-          S::load(down, y + t * kWidth + offset);
-          for (size_t r = 0; r < kHeight; ++r) {
-            S::load(entry, tile + r * kWidth + offset);
-            across[r] += entry * source;
-            down += entry * own[r];
-          }
-          S::store(y + t * kWidth + offset, down);
+        for (size_t p = 0; p < packs; ++p) {
+          S::load(source[p], x + t * kWidth + p * S::width);
+          S::load(down[p], y + t * kWidth + p * S::width);
         }
+        for (size_t r = 0; r < kHeight; ++r) {
+          for (size_t p = 0; p < packs; ++p) {
+            S::load(entry, tile + r * kWidth + p * S::width);
+            S::hold(entry);
+            across[r] += entry * source[p];
+            down[p] += entry * own[r];
+          }
+        }
+        for (size_t p = 0; p < packs; ++p) S::store(y + t * kWidth + p * S::width, down[p]);
       }
       for (size_t r = 0; r < kHeight; ++r) y[panel * kHeight + r] += S::sum(across[r]);
     }

@@ -63,7 +63,9 @@ def test_an_unfinished_search_is_named():
 def test_two_values_that_the_data_cannot_tell_apart_are_named():
     early = pendler.Scenario("sir", {"population": 1e9}, days=30, initial={"I": 50})
     fit = pendler.fit(
-        early.replace(observed=counts_of(early, seed=0), fit={"free": {"I": [25, 100], "reporting": [0.2, 3]}})
+        early.replace(
+            observed=counts_of(early, seed=0), fit={"free": {"I": [25, 100], "reporting": [0.2, 3]}}
+        )
     )
     assert "cannot tell I from reporting" in said(fit)
 
