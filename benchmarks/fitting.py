@@ -87,7 +87,7 @@ def by_week(country, start, weeks):
     began, cases = time.perf_counter(), data_folder() / country / "cases.csv"
     scenario = pendler.Scenario(
         "seir", network_of(country), start=start, days=7 * weeks, observed=cases, fit=BY_WEEK
-    )
+    ).replace(initial="observed")
     fit = pendler.fit(scenario)
     fitted, table = time.perf_counter() - began, fit.parameters
     took, memory = time.perf_counter() - began, peak_memory() / 1e9

@@ -81,3 +81,14 @@ def test_italys_provinces_by_week(data):
     weeks = rows.groupby(["region", np.ceil(rows["day"] / 7)])[["observed", "residual"]].sum()
     assert fit.converged
     assert weeks["residual"].abs().sum() < 0.1 * weeks["observed"].sum()
+
+
+def test_luxembourgs_models_are_ranked_on_the_last_fortnight(data):
+    scenario = example("luxembourg")["scenario"](data)
+    result = pendler.compare(scenario, models=["sir", "seir"], holdout=14)
+    counts = scenario.observed[0].file.diff().iloc[:, 0]
+    held_out, before = counts["2020-05-09":"2020-05-22"], counts["2020-02-29":"2020-05-08"]
+    assert list(result.table["rank"]) == [1, 2]
+    assert result.table["held_out_rmse"].max() < 0.2 * np.sqrt(
+        ((held_out - before.mean()) ** 2).mean()
+    )

@@ -34,6 +34,8 @@ def python():
             continue
         if name in ("Loss", "Model", "Network", "Scenario"):  # the others come from verbs
             yield from arguments(name, value.__init__)
+        for names in re.findall(r"^(\w[\w, ]*)\n    \S", inspect.getdoc(value), re.MULTILINE):
+            yield from (f"{name}.{each}" for each in names.split(", "))  # its Attributes
         own = [each for each in value.__mro__ if each.__module__.startswith("pendler")]
         for member in {m for each in own for m in (*vars(each), *inspect.get_annotations(each))}:
             if not member.startswith("_"):
@@ -70,7 +72,8 @@ def command_line():
     app = commands()
     for command in (name for name in app if not name.startswith("-")):
         yield f"pendler {command}"
-        for argument in app[command].assemble_argument_collection():
+        usual = app.default_parameter
+        for argument in app[command].assemble_argument_collection(default_parameter=usual):
             if not argument.children:
                 yield from (f"pendler {command} {name}" for name in argument.names)
 

@@ -36,10 +36,6 @@ class Ensemble(Run):
         summaries = tally.bands["summaries"]
         by_region = zip(REGIONAL, summaries.statistics().swapaxes(0, 1), strict=True)
         self._regional = {k: dict(zip(STATISTICS, v, strict=True)) for k, v in by_region}
-        every = summaries.members()
-        self._by_member = (
-            None if every is None else dict(zip(REGIONAL, every.swapaxes(0, 1), strict=True))
-        )
         means = () if tally.sums is None else tally.sums[:, None] / campaign.size
         typical = Batch(
             times=resolved.times,

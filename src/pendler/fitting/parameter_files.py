@@ -60,7 +60,7 @@ def read_parameters(path: str | os.PathLike[str], scenario: Scenario) -> Scenari
     as_scenario(scenario)
     with located(Path(path).name):
         try:
-            saved = json.loads(Path(path).read_text(encoding="utf-8-sig"))
+            saved = json.loads(Path(path).read_bytes())
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
         except (ValueError, RecursionError) as error:
