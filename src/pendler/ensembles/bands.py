@@ -70,10 +70,6 @@ class Bands:
         variance = self.halvings @ 4.0 ** np.arange(len(self.halvings)) / 2
         return float(np.sqrt(variance) / self.weights.sum())
 
-    def members(self) -> np.ndarray | None:
-        """Every member's values, if they were all kept."""
-        return self.rows.reshape(-1, *self.shape) if self._all_fit else None
-
     def statistics(self) -> np.ndarray:
         """STATISTICS × shape. Quantiles leave out NaN, and interpolate as NumPy's do."""
         levels = np.array(list(LEVELS.values()))

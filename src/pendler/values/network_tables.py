@@ -85,6 +85,10 @@ def commuter_matrix(flows: Any, regions: pd.DataFrame) -> sparse.csr_array:
 
 
 def _positions(column: pd.Series, ids: pd.Index) -> np.ndarray:
+    if isinstance(column.dtype, pd.CategoricalDtype) and not column.hasnans:
+        positions = ids.get_indexer(column.cat.categories).astype(np.int32)
+        if (positions >= 0).all():
+            return positions[column.cat.codes]
     codes, distinct = column.factorize()
     if (codes < 0).any():
         raise InputError(f"row {codes.argmin() + 1} of the flows has no {column.name}")
