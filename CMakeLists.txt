@@ -21,6 +21,10 @@ target_link_libraries(_core PRIVATE Threads::Threads)
 # No -march: wider instruction sets are chosen at run time (cpp/kernels/simd.hpp).
 target_compile_options(_core PRIVATE
   -fopenmp-simd -ffp-contract=fast -fno-trapping-math -fno-math-errno -Wno-psabi)
+# Most of the build would go into reading headers, and into optimising glue that is never hot.
+target_precompile_headers(_core PRIVATE <algorithm> <cmath> <functional> cpp/problem.hpp)
+set_source_files_properties(cpp/bindings.cpp PROPERTIES
+  SKIP_PRECOMPILE_HEADERS ON COMPILE_OPTIONS -O1)
 if(PENDLER_STRICT)
   target_compile_options(_core PRIVATE -Wall -Wextra -Wpedantic -Werror)
 endif()

@@ -29,7 +29,7 @@ def analysed(name, network=None, infectious=100, tables=None, **values):
 
 
 def shares(equilibrium):
-    return equilibrium.people.sum() / equilibrium.people.sum(axis=None)
+    return equilibrium.people.sum() / equilibrium.people.sum().sum()
 
 
 @pytest.mark.parametrize("name", R0)

@@ -54,7 +54,9 @@ def test_output_at_any_times(solver):
     assert list(run.days) == times
     reference = solve(NETWORK, times=times)
     assert error(run, reference) < 1e-6
-    np.testing.assert_allclose(run["infections"][1:], -np.diff(reference[:, 0], axis=0), atol=0.2)
+    np.testing.assert_allclose(
+        run["infections"].iloc[1:], -np.diff(reference[:, 0], axis=0), atol=0.2
+    )
 
 
 @pytest.mark.parametrize("method", ["euler", "heun", "rk4"])

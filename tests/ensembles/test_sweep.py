@@ -182,7 +182,7 @@ def test_draws_from_a_fit_spread_as_its_interval_says(counted):
 def test_draws_keep_the_correlation_between_periods(counted):
     fit = pendler.fit(counted.replace(fit={"free": {"beta": {"every": 10}, "I": {}}}))
     infections = pendler.sweep(fit).members["infections"]
-    total = counted.observed[0].file.sum(axis=None)
+    total = counted.observed[0].file.sum().sum()
     assert infections.mean() == pytest.approx(total, rel=0.01)
     assert infections.std() == pytest.approx(np.sqrt(total), rel=0.25)  # that of a Poisson sum
 

@@ -102,6 +102,7 @@ def test_refusals(scenario, origins, message):
 def test_origins_after_the_last_observation_are_left_out_with_a_warning():
     truth = outbreak(days=42)
     scenario = truth.replace(observed={"file": counts_of(truth, seed=0)})
-    result = pendler.backtest(scenario, "28:70:7", variants=[])
+    with pytest.warns(pendler.PendlerWarning):
+        result = pendler.backtest(scenario, "28:70:7", variants=[])
     assert set(result.forecasts["origin"]) == {28, 35}
     assert "origins from day 42 on" in result.warnings[0]

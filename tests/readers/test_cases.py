@@ -26,7 +26,7 @@ def same(cases, expected):
 def test_layouts_agree_and_gaps_stay_missing(write, text):
     cases = pendler.read_cases(write(text))
     same(cases, {"NA": [1, 2], "007": [NAN, 5]})
-    assert cases.index.equals(pd.date_range("2020-03-12", periods=2))
+    assert cases.index.equals(pd.date_range("2020-03-12", periods=2, unit="us"))
 
 
 def test_fractional_days(write):

@@ -156,7 +156,7 @@ def test_between_commas_a_lone_point_is_decimal(write):
 )
 def test_dates(write, dates):
     cases = pendler.read_cases(write("date;A\n{};1\n{};2\n".format(*dates)))
-    assert cases.index.equals(pd.date_range("2020-03-12", periods=2))
+    assert cases.index.equals(pd.date_range("2020-03-12", periods=2, unit="us"))
 
 
 def test_dates_of_a_workbook(tmp_path):

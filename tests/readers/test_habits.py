@@ -132,7 +132,7 @@ CASES = {
 def test_cases(write, habit):
     cases = pendler.read_cases(write(CASES[habit]))
     assert cases.to_dict("list") == {"01001": [1, 3], "01002": [2, 5]}
-    assert cases.index.equals(pd.date_range("2020-03-31", periods=2))
+    assert cases.index.equals(pd.date_range("2020-03-31", periods=2, unit="us"))
 
 
 def test_numbered_weeks_across(write):
