@@ -80,7 +80,9 @@ struct Simd {
 
   static void load(Pack& pack, const double* from) { std::memcpy(&pack, from, sizeof pack); }
   static void load(Pack& pack, const float* from) {
-    for (size_t i = 0; i < W; ++i) pack[i] = from[i];
+    [&]<size_t... I>(std::index_sequence<I...>) {
+      pack = Pack{double(from[I])...};
+    }(std::make_index_sequence<W>{});
   }
   // Plain loads: the gather instructions are slower on many processors.
   static void gather(Pack& pack, const double* from, const std::uint32_t* at) {
