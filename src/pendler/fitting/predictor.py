@@ -44,7 +44,6 @@ class Predictor:
         self.observations = Observations(scenario)
         self.unknowns = Unknowns(scenario, self.observations)
         self.simulator = Simulator(scenario, self.observations.request)
-        self.runs = 0
         self.fault = ""  # why the last point that failed did
         solver, strata = scenario.solver, scenario._resolved.strata
         self._given_step = None if solver.method == "adaptive" else solver.step
@@ -178,7 +177,6 @@ class Predictor:
         return tracer
 
     def _trace(self, fields: dict[str, Field]) -> Arrays | None:
-        self.runs += 1
         try:
             if self._other:
                 return self._other.forward(fields)
@@ -208,7 +206,6 @@ class Predictor:
             if len(values) > 1 and sound.any():
                 return np.vstack([self._batch(half, rough) for half in np.array_split(values, 2)])
             return predicted
-        self.runs += job.members
         found = self.observations.predict(
             batch.series, self._split(self.unknowns.fields(values[sound]))[1]
         )

@@ -11,9 +11,12 @@ _NEAR = 0.25  # the mean of half a squared log ratio, at which no other start is
 _CORRECTIONS = 12
 
 
-def find_starts(objective: Objective, most: int) -> list[np.ndarray]:
-    """The likeliest points first, by the objective's present misfit."""
+def find_starts(objective: Objective) -> list[np.ndarray]:
+    """The likeliest points first, by the loss on the log scale. Several for a few unknowns."""
+    objective.use(objective.guide)
+    objective.report(0.02, "looking for a start")
     unknowns = objective.unknowns
+    most = 3 if objective.is_small and len(unknowns) > 1 else 1
     direct = _from_counts(objective)
     if direct is not None and objective.value(direct) < _NEAR * len(objective.observations):
         return [direct]
@@ -21,17 +24,23 @@ def find_starts(objective: Objective, most: int) -> list[np.ndarray]:
     points = spread_out(objective, count, np.random.default_rng(objective.settings.seed))
     if direct is not None:
         points[1] = direct
-    values = objective.values(points, rough=True)
-    if not np.isfinite(values).any():
-        raise InputError(
-            f"[fit]: no values within the bounds can be run: {objective.predictor.fault}"
-        )
+    values = first_values(objective, points, rough=True)
     chosen = list(np.argsort(values, kind="stable")[:most])
     if most > 1 and 0 not in chosen:
         chosen[-1] = 0
     return [
         points[at].clip(unknowns.low, unknowns.high) for at in chosen if np.isfinite(values[at])
     ]
+
+
+def first_values(objective: Objective, points: np.ndarray, *, rough: bool) -> np.ndarray:
+    """The objective at the points that a search sets out from, of which one at least must run."""
+    values = objective.values(points, rough=rough)
+    if not np.isfinite(values).any():
+        raise InputError(
+            f"[fit]: no values within the bounds can be run: {objective.predictor.fault}"
+        )
+    return values
 
 
 def spread_out(objective: Objective, count: int, random: np.random.Generator) -> np.ndarray:

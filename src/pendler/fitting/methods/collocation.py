@@ -55,10 +55,7 @@ def collocate(objective: Objective) -> bool:
 
 def _start(objective: Objective) -> np.ndarray:
     """The best of a few rough fits by stepping: fast rates leave a plateau that can hold one."""
-    objective.use(objective.guide)
-    objective.report(0.02, "looking for a start")
-    starts = find_starts(objective, 3 if len(objective.unknowns) > 1 else 1)
-    ends = [approach(objective, start, (0.1, 0.2)) for start in starts]
+    ends = [approach(objective, start, (0.1, 0.2)) for start in find_starts(objective)]
     return min(ends, key=lambda end: objective.guide.terms(objective.predictor.at(end)).sum())
 
 

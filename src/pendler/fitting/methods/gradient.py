@@ -27,10 +27,7 @@ class Aim:
 
 def descend(objective: Objective) -> bool:
     """From a direct estimate or the best of many trials, by way of a loss on the log scale."""
-    objective.use(objective.guide)
-    objective.report(0.02, "looking for a start")
-    several = objective.is_small and len(objective.unknowns) > 1
-    starts, ends = find_starts(objective, 3 if several else 1), []
+    starts, ends = find_starts(objective), []
     if objective.is_met(starts[0]):
         objective.accept(starts[0])
         return True

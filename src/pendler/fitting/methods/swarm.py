@@ -4,8 +4,7 @@ import numpy as np
 
 from pendler.fitting.methods.gradient import polish
 from pendler.fitting.objective import Objective
-from pendler.fitting.start import spread_out
-from pendler.values.errors import InputError
+from pendler.fitting.start import first_values, spread_out
 
 _INERTIA, _PULL = 0.7298, 1.4962  # Clerc and Kennedy's constriction
 _PATIENCE = 25
@@ -40,11 +39,7 @@ def _fly(
     objective.report(progress[0], "flying the swarm")
     points = points.clip(low, high)
     speeds = (random.uniform(low, high, points.shape) - points) / 4
-    bests, least = points.copy(), objective.values(points, rough=rough)
-    if not np.isfinite(least).any():
-        raise InputError(
-            f"[fit]: no values within the bounds can be run: {objective.predictor.fault}"
-        )
+    bests, least = points.copy(), first_values(objective, points, rough=rough)
     ring, history = np.arange(len(points))[:, None], [least.min()]
     for iteration in range(limit):
         # Each follows its neighbours, and more of them in time, so that none leads too soon.
