@@ -20,7 +20,7 @@ import numpy as np  # noqa: E402
 import pandas as pd  # noqa: E402
 from peers import scripts  # noqa: E402
 from peers.job import BETA, GAMMA, SIGMA, Job  # noqa: E402
-from timing import data_folder, report, side_by_side  # noqa: E402
+from timing import network_of, report, side_by_side  # noqa: E402
 
 import pendler  # noqa: E402
 
@@ -33,8 +33,7 @@ def setting(place, away=1 / 3):
     if place == "us":
         network, seed = pendler.Scenario("seir", "us-counties").network, "53033"
     else:
-        folder, seed = data_folder() / "germany", "05370"
-        network = pendler.read_network(folder / "flows.csv", folder / "regions.csv")
+        network, seed = network_of("germany"), "05370"
     rates = {"beta": BETA, "sigma": SIGMA, "gamma": GAMMA}
     scenario = pendler.Scenario("seir", network, parameters=rates, initial={"I": {seed: 100}})
     job = Job(network.matrix, network.population, 100.0 * (network.ids == seed), away)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from peers.job import BETA, GAMMA, SIGMA
-from timing import data_folder, peak_memory, report, side_by_side
+from timing import network_of, peak_memory, report, side_by_side
 
 import pendler
 from pendler.engine.request import Request
@@ -23,8 +23,7 @@ EPYMORPH_DAYS = 10
 
 
 def main() -> None:
-    folder = data_folder() / "germany"
-    network = pendler.read_network(folder / "flows.csv", folder / "regions.csv")
+    network = network_of("germany")
     scenario = pendler.Scenario("seir", network, days=365, initial={"I": {SEEDED: CASES}})
     scenario = scenario.replace(beta=BETA, sigma=SIGMA, gamma=GAMMA)
     many_runs(scenario)  # first, so that the peak of memory is its own

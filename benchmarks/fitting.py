@@ -10,17 +10,12 @@ import time
 import numpy as np
 import pandas as pd
 from peers.job import Job
-from timing import data_folder, peak_memory, report, side_by_side
+from timing import data_folder, network_of, peak_memory, report, side_by_side
 
 import pendler
 
 BY_REGION = {"free": {"beta": {"bounds": [0, 2], "by": "region"}}}
 BY_WEEK = {"free": {"beta": {"bounds": [0, 2], "by": "region", "every": 7}}}
-
-
-def network_of(country):
-    folder = data_folder() / country
-    return pendler.read_network(folder / "flows.csv", folder / "regions.csv")
 
 
 def synthetic(days):
@@ -86,8 +81,14 @@ def against_jax():
 def by_week(country, start, weeks):
     began, cases = time.perf_counter(), data_folder() / country / "cases.csv"
     scenario = pendler.Scenario(
-        "seir", network_of(country), start=start, days=7 * weeks, observed=cases, fit=BY_WEEK
-    ).replace(initial="observed")
+        "seir",
+        network_of(country),
+        start=start,
+        days=7 * weeks,
+        observed=cases,
+        fit=BY_WEEK,
+        initial="observed",
+    )
     fit = pendler.fit(scenario)
     fitted, table = time.perf_counter() - began, fit.parameters
     took, memory = time.perf_counter() - began, peak_memory() / 1e9

@@ -9,7 +9,7 @@ import time
 import warnings
 
 import numpy as np
-from timing import data_folder, report
+from timing import data_folder, network_of, report
 
 import pendler
 
@@ -17,9 +17,8 @@ SECOND_HALF = "2021-05-16"
 
 
 def regional(country):
-    folder = data_folder() / country
-    network = pendler.read_network(folder / "flows.csv", folder / "regions.csv")
-    return pendler.Scenario("seir", network, observed={"file": folder / "cases.csv"})
+    cases = data_folder() / country / "cases.csv"
+    return pendler.Scenario("seir", network_of(country), observed={"file": cases})
 
 
 def show(title, by_origin, targets=False):

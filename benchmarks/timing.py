@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+import pendler
+
 
 def side_by_side(calls: Mapping[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
     """The least seconds that each call took."""
@@ -27,6 +29,11 @@ def data_folder() -> Path:
     if not (folder := os.environ.get("PENDLER_DATA")):
         raise SystemExit("This benchmark needs real data: set PENDLER_DATA to its folder.")
     return Path(folder)
+
+
+def network_of(country: str):
+    folder = data_folder() / country
+    return pendler.read_network(folder / "flows.csv", folder / "regions.csv")
 
 
 def report(what: str, measured: str, target: str = "", met: bool | None = None) -> None:

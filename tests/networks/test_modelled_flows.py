@@ -1,16 +1,13 @@
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
+from support.examples import example
 from support.networks import random_network
 
 import pendler
 
 pytestmark = pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
 BOTH = pytest.mark.parametrize("model", ["gravity", "radiation"])
-EXAMPLE = Path(__file__).parents[2] / "examples/modelled_flows.py"
 
 
 def places(population, lon, lat=0.0):
@@ -111,7 +108,7 @@ def test_bad_input_is_refused(network, arguments, cause):
 
 
 def test_the_common_part_with_real_flows(data, tmp_path):
-    runpy.run_path(str(EXAMPLE))["main"](tmp_path)
+    example("modelled_flows")["main"](tmp_path)
     table = pd.read_csv(tmp_path / "common_part.csv", index_col=["model", "network"])
     documented = {
         ("gravity", "germany"): [0.74, 0.70, 1.00],
