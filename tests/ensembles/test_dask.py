@@ -1,6 +1,7 @@
 import os
 import signal
 import socket
+import time
 
 import pandas as pd
 import pytest
@@ -61,16 +62,37 @@ def test_the_command_takes_a_schedulers_address(client, command, tmp_path):
 
 def test_what_is_shared_reaches_each_worker_once(client):
     def work(shared, _):
-        import time
-
         time.sleep(0.05)
         shared.append(None)
         return os.getpid(), len(shared)
 
-    seen = pd.DataFrame(spread(work, [], range(30), client=client), columns=["worker", "uses"])
+    def read_slowly():
+        for number, result in enumerate(spread(work, [], range(30), client=client)):
+            while number % 10 == 5 and any(client.processing().values()):
+                time.sleep(0.01)
+            client.amm.run_once()  # takes copies of data away from idle workers
+            yield result
+
+    seen = pd.DataFrame(read_slowly(), columns=["worker", "uses"])
     assert seen["worker"].nunique() == 2
     for _, uses in seen.groupby("worker")["uses"]:
         assert sorted(uses) == list(range(1, len(uses) + 1))
+
+
+def test_the_scheduler_forgets_a_job_whose_client_is_gone(client):
+    def jobs():
+        keys = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.task_metadata))
+        return {key for key in keys if key.startswith("shared-")}
+
+    earlier = jobs()
+    with distributed.Client(client.scheduler.address, set_as_default=False) as own:
+        results = spread(max, 0, range(99), client=own)
+        assert next(results) == 0
+        (job,) = jobs() - earlier
+    deadline = time.monotonic() + 60
+    while job in jobs() and time.monotonic() < deadline:
+        time.sleep(0.01)
+    assert job not in jobs()
 
 
 @pytest.mark.parametrize("remote", [False, True])

@@ -2,11 +2,12 @@
 
 import pickle
 import secrets
+import threading
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from functools import cached_property, partial
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 import pendler
@@ -21,6 +22,8 @@ except ImportError:
 
 T = TypeVar("T")
 
+_FETCHING = threading.Lock()
+
 
 def on_cluster(
     work: Callable[[Any, Any], T], shared: Any, tasks: list[Any], client: Any
@@ -30,14 +33,14 @@ def on_cluster(
         if not client.nthreads():  # not a matter for the result's own warnings
             warnings.warn("the scheduler has no workers; waiting for one", PendlerWarning, 1)
         name = secrets.token_hex(8)
-        with warnings.catch_warnings():
-            # Scattered data would die with its workers. A task stays with the scheduler.
-            warnings.filterwarnings("ignore", "Sending large graph")
-            parcel = client.submit(_Parcel, cloudpickle.dumps((work, shared)), key=f"shared-{name}")
+        # The scheduler keeps a note on a task for as long as the task is wanted, and no longer.
+        # As a task's result, it would be taken from idle workers and sent to them again.
+        job = client.submit(str, name, key=f"shared-{name}")
+        client.set_metadata(job.key, cloudpickle.dumps((work, shared)))
 
         def submit(number: int) -> distributed.Future:
             call = partial(_do, pendler.__version__, tasks[number])
-            return client.submit(call, parcel, key=(f"pendler-{name}", number), priority=-number)
+            return client.submit(call, job, key=(f"pendler-{name}", number), priority=-number)
 
         try:
             for future in in_order(submit, [*range(len(tasks))], partial(_enough_tasks, client)):
@@ -48,7 +51,7 @@ def on_cluster(
             raise InputError("the connection to the scheduler was lost") from None
         finally:
             if client.status == "running":
-                client.cancel(parcel)  # and with it every task that is left
+                client.cancel(job)  # and with it every task that is left
 
 
 @contextmanager
@@ -71,22 +74,14 @@ def _enough_tasks(client: distributed.Client) -> int:
     return 3 * max(1, sum(client.nthreads().values()))
 
 
-class _Parcel:
-    """Travels as bytes, and is opened once on each worker."""
-
-    def __init__(self, payload: bytes) -> None:
-        self._payload = payload
-
-    @cached_property
-    def content(self) -> Any:
-        return pickle.loads(self._payload)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Parcel, (self._payload,)
+@lru_cache(maxsize=2)  # so that two jobs can share a worker
+def _fetch(name: str) -> Any:
+    return pickle.loads(distributed.get_client().get_metadata(f"shared-{name}"))
 
 
-def _do(version: str, task: Any, parcel: _Parcel) -> Any:
+def _do(version: str, task: Any, name: str) -> Any:
     if version != pendler.__version__:
         raise InputError(f"a worker has Pendler {pendler.__version__}, but this is {version}")
-    work, shared = parcel.content
+    with _FETCHING:
+        work, shared = _fetch(name)
     return work(shared, task)
