@@ -34,7 +34,7 @@ def test_the_printed_file_is_a_start_for_ones_own(command, tmp_path):
         (["absent.toml"], "cannot read the model file absent.toml"),
         (["--toml"], "name a model"),
         (["sir", "--diagram", "sir.doc"], "must end in .png"),
-        (["sir", "--diagram", "absent/sir.png"], "cannot write"),
+        (["sir", "--diagram", f"{__file__}/sir.png"], "cannot be written"),
     ],
 )
 def test_bad_input_exits_with_2(command, arguments, cause):

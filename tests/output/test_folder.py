@@ -1,8 +1,10 @@
 import errno
 import hashlib
 import json
+import resource
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -131,3 +133,28 @@ def test_bad_input_exits_2_and_writes_nothing(command, tmp_path, flags, message)
     assert status == 2
     assert message in errors
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["parameters.json", "scenario.toml", "spread.gif", "model.png"])
+def test_a_full_disk_leaves_an_earlier_file_whole(run, command, tmp_path, monkeypatch, name):
+    def draw_model(path):
+        status, _, message = command("models", "sir", "--diagram", path)
+        if status:
+            raise pendler.InputError(message)
+
+    write = {
+        "parameters.json": partial(pendler.write_parameters, run.scenario),
+        "scenario.toml": partial(pendler.write_scenario, run.scenario),
+        "spread.gif": partial(pendler.animate, run, frames=2),
+        "model.png": draw_model,
+    }[name]
+    write(tmp_path / name)
+    before, limits = contents(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # the limit would cut that short too
+    resource.setrlimit(resource.RLIMIT_FSIZE, (50, limits[1]))
+    try:
+        with pytest.raises(pendler.InputError, match=r"cannot\s+be\s+written"):
+            write(tmp_path / name)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert contents(tmp_path) == before

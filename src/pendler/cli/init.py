@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from pendler.cli.reading import NO_READING, ReadingFlags
-from pendler.output.atomic import replacing_file
 from pendler.output.starter import starter_scenario, with_parts_joined
 from pendler.readers.inputs import Inputs
 from pendler.readers.numerals import is_number
 from pendler.scenarios.files import scenario_in
 from pendler.scenarios.loading import LOADERS
+from pendler.values.atomic import replacing_file
 from pendler.values.errors import InputError
 from pendler.values.model_file import load_model
 

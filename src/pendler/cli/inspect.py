@@ -10,9 +10,9 @@ from rich.text import Text
 
 from pendler.cli.delivery import as_table
 from pendler.cli.reading import NO_READING, ReadingFlags
-from pendler.output.atomic import replacing_file
 from pendler.output.tables import write_table
 from pendler.readers.inspection import Inspection, describe_series, inspect_inputs
+from pendler.values.atomic import replacing_file
 from pendler.values.errors import InputError, PendlerWarning
 
 _MOST_SERIES = 4

@@ -5,8 +5,8 @@ from functools import partial
 from pathlib import Path
 
 import pendler
-from pendler.output.atomic import replacing_file
 from pendler.output.folder import SUMMARY, read_summary
+from pendler.values.atomic import replacing_file
 from pendler.values.errors import InputError, unknown
 from pendler.views.animation import FRAMES, write_gif
 from pendler.views.catalogue import saved_catalogue

@@ -7,6 +7,7 @@ from rich.console import Console
 
 import pendler
 from pendler.cli.delivery import as_table
+from pendler.values.atomic import replacing_file
 from pendler.values.errors import InputError
 from pendler.values.model import Model
 from pendler.views.diagram import plot_model, text_diagram
@@ -73,7 +74,5 @@ def _show(console: Console, model: Model) -> None:
 def _draw(model: Model, path: Path) -> None:
     if path.suffix.lower() not in _PICTURES:
         raise InputError(f"{path}: a diagram's name must end in {', '.join(_PICTURES)}")
-    try:
-        plot_model(model).savefig(path, dpi=160)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    with replacing_file(path) as draft:
+        plot_model(model).savefig(draft, dpi=160)

@@ -3,12 +3,10 @@
 import hashlib
 import json
 import os
-import secrets
 import time
 import warnings
 import zipfile
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +18,14 @@ from pendler.ensembles.campaign import Campaign
 from pendler.ensembles.tally import Tally
 from pendler.scenarios.loading import LOADERS
 from pendler.scenarios.section import Section
+from pendler.values.atomic import DRAFT, replacing_file
 from pendler.values.errors import InputError, PendlerWarning, listing, located
 from pendler.values.formats import FORMAT, check_format
 from pendler.values.model import Model
 from pendler.values.network import Network
 
 # Saving a result clears away every name that starts as this one does.
-NAME = ".pendler-checkpoint.npz"
+NAME = f"{DRAFT}checkpoint.npz"
 
 _LEAST_SECONDS = 1.0  # between two checkpoints
 _SHARE_OF_TIME = 0.03  # that writing them may take
@@ -79,17 +78,8 @@ class Checkpoint:
             return
         about = json.dumps({"format": FORMAT, "identity": self._identity, "warnings": notes})
         arrays: dict[str, Any] = {"about": about, **dict(tally.arrays())}
-        draft = self._path.with_name(f"{NAME}-{secrets.token_hex(4)}")
-        try:
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            with draft.open("wb") as file:
-                np.savez(file, **arrays)
-            draft.replace(self._path)
-        except OSError as error:
-            raise InputError(f"{self._path}: cannot be written: {error.strerror}") from None
-        finally:
-            with suppress(OSError):
-                draft.unlink()
+        with replacing_file(self._path) as draft, draft.open("wb") as file:
+            np.savez(file, **arrays)
         self._due = began + max(_LEAST_SECONDS, (time.monotonic() - began) / _SHARE_OF_TIME)
 
 

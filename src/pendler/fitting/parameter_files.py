@@ -9,6 +9,7 @@ import pandas as pd
 
 from pendler.scenarios.observed_series import reporting_name, series_of
 from pendler.scenarios.scenario import Scenario, as_scenario
+from pendler.values.atomic import replacing_file
 from pendler.values.errors import InputError, located, unknown
 from pendler.values.field import Field
 from pendler.values.formats import FORMAT, check_format
@@ -24,10 +25,8 @@ def write_parameters(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     For a fit, pass its `fitted` scenario.
     """
     text = parameters_as_json(as_scenario(scenario))
-    try:
-        Path(path).write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    with replacing_file(Path(path)) as draft:
+        draft.write_text(text, encoding="utf-8")
 
 
 def parameters_as_json(scenario: Scenario) -> str:

@@ -10,9 +10,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from pendler.output.atomic import replacing_file
 from pendler.output.tables import write_table
 from pendler.readers.network import read_network
+from pendler.values.atomic import replacing_file
 from pendler.values.errors import InputError, listing, unknown, warn
 from pendler.values.network import Network
 

@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from pendler.output.atomic import replacing_file
 from pendler.output.tables import write_table
 from pendler.scenarios.loading import LOADERS, SINGLE_REGION
 from pendler.scenarios.scenario import Scenario, as_scenario
 from pendler.scenarios.section import Section
+from pendler.values.atomic import replacing_file
 from pendler.values.formats import FORMAT
 from pendler.values.model import Model
 from pendler.values.network import Network

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from pendler.engine.result import Result
 from pendler.scenarios.scenario import Scenario
+from pendler.values.atomic import replacing_file
 from pendler.values.errors import InputError
 from pendler.values.network import Network
 from pendler.views.animation import FRAMES, write_gif
@@ -128,7 +129,9 @@ def animate(
     path = Path(path)
     if path.suffix.lower() != ".gif":
         raise InputError(f"{path}: an animation is a GIF, so its name must end in .gif")
-    write_gif(path, _layer(source, what, timed=True), *_place(source), frames)
+    layer = _layer(source, what, timed=True)
+    with replacing_file(path) as draft:
+        write_gif(draft, layer, *_place(source), frames)
     return path
 
 
