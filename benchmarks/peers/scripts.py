@@ -1,8 +1,11 @@
 """What a careful user writes with NumPy, SciPy or Numba. Each returns the call to time."""
 
+from functools import partial
+
 import numba
 import numpy as np
 from scipy.integrate import solve_ivp
+from timing import side_by_side
 
 from peers.job import BETA, GAMMA, SIGMA, Job
 
@@ -65,7 +68,33 @@ def scipy_ode(job: Job, rtol: float, method: str = "RK45", dense: bool = True):
 def numba_rk4(job: Job, step: float):
     night, *matrices = job.factors()
     home, work = ((m.indptr.astype("u4"), m.indices.astype("u4"), m.data) for m in matrices)
-    return lambda beta=BETA: _rk4(job.start, beta, night, home, work, job.days, round(1 / step))
+    # With `fastmath` the plain loop becomes gather instructions, which some processors run slowly.
+    products = {
+        product: partial(product, home, night, np.empty_like(night))
+        for product in (_multiply, _multiply_in_fours)
+    }
+    seconds = side_by_side(products, rounds=50)
+    run = partial(_rk4, min(seconds, key=seconds.get), job.start, night, home, work)
+    return lambda beta=BETA: run(beta, job.days, round(1 / step))
+
+
+@numba.njit(nogil=True, fastmath=False)
+def _multiply_in_fours(matrix, vector, out):
+    starts, columns, values = matrix
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    for row in range(len(out)):
+        k, end = np.uint64(starts[row]), starts[row + 1]
+        a = b = c = d = 0.0
+        while k + four <= end:
+            a += values[k] * vector[columns[k]]
+            b += values[k + one] * vector[columns[k + one]]
+            c += values[k + two] * vector[columns[k + two]]
+            d += values[k + three] * vector[columns[k + three]]
+            k += four
+        while k < end:
+            a += values[k] * vector[columns[k]]
+            k += one
+        out[row] = a + b + c + d
 
 
 @numba.njit(fastmath=True, nogil=True)
@@ -79,7 +108,7 @@ def _multiply(matrix, vector, out):
 
 
 @numba.njit(fastmath=True, nogil=True)
-def _rk4(start, beta, night, come_home, go_to_work, days, per_day):
+def _rk4(multiply, start, night, come_home, go_to_work, beta, days, per_day):
     regions, step = len(night), 1 / per_day
     kept = np.empty((days + 1, 4, regions))
     kept[0] = start
@@ -88,8 +117,8 @@ def _rk4(start, beta, night, come_home, go_to_work, days, per_day):
     for day in range(days):
         for _ in range(per_day):
             for weight, offset in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, 0.0)):
-                _multiply(go_to_work, trial[2], at_work)
-                _multiply(come_home, at_work, felt)
+                multiply(go_to_work, trial[2], at_work)
+                multiply(come_home, at_work, felt)
                 for i in range(regions):
                     infected = beta * (night[i] * trial[2, i] + felt[i]) * trial[0, i]
                     ill, recovered = SIGMA * trial[1, i], GAMMA * trial[2, i]
