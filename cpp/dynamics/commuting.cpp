@@ -13,7 +13,8 @@ Commuting::Commuting(const Problem& problem, const Layout& layout)
       commuters_(layout.regions),
       weight_(layout.places),
       staying_(layout.places),
-      leaving_(layout.places) {
+      leaving_(layout.places),
+      scratch_(layout.regions) {
   const bool triggered = problem.timeline.moves_links();
   for (const Regime& regime : problem.timeline.regimes) {
     if (restricted_[regime.graph] || (regime.restrictions.empty() && !triggered)) continue;
@@ -50,10 +51,10 @@ void Commuting::configure(size_t graph, const double* mobility, const LinkFactor
   }
 }
 
-void Commuting::multiply(const Sparse& matrix, const double* x, double* y) const {
+void Commuting::multiply(const Sparse& matrix, const double* x, double* y) {
   if (matrix.csr().values.empty()) return void(std::fill_n(y, layout_.places, 0.0));
   for (size_t first = 0; first < layout_.places; first += layout_.regions * layout_.lanes) {
-    matrix.multiply(layout_.lanes, x + first, y + first);
+    matrix.multiply(layout_.lanes, x + first, y + first, scratch_.data());
   }
 }
 

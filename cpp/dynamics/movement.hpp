@@ -60,7 +60,7 @@ class Commuting final : public Movement {
   const Array& weight() const { return weight_; }
 
  private:
-  void multiply(const Sparse& matrix, const double* x, double* y) const;
+  void multiply(const Sparse& matrix, const double* x, double* y);
 
   const Mixing& mixing_;
   const Layout& layout_;
@@ -68,7 +68,7 @@ class Commuting final : public Movement {
   const Sparse *incoming_ = nullptr, *outgoing_ = nullptr;
   const LinkFactors* factors_ = nullptr;
   size_t graph_ = 0;
-  Array commuters_, weight_, staying_, leaving_;
+  Array commuters_, weight_, staying_, leaving_, scratch_;
 };
 
 // The same people follow the same link every day.

@@ -94,9 +94,13 @@ struct Simd {
   static void hold(Pack&) {}
   static void store(double* to, const Pack& pack) { std::memcpy(to, &pack, sizeof pack); }
   static double sum(const Pack& pack) {
-    double total = 0;
-    for (size_t i = 0; i < W; ++i) total += pack[i];
-    return total;
+    if constexpr (W == 2) {
+      return pack[0] + pack[1];
+    } else {
+      typename Simd<W / 2>::Pack halves[2];
+      std::memcpy(halves, &pack, sizeof pack);
+      return Simd<W / 2>::sum(halves[0] + halves[1]);
+    }
   }
 };
 

@@ -28,17 +28,20 @@ Csr Csr::transposed() const {
   return result;
 }
 
-Sparse::Sparse(Csr matrix, const Csr& transpose) : csr_(std::move(matrix)) {
+Sparse::Sparse(Csr matrix, const Csr& transpose)
+    : csr_(std::move(matrix)), order_(neighbourhoods(csr_)) {
   const std::vector<Index> order = similar_rows(csr_, transpose, kHeight);
   std::vector<std::span<const Index>> runs;
   for (size_t first = 0; first < order.size(); first += kHeight) {
     runs.push_back(std::span(order).subspan(first, std::min(kHeight, order.size() - first)));
   }
-  // Regions with near ids tend to be near, and so to read the same part of a vector.
-  std::ranges::sort(runs, {}, [](auto rows) { return rows[0]; });
+  std::vector<Index> position(order_.size());
+  for (Index at = 0; at < order_.size(); ++at) position[order_[at]] = at;
+  std::ranges::sort(runs, {}, [&](auto rows) { return position[rows[0]]; });
   std::vector<std::uint8_t> uses(csr_.size());
   for (const auto rows : runs) add_bundle(rows, uses);
   columns_.shrink_to_fit();
+  for (Index& column : columns_) column = position[column];
 
   size_t slices = 0;
   for (const Bundle& bundle : bundles_) slices += bundle.shared + bundle.own;
@@ -99,8 +102,9 @@ void Sparse::fill(Aligned<Weight>& weights) const {
     for (size_t r = 0; r < kHeight && bundle.rows[r] < csr_.size(); ++r) {
       size_t shared = 0, own = bundle.shared;
       for (size_t k = csr_.starts[bundle.rows[r]]; k < csr_.starts[bundle.rows[r] + 1]; ++k) {
-        while (shared < bundle.shared && columns[shared] < csr_.columns[k]) ++shared;
-        const bool is_shared = shared < bundle.shared && columns[shared] == csr_.columns[k];
+        const Index column = csr_.columns[k];
+        while (shared < bundle.shared && order_[columns[shared]] < column) ++shared;
+        const bool is_shared = shared < bundle.shared && order_[columns[shared]] == column;
         slices[(is_shared ? shared : own++) * kHeight + r] = Weight(csr_.values[k]);
       }
     }

@@ -32,8 +32,8 @@ class Sparse {
 
   const Csr& csr() const { return csr_; }
 
-  // y = A x, for 1 or kLanes interleaved vectors.
-  void multiply(size_t lanes, const double* x, double* y) const;
+  // y = A x, for 1 or kLanes interleaved vectors. `scratch` has room for one.
+  void multiply(size_t lanes, const double* x, double* y, double* scratch) const;
 
   // About the cycles that one product takes.
   size_t cost() const { return weights() / 4 + columns_.size(); }
@@ -69,10 +69,14 @@ class Sparse {
 
   Csr csr_;
   std::vector<Bundle> bundles_;
-  std::vector<Index> columns_;
-  Aligned<float> narrow_;  // whole counts are exact in half the memory
-  Aligned<double> wide_;   // otherwise
+  std::vector<Index> order_;    // of the columns, in which a product reads them close together
+  std::vector<Index> columns_;  // as positions in order_
+  Aligned<float> narrow_;       // whole counts are exact in half the memory
+  Aligned<double> wide_;        // otherwise
 };
+
+// An order of the rows or columns in which linked ones tend to be near.
+std::vector<Index> neighbourhoods(const Csr& matrix);
 
 // An order of the rows in which each run of `height` shares many columns.
 std::vector<Index> similar_rows(const Csr& matrix, const Csr& transpose, size_t height);

@@ -3,11 +3,24 @@
 #include "kernels/sparse.hpp"
 
 namespace pendler {
+namespace {
 
-void Sparse::multiply(size_t lanes, const double* x, double* y) const {
+// Asks for what will be read some time after these `count`. The processor alone asks too late.
+template <class T>
+void fetch_ahead(const T* now, size_t count) {
+  const std::uintptr_t later = reinterpret_cast<std::uintptr_t>(now) + 2048;
+  for (size_t byte = 0; byte < count * sizeof(T); byte += 64) {
+    __builtin_prefetch(reinterpret_cast<const void*>(later + byte));
+  }
+}
+
+}  // namespace
+
+void Sparse::multiply(size_t lanes, const double* x, double* y, double* scratch) const {
   if (lanes > 1) return multiply_lanes(x, y);
-  if (narrow_.empty()) return multiply_one(wide_.data(), x, y);
-  multiply_one(narrow_.data(), x, y);
+  for (size_t at = 0; at < order_.size(); ++at) scratch[at] = x[order_[at]];
+  if (narrow_.empty()) return multiply_one(wide_.data(), scratch, y);
+  multiply_one(narrow_.data(), scratch, y);
 }
 
 template <class Weight>
@@ -28,10 +41,12 @@ void Sparse::multiply_one(const Weight* weights, const double* x, double* y) con
         }
       };
       for (size_t k = bundle.shared / unroll; k > 0; --k) {
+        fetch_ahead(slice, unroll * kHeight);
         for (size_t u = 0; u < unroll; ++u) add_shared(sums[u]);
       }
       for (size_t k = bundle.shared % unroll; k > 0; --k) add_shared(sums[1]);
       for (size_t k = bundle.own; k > 0; --k) {
+        fetch_ahead(slice, kHeight), fetch_ahead(column, kHeight);
         for (size_t p = 0; p < packs; ++p, slice += S::width, column += S::width) {
           S::load(weight, slice);
           S::gather(source, x, column);

@@ -2,18 +2,16 @@
 
 namespace pendler {
 
-Symmetric::Symmetric(size_t size, bool rounded) : panels_{0}, diagonal_(round_up(size, kWidth)) {
-  for (size_t panel = 0; panel * kHeight < size; ++panel) {
-    panels_.push_back(panels_.back() + tiles(panel) * kHeight * kWidth);
-  }
-  rounded ? narrow_.resize(panels_.back()) : wide_.resize(panels_.back());
+Symmetric::Symmetric(size_t size, bool rounded) : diagonal_(round_up(size, kSide)) {
+  const size_t entries = start_of(diagonal_.size() / kSide);
+  rounded ? narrow_.resize(entries) : wide_.resize(entries);
 }
 
 void Symmetric::set_row(size_t row, const double* values) {
   diagonal_[row] = values[row];
-  const size_t first = panels_[row / kHeight] + row % kHeight * kWidth;
+  const size_t first = start_of(row / kSide) + row % kSide * kSide;
   for (size_t column = 0; column < row; ++column) {
-    const size_t at = first + column / kWidth * kHeight * kWidth + column % kWidth;
+    const size_t at = first + column / kSide * kSide * kSide + column % kSide;
     wide_.empty() ? void(narrow_[at] = float(values[column])) : void(wide_[at] = values[column]);
   }
 }
@@ -25,28 +23,28 @@ void Symmetric::multiply(const double* x, double* y) const {
 
 template <class Entry>
 void Symmetric::multiply(const Entry* tile, const double* x, double* y) const {
-  vectorised([=, panels = panels_.size() - 1]<class S>(S) mutable {
-    constexpr size_t packs = kWidth / S::width;
+  vectorised([=, panels = diagonal_.size() / kSide]<class S>(S) mutable {
+    constexpr size_t packs = kSide / S::width;
     for (size_t panel = 0; panel < panels; ++panel) {
-      typename S::Pack across[kHeight] = {}, entry, source[packs], down[packs];
-      double own[kHeight];
-      for (size_t r = 0; r < kHeight; ++r) own[r] = x[panel * kHeight + r];
-      for (size_t t = 0; t < tiles(panel); ++t, tile += kHeight * kWidth) {
+      typename S::Pack across[kSide] = {}, entry, source[packs], down[packs];
+      double own[kSide];
+      for (size_t r = 0; r < kSide; ++r) own[r] = x[panel * kSide + r];
+      for (size_t t = 0; t <= panel; ++t, tile += kSide * kSide) {
         for (size_t p = 0; p < packs; ++p) {
-          S::load(source[p], x + t * kWidth + p * S::width);
-          S::load(down[p], y + t * kWidth + p * S::width);
+          S::load(source[p], x + t * kSide + p * S::width);
+          S::load(down[p], y + t * kSide + p * S::width);
         }
-        for (size_t r = 0; r < kHeight; ++r) {
+        for (size_t r = 0; r < kSide; ++r) {
           for (size_t p = 0; p < packs; ++p) {
-            S::load(entry, tile + r * kWidth + p * S::width);
+            S::load(entry, tile + r * kSide + p * S::width);
             S::hold(entry);
             across[r] += entry * source[p];
             down[p] += entry * own[r];
           }
         }
-        for (size_t p = 0; p < packs; ++p) S::store(y + t * kWidth + p * S::width, down[p]);
+        for (size_t p = 0; p < packs; ++p) S::store(y + t * kSide + p * S::width, down[p]);
       }
-      for (size_t r = 0; r < kHeight; ++r) y[panel * kHeight + r] += S::sum(across[r]);
+      for (size_t r = 0; r < kSide; ++r) y[panel * kSide + r] += S::sum(across[r]);
     }
   });
 }

@@ -20,14 +20,13 @@ class Symmetric {
   void multiply(const double* x, double* y) const;
 
  private:
-  // The lower triangle, in panels of kHeight rows cut into tiles.
-  static constexpr size_t kHeight = 4, kWidth = 8;
-  static size_t tiles(size_t panel) { return panel * kHeight / kWidth + 1; }
+  // The lower triangle, in panels of kSide rows cut into square tiles.
+  static constexpr size_t kSide = 8;
+  static size_t start_of(size_t panel) { return panel * (panel + 1) / 2 * kSide * kSide; }
 
   template <class Entry>
   void multiply(const Entry* tile, const double* x, double* y) const;
 
-  std::vector<size_t> panels_;
   Array diagonal_;
   Aligned<float> narrow_;
   Aligned<double> wide_;
