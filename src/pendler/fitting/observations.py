@@ -160,10 +160,10 @@ class Observations:
     def table(self, predicted: np.ndarray) -> pd.DataFrame:
         scenario = self._scenario
         days = day_index(np.concatenate([part.days for part in self.parts]))
-        names = np.array([part.series.name for part in self.parts], dtype=object)
+        names = pd.Index([part.series.name for part in self.parts])
         columns = {"series": names.repeat([len(part.days) for part in self.parts]), "day": days}
         if scenario.start:
             columns["date"] = dates_of(scenario, days)
-        columns["region"] = np.append(scenario.network.ids.to_numpy(object), "")[self.region]
+        columns["region"] = scenario.network.ids.append(pd.Index([""])).take(self.region)
         columns |= {"observed": self.observed, "predicted": predicted}
         return pd.DataFrame(columns | {"residual": self.observed - predicted})
