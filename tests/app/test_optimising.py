@@ -39,9 +39,20 @@ def test_a_fit_leaves_no_bounds_behind_and_away_can_be_fitted(explore):
 
 
 @pytest.mark.filterwarnings("ignore:the fit was interrupted")
-def test_cancelling_keeps_the_best_so_far_and_edits_wait(explore):
-    slow = {"particles": 200, "iterations": 10**6, "tolerance": 1e-300}
-    client = explore(observed_outbreak(fit=slow))
+def test_cancelling_keeps_the_best_so_far_and_edits_wait(explore, monkeypatch):
+    fit = pendler.fit
+
+    def stalling(scenario, progress):
+        def report(share, doing):
+            progress(share, doing)
+            while share:  # until it is cancelled, however slowly this test goes
+                time.sleep(0.01)
+                progress(share, doing)
+
+        return fit(scenario, progress=report)
+
+    monkeypatch.setattr(pendler, "fit", stalling)
+    client = explore(observed_outbreak(fit={"particles": 200}))
     before = client.update(action="optimise", method="pso", free=["beta", "sigma", "gamma"])
     assert "a fit is running" in client.update(sliders={"beta": 1})["error"]
     while not client.update()["progress"]["share"]:

@@ -89,7 +89,7 @@ def test_save_then_load_restores(page, explore, tmp_path):
     slide(page, "mobility", 0.5)
     saved, file = drawn(page), tmp_path / "parameters.json"
     click(page, "#save")
-    page.wait(file.exists)
+    page.wait(lambda: file.exists() and file.stat().st_size)
     click(page, "#reset")
     assert drawn(page) != saved
     page.find("#parameters-file").send_keys(str(file))

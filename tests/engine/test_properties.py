@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from support.dense_seir import error, outbreak, states
 from support.networks import random_network
@@ -9,6 +9,7 @@ from support.networks import random_network
 import pendler
 
 quick = settings(max_examples=15, deadline=None, derandomize=True, database=None)
+quick = settings(quick, suppress_health_check=[HealthCheck.too_slow])  # it goes by the clock
 networks = st.builds(random_network, st.integers(1, 40), st.integers(0, 999), st.floats(0, 1))
 sound = st.sampled_from(["commuting", "cohorts"])
 

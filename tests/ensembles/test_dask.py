@@ -66,6 +66,8 @@ def test_what_is_shared_reaches_each_worker_once(client):
         shared.append(None)
         return os.getpid(), len(shared)
 
+    client.wait_for_workers(2)  # another test kills one
+
     def read_slowly():
         for number, result in enumerate(spread(work, [], range(30), client=client)):
             while number % 10 == 5 and any(client.processing().values()):
