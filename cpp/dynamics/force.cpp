@@ -31,7 +31,8 @@ Force::Force(const Problem& problem, const Layout& layout, const Coefficients& c
       place_scratch_(padded_),
       cell_scratch_(layout.stride),
       cell_sum_(layout.cells),
-      collapsed_(purpose == Purpose::run && layout.lanes == 1 && Meetings::pay_for(problem)) {
+      collapsed_(purpose != Purpose::link_gradient && layout.lanes == 1 &&
+                 Meetings::pay_for(problem)) {
   for (size_t c : everyone_) {
     if (model_.commutes(c)) commuters_.push_back(c);
   }
@@ -43,7 +44,7 @@ Force::Force(const Problem& problem, const Layout& layout, const Coefficients& c
   for (Pressure* pressure : {&night_, &day_}) {
     pressure->per_person.resize(layout.places), pressure->own.resize(layout.places);
     if (mixes_) pressure->mixed.resize(layout.places);
-    if (purpose != Purpose::run) pressure->bar.resize(layout.places);
+    if (purpose != Purpose::run) pressure->bar.resize(padded_);
     pressure->infectious.resize(model_.infectious.size());
   }
   if (purpose != Purpose::run) {
@@ -109,7 +110,7 @@ void Force::compute(const double* state, const double* memo, double* fresh) {
   }
   exert(night_);
   if (collapsed_) {
-    meet(fresh + worked_at());
+    if (fresh) meet(fresh + worked_at());
   } else {
     exert(day_);
     if (fresh && felt_at_work_) movement_.from_work(felt(day_), fresh + worked_at());

@@ -53,6 +53,7 @@ class Force {
   void meet(double* worked);
   void mix(const double* in, double* out, bool transposed) const;
   const double* felt(const Pressure& pressure) const;
+  void pull_back_meetings(const double* worked_bar, double* state_bar, Adjoints& adjoints);
   void pull_back_pressure(Pressure& pressure, Adjoints& adjoints);
   void pull_back_people(const double* state, double* state_bar, Adjoints& adjoints);
 

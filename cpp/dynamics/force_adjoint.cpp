@@ -36,6 +36,7 @@ void Force::pull_back(const double* state, const double* memo, double* state_bar
     each(cells, [=](size_t i) { part[i] = (1 - away[i]) * bar[i]; });
     add(places, 1, layout_.sum_by_place(part, place_scratch_.data()), night_.bar.data());
     each(cells, [=](size_t i) { part[i] = away[i] * bar[i]; });
+    if (collapsed_) return pull_back_meetings(part, state_bar, adjoints);
     if (works) {
       movement_.at_work(part, day_.bar.data());
       if (double* links = Adjoints::wanted(adjoints.links)) {
@@ -63,6 +64,20 @@ void Force::pull_back(const double* state, const double* memo, double* state_bar
   }
   // Where it is steady, nothing that has a gradient changes how many people a place holds.
   if (!steady_) pull_back_people(state, state_bar, adjoints);
+}
+
+// The matrix is its own transpose. It credits a contact to the home of the infectious, not to
+// where it took place, which gives the same sum for a rate that all regions share.
+void Force::pull_back_meetings(const double* worked_bar, double* state_bar, Adjoints& adjoints) {
+  const size_t places = layout_.places;
+  double* bar = day_.bar.data();
+  meetings_->matrix.multiply(worked_bar, bar);
+  add_product(places, night_.bar.data(), night_.per_person.data(), bar);
+  for (size_t k = 0; k < model_.infectious.size(); ++k) {
+    add_product(places, bar, night_.infectious[k], adjoints.contacts[k].data());
+    add_product(places, bar, coefficients_.contacts[k].data(),
+                state_bar + model_.infectious[k] * layout_.stride);
+  }
 }
 
 // Turns `bar` from the gradient by the felt pressure into that by Σ rate × infectious.

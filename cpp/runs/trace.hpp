@@ -10,7 +10,8 @@
 
 namespace pendler {
 
-// The caller's memory, zeroed. Null where a gradient is not wanted.
+// The caller's memory, zeroed. Null where a gradient is not wanted. For a contact rate that all
+// regions share, only the sum over places has a meaning.
 struct Gradient {
   std::vector<double*> transitions, contacts;  // regime × place
   double* away;                                // regime × place

@@ -13,10 +13,11 @@ NETWORK = random_network(4, seed=2, density=0.8)
 GROUPS = {"population": {"young": 0.4, "old": 0.6}, "contacts": [[1.2, 0.6], [0.4, 0.8]]}
 
 
-def observing(model="seir", measure="infections", observed=(), fit=(), **tables):
+def observing(model="seir", measure="infections", observed=(), fit=(), network=NETWORK, **tables):
     usual = {"days": 12, "initial": {"I": {"default": 20, "r0": 60}}, "solver": {"step": 0.25}}
-    truth = pendler.Scenario(model, NETWORK, **usual | tables)
-    counts = counts_of(truth, measure) * np.random.default_rng(0).uniform(0.6, 1.4, (12, 4))
+    truth = pendler.Scenario(model, network, **usual | tables)
+    counts = counts_of(truth, measure)
+    counts *= np.random.default_rng(0).uniform(0.6, 1.4, counts.shape)
     if dict(observed).get("cumulative"):
         counts = counts.cumsum()
     counts.iloc[4, 1] = np.nan
@@ -78,6 +79,14 @@ def test_every_loss_and_kind_of_observation(loss, measure, observed):
 def test_every_feature_of_a_scenario(tables):
     by = ["region", "group"] if "groups" in tables else "region"
     assert_exact(observing(fit={"free": {"beta": {"by": by}, "gamma": {}, "away": {}}}, **tables))
+
+
+@pytest.mark.parametrize("model", ["seir", "seiapr"])
+@pytest.mark.parametrize("beta", [{}, {"every": 6}, {"by": "region"}])
+def test_a_well_linked_network_whose_day_is_one_matrix_where_rates_are_shared(model, beta):
+    first, *others = pendler.read_model(model).parameters
+    free = {first: beta} | {name: {} for name in [*others, "away", "I"]}
+    assert_exact(observing(model, fit={"free": free}, network=random_network(13, density=1)))
 
 
 def test_through_initial_values_that_follow_from_the_counts():
