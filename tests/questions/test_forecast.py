@@ -50,7 +50,7 @@ def test_by_default_two_weeks_follow_the_last_observation(noisy):
 def test_an_epidemic_that_obeys_the_model_is_foreseen(exact):
     assert medians(observing(exact)) == pytest.approx(weeks_after(exact), rel=0.03)
     totals = pendler.forecast(observing(exact), 70).totals["median"]
-    assert list(totals) == pytest.approx(weeks_after(exact).sum(axis=1), rel=0.03)
+    assert list(totals) == pytest.approx(weeks_after(exact).sum(axis=1), rel=0.02)
 
 
 def test_the_turn_of_a_wave_is_foreseen():
@@ -59,6 +59,7 @@ def test_the_turn_of_a_wave_is_foreseen():
     expected = weeks_after(counts, peak)
     assert expected[1].sum() < 0.8 * expected[0].sum()
     found, last_week = medians(observing(counts), peak), weeks_after(counts, peak - 7)[0]
+    assert found == pytest.approx(expected, rel=0.15)
     assert found.sum(axis=1) == pytest.approx(expected.sum(axis=1), rel=0.05)
     assert (abs(found - expected)[1] < 0.25 * abs(last_week - expected)[1]).all()
 
@@ -140,26 +141,26 @@ def test_a_planned_lockdown_lowers_the_forecast(exact):
     assert "plans" in result.warnings[0]
 
 
+TOO_FEW = pytest.mark.xfail(
+    raises=AssertionError, strict=True, reason="the trend of seven deaths a week is damped"
+)
+
+
 @pytest.mark.parametrize(
-    ("model", "measure", "tables"),
+    ("model", "measure", "size", "tables"),
     [
-        ("sir", "I", {}),
-        ("seird", "I->D", {}),
-        ("seiaphrd", "H", {}),
-        ("seirs", "E->I", {"mobility": {"coupling": "cohorts"}}),
-        ("sis", "infections", {"mobility": {"coupling": "net-flow"}}),
-        ("seir", "infections", {"groups": {"population": {"young": 0.3, "old": 0.7}}}),
+        ("sir", "I", 1, {}),
+        pytest.param("seird", "I->D", 1, {}, marks=TOO_FEW),
+        ("seird", "I->D", 100, {}),
+        ("seiaphrd", "H", 1, {}),
+        ("seirs", "E->I", 1, {"mobility": {"coupling": "cohorts"}}),
+        ("sis", "infections", 1, {"mobility": {"coupling": "net-flow"}}),
+        ("seir", "infections", 1, {"groups": {"population": {"young": 0.3, "old": 0.7}}}),
     ],
 )
-def test_other_models_measures_and_couplings(model, measure, tables):
-    small = TRUTH.network  # where the deaths would be too few to show a trend
-    network = (
-        pendler.Network(100 * small.regions[["population"]], small.flows)
-        if "D" in measure
-        else small
-    )
-    seeds = {"I": 30 * network.population.sum() / small.population.sum()}
-    truth = outbreak(network, model, initial=seeds, parameters={"beta": 0.16}, **tables)
+def test_other_models_measures_and_couplings(model, measure, size, tables):
+    network = pendler.Network(size * TRUTH.network.regions[["population"]], TRUTH.network.flows)
+    truth = outbreak(network, model, initial={"I": 30 * size}, parameters={"beta": 0.16}, **tables)
     counts = counts_of(truth, measure)
     is_compartment = measure in truth.model.compartments
     expected = counts.loc[[77, 84]].to_numpy() if is_compartment else weeks_after(counts)

@@ -40,7 +40,12 @@ class Blend:
         )
 
     def __call__(self, runs: np.ndarray) -> np.ndarray:
-        return (self.level(runs) + _shifts(runs) @ self.placing).clip(0)
+        level = self.level(runs)
+        placed = (level + _shifts(runs) @ self.placing).clip(0)
+        # Shifts of logs change the sum. As trust outweighs doubt, the model's own sum stands.
+        wanted, found = (np.expm1(each).sum(axis=1, keepdims=True) for each in (level, placed))
+        scale = ((wanted + 1) / (found + 1)) ** max(2 * self.trust - 1, 0)
+        return np.log1p(np.expm1(placed) * scale)
 
     def level(self, runs: np.ndarray) -> np.ndarray:
         """With every case left where it was last week, which keeps their sum right."""

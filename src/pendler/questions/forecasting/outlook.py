@@ -77,7 +77,9 @@ class Outlook:
             whole = self._stretch(start, FITTED_DAYS + edges[-1])
             projector = Projector(past, whole, self._counts.measure, self._groups, state)
             events = readings(past, *map(self._by_region, counts)) / self._reporting[start]
-            runs = projector.project(events, growth, FITTED_DAYS + edges) * self._reporting[start]
+            earlier = self._by_region(self.weekly[start - 1]) / self._reporting[start - 1]
+            runs = projector.project(events, earlier, growth, FITTED_DAYS + edges)
+            runs *= self._reporting[start]
             total = runs.sum(axis=2, keepdims=True)
             memory[key] = (total if self._series.is_total else runs).swapaxes(0, 1)
         return memory[key]

@@ -32,26 +32,36 @@ class Projector:
     groups: slice
     state: dict[str, np.ndarray]
 
-    def project(self, counts: np.ndarray, growth: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    def project(
+        self, counts: np.ndarray, earlier: np.ndarray, growth: np.ndarray, edges: np.ndarray
+    ) -> np.ndarray:
         """Counts as reading × week × region, for the weeks between the days `edges`.
 
         Each reading gets one factor on the contact rates, so that the total grows from the first
         week to the second by `growth`, and infected people by region, so that the second week has
-        its `counts`.
+        its `counts`. Where susceptibles run out, more infected no longer mean more cases in that
+        week, so the first week's counts, `earlier`, have a say too.
         """
         response = Response(self.past, self.measure)
         fitted = self._simulator(self.past, np.array([7.0, FITTED_DAYS]))
         rate = growth / 7
         days, middle = (7, 10.5) if self.measure.transitions else (1, FITTED_DAYS)
         infections = counts / (days * response.measured(rate) * np.exp(middle * rate))[:, None]
+        say = self._scarcity(7 * (earlier + counts[0]) / (days * response.measured(0.0)))
         for _ in range(_ROUNDS):
             before, last = self._run(fitted, response, rate, infections).swapaxes(0, 1)
             excess = np.log((last.sum(axis=1) + 1e-9) / (before.sum(axis=1) + 1e-9)) - growth
             change = (rate - excess / 7).clip(response.slowest, _FASTEST) - rate
             gain = response.measured(rate + change) / response.measured(rate)
-            infections *= counts / last.clip(1e-9) / (gain * np.exp(middle * change))[:, None]
+            lacking = (counts + say * earlier) / (last + say * before).clip(1e-9)
+            infections *= lacking / (gain * np.exp(middle * change))[:, None]
             rate = rate + change
         return self._run(self._simulator(self.whole, edges), response, rate, infections)[:, 1:]
+
+    def _scarcity(self, infections: np.ndarray) -> np.ndarray:
+        """By region, these infections over the susceptibles that they leave, and at most 1."""
+        susceptible = sum(self.state[name].sum(axis=0) for name in self.past.model.susceptible)
+        return infections / np.maximum(susceptible - infections, infections + 1e-9)
 
     def _simulator(self, scenario: Scenario, times: np.ndarray) -> Simulator:
         return Simulator(scenario, Request(times, [self.measure.name]))
@@ -71,10 +81,11 @@ class Projector:
         people = {k: v[None] for k, v in self.state.items() if k != model.susceptible[0]}
         held = response.people(rate)
         immune = [k for k in people if k not in (*response.compartments, *model.susceptible)]
-        spared = (strata.population.sum(axis=0) - sum(people[k].sum(axis=1) for k in immune)).clip(
-            0
-        )
-        infections = np.minimum(infections, _MOST_INFECTED * spared / held.sum(1, keepdims=True))
+        spared = strata.population.sum(axis=0) - sum(people[k].sum(axis=1) for k in immune)
+        # Those whom the counts have taken from the susceptible already may all be infected still.
+        reached = sum(people[k].sum(axis=1) for k in (*immune, *response.compartments))
+        most = np.maximum(_MOST_INFECTED * spared, reached)
+        infections = np.minimum(infections, most / held.sum(axis=1, keepdims=True))
         before = sum(people.values())
         for name, each in zip(response.compartments, held.T, strict=True):
             people[name] = (each[:, None] * infections)[:, None] * strata.shares
