@@ -116,15 +116,24 @@ def test_a_holiday_is_not_read_as_a_decline(exact):
     assert pendler.forecast(observing(late), 70).summary["weekly_growth"] > 0.2
 
 
-def test_an_outbreak_that_fills_a_small_region_leaves_the_others_alone():
+@pytest.mark.parametrize("model", ["seir", "sis"])
+def test_an_outbreak_that_fills_a_small_region_leaves_the_others_alone(model):
     network = random_network(30, seed=1)
     counts = pd.DataFrame(1.0, pd.RangeIndex(1, 71, name="day"), network.ids)
     counts *= network.population / 10_000
     prison = network.population.argmin()
     counts.iloc[-3, prison] = 0.9 * network.population[prison]
-    ratios = medians(observing(counts, network=network)) / (network.population * 7 / 10_000)
+    ratios = medians(observing(counts, model, network)) / (network.population * 7 / 10_000)
     assert np.median(ratios) == pytest.approx(1, abs=0.5)
     assert np.delete(ratios, prison, axis=1).max() < 10
+
+
+@pytest.mark.parametrize(("beta", "origin"), [(0.25, 70), (0.5, 40)])
+def test_a_wave_without_immunity_levels_off(beta, origin):
+    network = random_network(5, seed=1)
+    counts = counts_of(outbreak(network, "sis", initial={"I": 30}, parameters={"beta": beta}))
+    found = medians(observing(counts, "sis", network), origin)
+    assert found.sum(axis=1) == pytest.approx(weeks_after(counts, origin).sum(axis=1), rel=0.2)
 
 
 def test_no_cases_give_no_cases(exact):

@@ -17,6 +17,7 @@ FEWEST_SUSCEPTIBLE = 0.01  # as a share of the residents
 _ROUNDS = 4
 _FASTEST = 1.0  # growth per day
 _MOST_INFECTED = 0.3  # of those who are not immune; with more, too few are left to be infected
+_MOST_REINFECTED = 0.9  # in its place, where nobody becomes immune
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +85,7 @@ class Projector:
         spared = strata.population.sum(axis=0) - sum(people[k].sum(axis=1) for k in immune)
         # Those whom the counts have taken from the susceptible already may all be infected still.
         reached = sum(people[k].sum(axis=1) for k in (*immune, *response.compartments))
-        most = np.maximum(_MOST_INFECTED * spared, reached)
+        most = np.maximum((_MOST_INFECTED if immune else _MOST_REINFECTED) * spared, reached)
         infections = np.minimum(infections, most / held.sum(axis=1, keepdims=True))
         before = sum(people.values())
         for name, each in zip(response.compartments, held.T, strict=True):
