@@ -76,8 +76,9 @@ class Outlook:
             past = self._stretch(start, FITTED_DAYS)
             whole = self._stretch(start, FITTED_DAYS + edges[-1])
             projector = Projector(past, whole, self._counts.measure, self._groups, state)
-            events = readings(past, *map(self._by_region, counts)) / self._reporting[start]
-            earlier = self._by_region(self.weekly[start - 1]) / self._reporting[start - 1]
+            week, week_before, last_days = map(self._by_region, counts)
+            events = readings(past, week, week_before, last_days) / self._reporting[start]
+            earlier = week_before / self._reporting[start - 1]
             runs = projector.project(events, earlier, growth, FITTED_DAYS + edges)
             runs *= self._reporting[start]
             total = runs.sum(axis=2, keepdims=True)
@@ -97,7 +98,7 @@ class Outlook:
         counts, strata = self._counts, self._scenario._resolved.strata
         response = Response(self._stretch(self.latest, 1), counts.measure)
         covered = strata.population[self._groups].sum() / strata.population.sum()
-        per_infection = response.measured(0.0) * (7 if counts.are_events else 1) * covered
+        per_infection = response.weekly * covered
         infections = self._by_region(self.weekly) / (self._reporting * per_infection)
         begins = self._ends - (7 if counts.are_events else 3.5) - round(response.lag)
         days = np.append(0, begins[begins > 0])

@@ -48,7 +48,7 @@ class Projector:
         rate = growth / 7
         days, middle = (7, 10.5) if self.measure.transitions else (1, FITTED_DAYS)
         infections = counts / (days * response.measured(rate) * np.exp(middle * rate))[:, None]
-        say = self._scarcity(7 * (earlier + counts[0]) / (days * response.measured(0.0)))
+        say = self._scarcity(7 * (earlier + counts[0]) / response.weekly)
         for _ in range(_ROUNDS):
             before, last = self._run(fitted, response, rate, infections).swapaxes(0, 1)
             excess = np.log((last.sum(axis=1) + 1e-9) / (before.sum(axis=1) + 1e-9)) - growth
@@ -82,9 +82,10 @@ class Projector:
         people = {k: v[None] for k, v in self.state.items() if k != model.susceptible[0]}
         held = response.people(rate)
         immune = [k for k in people if k not in (*response.compartments, *model.susceptible)]
-        spared = strata.population.sum(axis=0) - sum(people[k].sum(axis=1) for k in immune)
+        removed = sum(people[k].sum(axis=1) for k in immune)
+        spared = strata.population.sum(axis=0) - removed
         # Those whom the counts have taken from the susceptible already may all be infected still.
-        reached = sum(people[k].sum(axis=1) for k in (*immune, *response.compartments))
+        reached = sum((people[k].sum(axis=1) for k in response.compartments), removed)
         most = np.maximum((_MOST_INFECTED if immune else _MOST_REINFECTED) * spared, reached)
         infections = np.minimum(infections, most / held.sum(axis=1, keepdims=True))
         before = sum(people.values())

@@ -19,6 +19,8 @@ class Response:
         The infected ones, and those on the way from them to what is measured.
     slowest
         The growth rate, per day, below which they cannot empty.
+    weekly
+        A week's count without growth: its events, or the people on its last day.
     """
 
     def __init__(self, scenario: Scenario, measure: Measure) -> None:
@@ -58,11 +60,12 @@ class Response:
             contacts[kept] * susceptibility * np.linalg.eigvals(strata.contacts).real.max()
         )
         self.slowest = 0.95 * np.linalg.eigvals(self._moves).real.max() + 1e-4
+        self.weekly = self.measured(0.0) * (7 if measure.transitions else 1)
         if not self.offspring(0.0) > 0:
             raise InputError(
                 "nobody can be infected at the scenario's rates; give it a contact rate"
             )
-        if not self.measured(0.0) > 0:
+        if not self.weekly > 0:
             raise InputError(
                 f"{measure.name} does not follow from infections at the scenario's rates, "
                 "so it cannot be forecast"
