@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
-from pendler.values.errors import listing, warn
+from pendler.values.errors import listing, note
 
 _NUMBER = re.compile(r"(?:[X'](?=[0-9]{2}))?0*([0-9]+)(?:[.,]0+)?")  # R puts X before a heading
 
@@ -37,7 +37,7 @@ def match_ids(found: Iterable[str], known: Iterable[str], *, source: object) -> 
 
 def report_respelt(matched: Mapping[str, str], source: object) -> None:
     if respelt := [f"{old} as {new}" for old, new in matched.items() if old != new]:
-        warn(f"{source}: matched ids that differ only in spelling: {listing(respelt, 3)}")
+        note(f"{source}: matched ids that differ only in spelling: {listing(respelt, 3)}")
 
 
 def same_ids(found: Iterable[str], known: Iterable[str]) -> dict[str, str]:

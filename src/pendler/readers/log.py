@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
-from pendler.values.errors import InputError, warn
+from pendler.readers.gazetteer import Gazetteer, known_regions
+from pendler.values.errors import InputError, Note, warn
 
 _held: ContextVar[list[tuple["Log", str]] | None] = ContextVar("held", default=None)
 _watched: ContextVar[list["Log"] | None] = ContextVar("watched", default=None)
@@ -22,6 +23,7 @@ class Log:
     facts: dict[str, str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
     quiet: bool = False
+    known: Gazetteer | None = field(default_factory=known_regions)  # evidence from other files
 
     def __post_init__(self) -> None:
         if (watched := _watched.get()) is not None:
@@ -38,9 +40,13 @@ class Log:
         if self.quiet:
             return
         if (held := _held.get()) is None:
-            warn(f"{self.name}: {message}")
+            warn(type(message)(f"{self.name}: {message}"))
         else:
             held.append((self, message))
+
+    def note(self, message: str) -> None:
+        """For a routine step; `warn` is for what may change the result."""
+        self.warn(Note(message))
 
     def error(self, *last: str) -> InputError:
         """The error for every problem so far, and for one that ends the reading."""
@@ -80,7 +86,7 @@ def alike_warnings_joined() -> Iterator[None]:
             alike[re.sub(r"\d[\d,. ]*", "", message)].append((log, message))
         for (log, message), *others in alike.values():
             more = f" (and likewise in {counted(len(others), 'more file')})" if others else ""
-            log.warn(message + more)
+            log.warn(type(message)(message + more))
 
 
 def counted(number: float, noun: str) -> str:

@@ -20,6 +20,28 @@ class PendlerWarning(UserWarning):
     """Something that Pendler assumed, left out or doubts. Results keep these in `warnings`."""
 
 
+class RoutineWarning(PendlerWarning):
+    """A step in reading that evidence has settled. Commands and reports fold these away."""
+
+
+class Note(str):
+    """The text of a RoutineWarning, which stays one among a result's `warnings`."""
+
+    __slots__ = ()
+
+
+def note(message: str) -> None:
+    """Record a routine step, which leaves no doubt about the result."""
+    warn(Note(message))
+
+
+def by_weight(messages: Iterable[str]) -> tuple[list[str], list[str]]:
+    """The warnings that may change a result, and the routine notes; each of them once."""
+    distinct = list(dict.fromkeys(messages))
+    notes: list[str] = [each for each in distinct if isinstance(each, Note)]
+    return [each for each in distinct if not isinstance(each, Note)], notes
+
+
 def warn(message: str) -> None:
     """Warn at the user's own line, and note the message for the result being built."""
     if (dropped := _unheard.get()) is not None:
@@ -31,7 +53,8 @@ def warn(message: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USER):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, PendlerWarning, stacklevel=level)
+    category = RoutineWarning if isinstance(message, Note) else PendlerWarning
+    warnings.warn(message, category, stacklevel=level)
 
 
 @contextmanager

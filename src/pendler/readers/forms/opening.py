@@ -39,6 +39,11 @@ def is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
+def file_name(source: Any) -> str:
+    """The last part of a path or an address."""
+    return Path(source).name
+
+
 def is_graph(source: Any) -> bool:
     return hasattr(source, "adj") and hasattr(source, "is_directed")
 
