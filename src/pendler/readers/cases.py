@@ -11,6 +11,7 @@ from pendler.readers import headings
 from pendler.readers.crosswalk import read_crosswalk
 from pendler.readers.cumulative import describe_falls, looks_cumulative, new_counts
 from pendler.readers.dates import read_times
+from pendler.readers.editions import completed, last_edition
 from pendler.readers.forms.opening import each_file, is_path, open_source
 from pendler.readers.forms.typed import read_records
 from pendler.readers.grid import Grid
@@ -25,7 +26,7 @@ from pendler.values.errors import listing, located, unknown
 
 LAYOUTS = (dates_across.LAYOUT, long_cases.DATED, wide_cases.LAYOUT, long_cases.UNDATED)
 _WANTED = "dates or days, neither down a column nor along the header; name the column with `time`"
-_AFTER_READING = ("cumulative", "falling", "crosswalk", "weights", "day_of_file")
+_AFTER_READING = ("cumulative", "falling", "crosswalk", "weights", "day_of_file", "known")
 _DATE_IN_NAME = re.compile(
     r"(?<!\d)(\d{8}|\d{4}[-_.]\d\d?[-_.]\d\d?|\d\d?[-_.]\d\d?[-_.]\d{2,4})(?!\d)"
 )
@@ -61,29 +62,27 @@ def read_cases(source: Any, **options: Unpack[CaseOptions]) -> pd.DataFrame:
     return cases
 
 
-def read_series(source: Any, given: Options, regions: Any = None) -> tuple[pd.DataFrame, Log]:
-    """The cases in one file or in several, and a log. `regions` are weights, if these are rates."""
+def read_editions(source: Any, **options: Unpack[CaseOptions]) -> pd.DataFrame:
+    """As `read_cases`, but with every edition, and with running totals left as they are.
+
+    If the file has editions, the rows are indexed by `as_of` and then by time, both in order, and
+    each edition is the whole series as it was known then.
+    """
+    cases, log = _read_editions(*unpack(source, options, CaseOptions))
+    cases.attrs = {"sources": log.sources}
+    return cases
+
+
+def read_series(
+    source: Any, given: Options, regions: Any = None, known: pd.DataFrame | None = None
+) -> tuple[pd.DataFrame, Log]:
+    """The cases in one file or in several, and a log.
+
+    `regions` are weights, if these are rates. `known` is the region table, as evidence.
+    """
     source, options = unpack(source, given, CaseOptions)
-    files = each_file(source)
-    days = _days_in_names(files, options)
-    with alike_warnings_joined():
-        parts = [_read_file(file, options | day) for file, day in zip(files, days, strict=True)]
-    log = parts[0][1] if len(parts) == 1 else Log.of_several([log for _, log in parts])
-    if len({cases.index.name for cases, _ in parts}) > 1:
-        raise log.error("some of these files have dates and others day numbers")
-    cases = in_time_order(pd.concat([cases for cases, _ in parts]), log)
-    if cases.empty:
-        raise log.error("no row belongs to a region")
-    cases = in_one_spelling(cases, log)
-    cases.columns = pd.Index(cases.columns, dtype=str).rename(None)
-    if isinstance(cases.index, pd.DatetimeIndex):
-        cases.index = cases.index.as_unit("us")
-    if regions is not None and "unit" in log.facts:
-        options.setdefault("weights", regions)
-    if "crosswalk" in options:
-        cases = _merged(cases, options, log)
-    if "column" in options and "values" not in log.facts:
-        cases = _one_series(cases, options["column"], log)
+    cases, log = _read_editions(source, options | {"known": known}, regions)
+    cases = last_edition(cases, log)
     if options.get("cumulative"):
         with located(log.name):
             return new_counts(cases, falling=options.get("falling", "missing")), log
@@ -97,10 +96,40 @@ def read_series(source: Any, given: Options, regions: Any = None) -> tuple[pd.Da
     return cases, log
 
 
+def _read_editions(source: Any, options: Options, regions: Any = None) -> tuple[pd.DataFrame, Log]:
+    files = each_file(source)
+    days = _days_in_names(files, options)
+    with alike_warnings_joined():
+        parts = [
+            _read_file(file, {**options, **day}) for file, day in zip(files, days, strict=True)
+        ]
+    log = parts[0][1] if len(parts) == 1 else Log.of_several([log for _, log in parts])
+    if len({cases.index.nlevels for cases, _ in parts}) > 1:
+        raise log.error("some of these files have editions and others have none")
+    if len({cases.index.names[-1] for cases, _ in parts}) > 1:
+        raise log.error("some of these files have dates and others day numbers")
+    cases = in_time_order(pd.concat([cases for cases, _ in parts]), log)
+    if cases.empty:
+        raise log.error("no row belongs to a region")
+    cases = in_one_spelling(cases, log)
+    cases.columns = pd.Index(cases.columns, dtype=str).rename(None)
+    if isinstance(cases.index, pd.MultiIndex):
+        cases = completed(cases)
+    elif isinstance(cases.index, pd.DatetimeIndex):
+        cases.index = cases.index.as_unit("us")
+    if regions is not None and "unit" in log.facts:
+        options = {"weights": regions, **options}
+    if "crosswalk" in options:
+        cases = merged_series(cases, options, log)
+    if "column" in options and "values" not in log.facts:
+        cases = _one_series(cases, options["column"], log)
+    return cases, log
+
+
 def _read_file(source: Any, options: Options) -> tuple[pd.DataFrame, Log]:
     if isinstance(source, Mapping):
         shared = {key: value for key, value in options.items() if key not in _AFTER_READING}
-        return read_series(source, shared)
+        return read_series(source, shared, known=options.get("known"))
     opened = open_source(source, options)
     cases = recognise(opened, LAYOUTS, options, _WANTED, _finest_then_rates)
     described = " ".join(opened.log.facts.get(fact, "") for fact in ("sheet", "values"))
@@ -132,7 +161,7 @@ def _one_series(cases: pd.DataFrame, column: str | int, log: Log) -> pd.DataFram
     return cases[[name]]
 
 
-def _merged(cases: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
+def merged_series(cases: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
     """A merged region has a gap wherever one of its parts has."""
     crosswalk = read_crosswalk(options["crosswalk"])
     log.sources |= crosswalk.sources

@@ -63,13 +63,15 @@ def read_flows(source: Any, **options: Unpack[FlowOptions]) -> pd.DataFrame:
     return flows
 
 
-def read_links(source: Any, given: Options) -> tuple[Links, Log]:
-    """The links of one file or of several, and a log under their name."""
+def read_links(source: Any, given: Options, known: pd.DataFrame | None = None) -> tuple[Links, Log]:
+    """The links of one file or of several, and a log. `known` is the region table, as evidence."""
     source, options = unpack(source, given, FlowOptions)
     crosswalk = options.pop("crosswalk", None)
     with alike_warnings_joined():
         parts = [
-            read_links(each, options) if isinstance(each, Mapping) else _read_file(each, options)
+            read_links(each, options, known)
+            if isinstance(each, Mapping)
+            else _read_file(each, options | {"known": known})
             for each in each_file(source)
         ]
     links, log = parts[0] if len(parts) == 1 else _combined(parts)

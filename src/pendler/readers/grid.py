@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -87,6 +88,21 @@ class Grid:
     def variety(self, column: int) -> int:
         """How many different words a column holds."""
         return int(np.count_nonzero(np.bincount(self.codes[:, column])[1:]))
+
+    def groups(self, columns: Sequence[int]) -> np.ndarray:
+        """The same number, counted from 0, for rows that agree in these columns."""
+        groups = np.zeros(len(self), dtype=np.int64)
+        for column in columns:
+            groups = pd.factorize(groups * len(self.words) + self.codes[:, column])[0]
+        return groups
+
+    def kinds(self, columns: Sequence[int]) -> int:
+        """How many different rows these columns have."""
+        return int(self.groups(columns).max(initial=-1)) + 1
+
+    def splits(self, keys: Sequence[int], column: int) -> bool:
+        """Whether rows that agree in the keys differ in a column."""
+        return self.kinds([*keys, column]) > self.kinds(keys)
 
     @cached_property
     def head(self) -> list[list[str]]:

@@ -96,6 +96,10 @@ _VARIABLE = _words("variable indicator measure metric indikator merkmal indicate
 _AXES = _words(
     "rows row columns column zeilen spalten lignes colonnes righe colonne filas columnas"
 )
+_EDITION = _words(
+    """vintage edition version issue issued release released revision snapshot published
+    publication datenstand stand ausgabe millesime"""
+)
 _NEW = _words("new daily neu neue nouveaux nuevos nuovi")
 _THOUSANDS = re.compile(
     r"\b(thousands?|tausend|tsd|milliers|miles(?=\))|en miles|migliaia|тыс)\b"
@@ -233,6 +237,12 @@ def is_new(heading: str) -> bool:
 
 def is_week(heading: str) -> bool:
     return bool(_WEEK.intersection(tokens(heading)))
+
+
+def is_edition(heading: str) -> bool:
+    """A column that says when, or in which version, the numbers were published."""
+    words = tokens(heading)
+    return bool(_EDITION.intersection(words)) or "asof" in "".join(words)
 
 
 def is_measure(heading: str) -> bool:

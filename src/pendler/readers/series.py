@@ -50,12 +50,12 @@ def in_one_spelling(cases: pd.DataFrame, log: Log) -> pd.DataFrame:
 def in_time_order(cases: pd.DataFrame, log: Log) -> pd.DataFrame:
     """Sort the rows, and join those of one time if they do not contradict each other."""
     if cases.index.has_duplicates:
-        groups = cases.groupby(level=0)
+        groups = cases.groupby(level=list(range(cases.index.nlevels)))
         lowest = groups.min()
         rows, columns = np.nonzero((groups.max() > lowest).to_numpy())
         if len(rows):
             places = (
-                f"{cases.columns[column]} on {when(lowest.index[row])}"
+                f"{cases.columns[column]} on {when(lowest.index.get_level_values(-1)[row])}"
                 for row, column in zip(rows, columns, strict=True)
             )
             raise log.error(

@@ -68,10 +68,12 @@ def is_calendar(heading: str) -> bool:
 
 
 def _time_column(header: list[str], below: list[list[str]], options: Options) -> int | None:
-    named = candidates(header, headings.time, options.get("time"))
+    editions = [at for at, name in enumerate(header) if headings.is_edition(name)]
+    named = candidates(header, headings.time, options.get("time"), editions)
     if not named and "time" not in options and below:
         ends = [at for at in (0, 1, 2, len(header) - 1) if at < len(header)]
-        named = [at for at in ends if is_date(below[0][at])]
+        named = sorted((at for at in ends if is_date(below[0][at])), key=editions.__contains__)
+    named = named or candidates(header, headings.time, options.get("time"))
     return next(iter(named), None)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from pendler.readers import headings
 from pendler.readers.breakdowns import check_summable, without_breakdowns
 from pendler.readers.dates import read_times
+from pendler.readers.editions import edition_column, with_editions
 from pendler.readers.grid import Grid
 from pendler.readers.keys import any_id_column, id_column, placed_rows, read_ids, text_columns
 from pendler.readers.log import counted
@@ -56,6 +57,8 @@ def _read_undated(table: Grid, options: Options) -> pd.DataFrame:
 
 def _read(table: Grid, key: int, time: int | None, options: Options) -> pd.DataFrame:
     keys = [key] if time is None else [key, time]
+    if (edition := None if time is None else edition_column(table, keys)) is not None:
+        keys.append(edition)
     value = _value_column(table, keys, options)
     table.log.facts["values"] = f"column {table.header[value]!r}"
     table = without_total_rows(table, [key], [value])
@@ -63,8 +66,9 @@ def _read(table: Grid, key: int, time: int | None, options: Options) -> pd.DataF
     ids = read_ids(table, key)
     placed = placed_rows(table, ids, [value])
     table, ids = table.take(placed), ids[placed]
-    index = _times(table, time, options)
-    counts = pd.Series(read_counts(table.select(value), options)[:, 0], [index, ids])
+    index = with_editions(_times(table, time, options), table, edition, options)
+    levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    counts = pd.Series(read_counts(table.select(value), options)[:, 0], [*levels, ids])
     again = counts.index.duplicated()
     if table.width == len(keys) + 1 and not table.log.problems:  # no column tells the rows apart
         table.select(key).complain(again, "{} has a second row for the same time")
@@ -75,8 +79,8 @@ def _read(table: Grid, key: int, time: int | None, options: Options) -> pd.DataF
             f"added {counted(again.sum(), 'row')} to an earlier one for the same region and "
             f"time; `where` picks rows instead"
         )
-        counts = counts.groupby(level=[0, 1]).sum(min_count=1)
-    cases = counts.unstack().reindex(columns=pd.unique(ids)).rename_axis(index=index.name)
+        counts = counts.groupby(level=list(range(len(levels) + 1))).sum(min_count=1)
+    cases = counts.unstack().reindex(columns=pd.unique(ids)).rename_axis(index=index.names)
     return without_subtotals(cases, table)
 
 

@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from pendler.readers import headings
 from pendler.readers.dates import read_times
+from pendler.readers.editions import edition_column, with_editions
 from pendler.readers.grid import Grid
 from pendler.readers.numerals import is_missing, is_value
 from pendler.readers.options import Options
@@ -34,7 +35,8 @@ def _read(table: Grid, options: Options) -> pd.DataFrame:
     names = pd.Index(cells.header, dtype=str)
     if repeated := names[names.duplicated()].tolist():
         table.log.problems.append(f"more than one column is called {listing(repeated)}")
-    index = read_times(table.select(time), options)
+    times = read_times(table.select(time), options)
+    index = with_editions(times, table, edition_column(table, [time]), options)
     return without_subtotals(pd.DataFrame(read_counts(cells, options), index, names), table)
 
 
