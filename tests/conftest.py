@@ -24,9 +24,12 @@ def germany(data):
 
 
 @pytest.fixture
-def command(capsys):
+def command(capsys, monkeypatch, request, tmp_path):
     """Runs the command line in this process: (exit status, standard output, standard error)."""
     from pendler.cli import main
+
+    if Path.cwd().is_relative_to(request.config.rootpath):  # or its output would land in the repo
+        monkeypatch.chdir(tmp_path)
 
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:

@@ -1,5 +1,7 @@
 """A line of public_surface.txt is a promise: add lines, and never remove or change one."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -21,3 +23,9 @@ def test_nothing_is_public_by_accident():
 @pytest.mark.parametrize("name", pendler.__all__)
 def test_every_public_name_has_a_docstring(name):
     assert getattr(pendler, name).__doc__
+
+
+def test_importing_the_package_loads_none_of_its_parts():
+    script = "import sys, pendler; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert [name for name in loaded if name.startswith(("pendler.", "numpy", "pandas"))] == []

@@ -54,7 +54,7 @@ def _in_full(scenario: pendler.Scenario) -> pendler.Scenario:
 
 def _runs(scenario: pendler.Scenario) -> tuple[pendler.Run, pendler.Run | None]:
     alone = scenario.replace(coupling="none") if has_commuters(scenario) else None
-    return pendler.simulate(scenario), alone and pendler.simulate(alone)
+    return pendler.simulate(scenario), None if alone is None else pendler.simulate(alone)
 
 
 def _r0(scenario: pendler.Scenario) -> tuple[float | None, list[str]]:

@@ -65,7 +65,7 @@ def sweep(
     grids = {name: _grid(name, text) for name, text in _by_name(grid).items()}
     ends = {name: _numbers(name, text.replace(":", ",")) for name, text in _by_name(ranges).items()}
     with progress_bar() as progress:
-        rows = table
+        rows: Path | pendler.Fit | None = table
         if fit:
             expected = loaded.replace(ensemble={"stochastic": None})
             rows = found = pendler.fit(expected, progress=progress, threads=workers.threads)
