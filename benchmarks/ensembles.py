@@ -16,6 +16,7 @@ from timing import network_of, peak_memory, report, side_by_side
 import pendler
 from pendler.engine.request import Request
 from pendler.engine.simulator import Simulator
+from pendler.scenarios.scenario import problem_of
 from pendler.values.field import Field
 
 SEEDED, CASES = "05370", 100
@@ -44,7 +45,10 @@ def many_runs(scenario: pendler.Scenario) -> None:
 
 def threads_and_overhead(scenario: pendler.Scenario) -> None:
     betas = np.linspace(0.2, 0.4, 256)
-    core = Simulator(scenario, Request(np.arange(366.0), totals=Request.of(scenario).totals))
+    core = Simulator(
+        problem_of(scenario),
+        Request(np.arange(366.0), totals=Request.of(problem_of(scenario)).totals),
+    )
     seconds = side_by_side(
         {
             "one": lambda: pendler.sweep(scenario, {"beta": betas}, threads=1),

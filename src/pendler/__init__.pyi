@@ -3,7 +3,6 @@
 from .analysis.equilibria import Equilibrium as Equilibrium
 from .analysis.result import Analysis as Analysis
 from .analysis.result import analyse as analyse
-from .engine.run import Run as Run
 from .ensembles.result import Ensemble as Ensemble
 from .ensembles.result import Sweep as Sweep
 from .ensembles.simulate import simulate as simulate
@@ -27,6 +26,7 @@ from .readers.cases import read_cases as read_cases
 from .readers.flows import read_flows as read_flows
 from .readers.network import read_network as read_network
 from .readers.regions import read_regions as read_regions
+from .results.run import Run as Run
 from .scenarios.files import read_scenario as read_scenario
 from .scenarios.scenario import Scenario as Scenario
 from .values.errors import InputError as InputError

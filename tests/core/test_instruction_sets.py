@@ -10,6 +10,7 @@ import pendler
 from pendler.engine import _core
 from pendler.engine.request import Request
 from pendler.engine.tracer import Tracer
+from pendler.scenarios.scenario import problem_of
 from pendler.values.field import Field
 
 GROUPS = {"population": {"young": 0.25, "old": 0.75}, "contacts": [[1.1, 0.6], [0.2, 0.7]]}
@@ -70,7 +71,9 @@ def test_a_batch_across_lanes_and_threads(on_both, variant):
 @pytest.mark.parametrize("tape_bytes", [2**28, 1], ids=["whole tape", "checkpoints"])
 def test_a_gradient(on_both, variant, tape_bytes):
     given = scenario(variant).replace(days=20)
-    tracer = Tracer(given, Request(np.arange(21.0), ["I"]), step=0.5, tape_bytes=tape_bytes)
+    tracer = Tracer(
+        problem_of(given), Request(np.arange(21.0), ["I"]), step=0.5, tape_bytes=tape_bytes
+    )
 
     def loss(beta):
         return tracer.forward({"beta": Field.constant(beta)}, links=True).series["I"]

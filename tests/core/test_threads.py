@@ -10,6 +10,7 @@ from support.networks import random_network
 import pendler
 from pendler.engine import _core
 from pendler.engine.simulator import Simulator
+from pendler.scenarios.scenario import problem_of
 
 
 def test_calls_from_several_threads_give_their_own_results():
@@ -39,7 +40,7 @@ def test_ctrl_c_stops_a_run_of_minutes(members, monkeypatch):
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            Simulator(scenario).run(members=members, threads=2)
+            Simulator(problem_of(scenario)).run(members=members, threads=2)
     finally:
         signal.signal(signal.SIGINT, earlier)
     assert len(timers) == 1

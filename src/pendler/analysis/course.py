@@ -9,10 +9,10 @@ from pendler.analysis.dynamics import Dynamics
 from pendler.analysis.moments import Moments
 from pendler.analysis.reproduction import Generations
 from pendler.engine.request import Request
-from pendler.engine.result import day_index
-from pendler.engine.run import Run
 from pendler.engine.simulator import Simulator
-from pendler.scenarios.scenario import Scenario
+from pendler.results.base import day_index
+from pendler.results.run import Run
+from pendler.scenarios.scenario import Scenario, problem_of
 
 _BYTES_AT_ONCE = 400e6  # beyond this the run is repeated, keeping other times
 _NODES = 3
@@ -22,8 +22,8 @@ def plain_run(scenario: Scenario) -> Run:
     """With the very steps of `simulate`, and the new infections of every region."""
     if scenario.output.regions:
         scenario = scenario.replace(output={"regions": None})
-    times = np.union1d(scenario._resolved.times, whole_days(scenario))
-    batch = Simulator(scenario, Request(times, ["infections"], detail="region")).run()
+    times = np.union1d(problem_of(scenario).times, whole_days(scenario))
+    batch = Simulator(problem_of(scenario), Request(times, ["infections"], detail="region")).run()
     return Run(scenario, batch, ())
 
 
@@ -41,9 +41,11 @@ def whole_days(scenario: Scenario) -> np.ndarray:
 def states(moments: Moments, times: np.ndarray) -> Iterator[tuple[Dynamics, np.ndarray]]:
     """The equations in force and the state, at each of these times."""
     scenario, compartments = quickest(moments.scenario), moments.scenario.model.compartments
-    size = 8 * len(compartments) * np.prod(Request(times, detail="pair").shape(scenario))
+    size = (
+        8 * len(compartments) * np.prod(Request(times, detail="pair").shape(problem_of(scenario)))
+    )
     for some in np.array_split(times, min(len(times), int(size // _BYTES_AT_ONCE) + 1)):
-        batch = Simulator(scenario, Request(some, compartments, detail="pair")).run()
+        batch = Simulator(problem_of(scenario), Request(some, compartments, detail="pair")).run()
         for at, time in enumerate(some):
             state = np.array([batch.series[name][0, at].ravel() for name in compartments])
             dynamics = moments.at(time, 0 if batch.triggered is None else batch.triggered[0, at])
@@ -54,7 +56,7 @@ def states(moments: Moments, times: np.ndarray) -> Iterator[tuple[Dynamics, np.n
 def quadrature(moments: Moments) -> tuple[np.ndarray, np.ndarray]:
     """Times and weights that integrate over the run. No stretch spans a jump in rates or state."""
     scenario = moments.scenario
-    imported = [day for day, _, _ in scenario._resolved.imports]
+    imported = [each.day for each in problem_of(scenario).imports]
     ends = whole_days(scenario) if scenario.triggers else [scenario.days]
     jumps = np.unique(np.concatenate([moments.timeline.starts, imported, ends]))
     pieces = np.ceil(np.diff(jumps) * np.clip(moments.pace / 2, 0.2, 8)).astype(int)
@@ -67,7 +69,7 @@ def quadrature(moments: Moments) -> tuple[np.ndarray, np.ndarray]:
 def rt_along(moments: Moments) -> tuple[pd.Series, pd.DataFrame]:
     """How many each of a day's new cases will infect: overall, and by where they live."""
     scenario, days = moments.scenario, whole_days(moments.scenario)
-    residents = scenario._resolved.strata.population
+    residents = problem_of(scenario).strata.population
     overall, by_region = [], []
     for dynamics, state in states(moments, days):
         cases, each = (x.reshape(residents.shape) for x in Generations(dynamics, state).caused())

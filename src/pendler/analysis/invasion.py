@@ -7,7 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 from pendler.analysis.moments import Moments
-from pendler.engine.run import Run
+from pendler.results.run import Run
+from pendler.scenarios.scenario import problem_of
 
 if TYPE_CHECKING:
     import networkx
@@ -56,8 +57,10 @@ def _seeded(moments: Moments, arrival: np.ndarray) -> np.ndarray:
     model, dynamics = moments.scenario.model, moments.at(0, alone=True)
     infected = moments.initial(dynamics, model.infected)[dynamics.rows(model.infected)]
     seeded = infected.reshape(-1, len(arrival)).sum(axis=0) > 0
-    for day, compartment, people in moments.scenario._resolved.imports:
-        seeded |= people.any(axis=0) & (day <= arrival) & (compartment in model.infected)
+    for each in problem_of(moments.scenario).imports:
+        seeded |= (
+            each.people.any(axis=0) & (each.day <= arrival) & (each.compartment in model.infected)
+        )
     return seeded
 
 

@@ -8,7 +8,7 @@ from pendler.analysis.left_out import LeftOut
 from pendler.engine import steps
 from pendler.engine.request import Request
 from pendler.engine.tracer import Tracer
-from pendler.scenarios.scenario import Scenario
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError
 
 
@@ -28,10 +28,10 @@ def link_effects(scenario: Scenario, counted: np.ndarray | float = 1) -> pd.Data
 def _gradient(scenario: Scenario, counted: np.ndarray | float) -> np.ndarray | None:
     request = Request(np.array([float(scenario.days)]), ["infections"])
     try:
-        tracer = Tracer(quickest(scenario), request)
+        tracer = Tracer(problem_of(quickest(scenario)), request)
         batch = tracer.forward(links=True)
     except InputError as error:
         raise LeftOut(str(error)) from None
     if batch.failed.any():
-        raise steps.unstable(tracer.simulator, tracer.simulator.prepare(), tracer.method, batch)
+        raise steps.unstable(tracer.simulator.prepare(), tracer.method, batch)
     return tracer.backward({"infections": np.ones_like(batch.series["infections"]) * counted})[1]

@@ -9,8 +9,8 @@ from pendler.analysis import mixing
 from pendler.analysis.dynamics import Dynamics, ratio
 from pendler.engine.rates import pace_of, rates_of
 from pendler.engine.timeline import Timeline
-from pendler.scenarios.initial import initial_state
-from pendler.scenarios.scenario import Scenario
+from pendler.problem.initial import initial_state
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.field import Field
 
 
@@ -18,12 +18,12 @@ class Moments:
     """`values` override the scenario's own, as for a Simulator, for one member."""
 
     def __init__(self, scenario: Scenario, values: Mapping[str, Field] | None = None) -> None:
-        self.scenario, self._strata = scenario, scenario._resolved.strata
-        self._fields = {**scenario._resolved.fields, **(values or {})}
-        self.timeline = Timeline(scenario, self._fields)
+        self.scenario, self._strata = scenario, problem_of(scenario).strata
+        self._fields = {**problem_of(scenario).fields, **(values or {})}
+        self.timeline = Timeline(problem_of(scenario), self._fields)
         in_force = self.timeline.values(self._fields)
         scenario.model.check(in_force)
-        self._rates = rates_of(scenario, in_force)
+        self._rates = rates_of(problem_of(scenario), in_force)
         self._net_flow = scenario.mobility.coupling == "net-flow"
 
         residents = self._strata.population
@@ -39,7 +39,7 @@ class Moments:
     @property
     def pace(self) -> float:
         """A bound on how fast anything changes, per day."""
-        return float(pace_of(self.scenario, self._rates).total.max())
+        return float(pace_of(problem_of(self.scenario), self._rates).total.max())
 
     def at(self, day: float, triggered: np.ndarray | int = 0, *, alone: bool = False) -> Dynamics:
         """From this day on. `triggered` has a bit for each trigger in force, by region.

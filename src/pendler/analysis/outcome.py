@@ -7,7 +7,7 @@ from pendler.analysis.moments import Moments
 from pendler.analysis.reproduction import Generations
 from pendler.engine.request import Batch, Request
 from pendler.engine.simulator import Simulator
-from pendler.scenarios.scenario import Scenario
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError
 
 _YEARS = 40
@@ -63,7 +63,7 @@ class Outcome:
     def _over(self) -> bool:
         before, lately = self._batch.totals["infections"][0]
         infectious = self._batch.totals["infectious"][0, 1]
-        imports = [day for day, _, _ in self._scenario._resolved.imports]
+        imports = [each.day for each in problem_of(self._scenario).imports]
         waning = lately <= min(_TOLERANCE * self._residents, 1e-3 * before)
         falling = self._peaked or not infectious or self._days >= 365
         return bool(waning and falling and max(imports, default=0) < 0.9 * self._days)
@@ -71,7 +71,9 @@ class Outcome:
     def _run(self, days: float, times: np.ndarray) -> Batch:
         try:
             scenario: Scenario = self._scenario.replace(days=days, solver=self._solver, output=None)
-            return Simulator(scenario, Request(times, totals=["infections", "infectious"])).run()
+            return Simulator(
+                problem_of(scenario), Request(times, totals=["infections", "infectious"])
+            ).run()
         except InputError as error:
             raise LeftOut(f"the run cannot be carried on to day {days:g}: {error}") from None
 

@@ -17,8 +17,8 @@ from pendler.analysis.outcome import Outcome
 from pendler.analysis.reproduction import Generations, r_alone
 from pendler.analysis.sources import Sources, trace_sources
 from pendler.analysis.tables import FIGURES, summary_of, tables_of
-from pendler.engine.result import Result, Table
-from pendler.engine.run import Run
+from pendler.results.base import Result, Table
+from pendler.results.run import Run
 from pendler.scenarios.scenario import Scenario, as_scenario
 from pendler.values.errors import InputError, collect_warnings, warn
 

@@ -10,7 +10,8 @@ from pendler.analysis.course import quadrature, states
 from pendler.analysis.dynamics import Dynamics, ratio
 from pendler.analysis.meetings import Slots
 from pendler.analysis.moments import Moments
-from pendler.engine.run import Run
+from pendler.results.run import Run
+from pendler.scenarios.scenario import problem_of
 from pendler.values.errors import warn
 
 WHERE = ("night", "day_in_region", "day_in_source", "day_elsewhere")
@@ -69,7 +70,7 @@ class Sources:
 def trace_sources(moments: Moments, run: Run) -> Sources:
     """Split the force of infection by source, and integrate each part along the run."""
     slots, (times, weights) = Slots(moments.timeline.travel.matrices), quadrature(moments)
-    groups, regions = moments.scenario._resolved.strata.population.shape
+    groups, regions = problem_of(moments.scenario).strata.population.shape
     infections = run["infections"].cumsum()
     days = infections.index.to_numpy(dtype=float)
     so_far = np.array([np.interp(times, days, each) for each in infections.to_numpy().T]).T

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pendler.analysis.equilibria import Equilibrium
-from pendler.engine.result import Table, dates_of
+from pendler.results.base import Table, dates_of
 
 if TYPE_CHECKING:
     from pendler.analysis.result import Analysis

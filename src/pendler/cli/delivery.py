@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pendler.engine.result import Result, readable
 from pendler.output.folder import TableFormat, check_destination, save
+from pendler.results.base import Result, readable
 
 
 @Parameter(name="*", group="Output")

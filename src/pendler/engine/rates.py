@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pendler.engine.timeline import Values
-from pendler.scenarios.initial import by_group
-from pendler.scenarios.scenario import Scenario
+from pendler.problem.initial import by_group
+from pendler.problem.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,18 +21,16 @@ class Rates:
         return [*self.transitions, *self.contacts, self.away]
 
 
-def rates_of(scenario: Scenario, values: Values) -> Rates:
+def rates_of(problem: Problem, values: Values) -> Rates:
     """Analytic in `values`, so that a complex step differentiates it."""
     transitions = []
-    for transition in scenario.model.transitions:
+    for transition in problem.model.transitions:
         rate = np.array(transition.rate(values), ndmin=5) * 1.0
         fixed = transition.kind == "fixed"
-        transitions.append(by_group(rate, scenario._resolved.strata) if fixed else rate)
-    contacts = [
-        np.array(rate(values), ndmin=5) * 1.0 for rate in scenario.model.infectious.values()
-    ]
+        transitions.append(by_group(rate, problem.strata) if fixed else rate)
+    contacts = [np.array(rate(values), ndmin=5) * 1.0 for rate in problem.model.infectious.values()]
     # Net-flow has no night: its force is all that of the people present.
-    away = np.ones((1,) * 5) if scenario.mobility.coupling == "net-flow" else values["away"]
+    away = np.ones((1,) * 5) if problem.mobility.coupling == "net-flow" else values["away"]
     return Rates(transitions, contacts, away)
 
 
@@ -48,18 +46,18 @@ class Pace:
         return self.leaving + self.infecting
 
 
-def pace_of(scenario: Scenario, rates: Rates) -> Pace:
+def pace_of(problem: Problem, rates: Rates) -> Pace:
     def most(arrays: list[np.ndarray]) -> np.ndarray:
         by_member = np.broadcast_arrays(0.0, *(a.max(axis=(0, 1, 3, 4)) for a in arrays))
         return np.atleast_1d(np.max(by_member, axis=0))
 
     def exits(kind: str) -> list[np.ndarray]:
         sums: dict[str | None, np.ndarray] = {}
-        for transition, rate in zip(scenario.model.transitions, rates.transitions, strict=True):
+        for transition, rate in zip(problem.model.transitions, rates.transitions, strict=True):
             if transition.kind == kind:
                 sums[transition.source] = rate + sums.get(transition.source, 0)
         return list(sums.values())
 
-    contacts = scenario._resolved.strata.contacts.sum(axis=1).max()
+    contacts = problem.strata.contacts.sum(axis=1).max()
     infecting = contacts * most(rates.contacts) * most(exits("infection"))
     return Pace(most(exits("rate") + exits("birth")), infecting)

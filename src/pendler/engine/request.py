@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from pendler.scenarios.scenario import Scenario
+from pendler.problem.problem import Problem
 from pendler.values.errors import InputError
 
 
@@ -28,22 +28,21 @@ class Request:
     detail: Literal["region", "group", "pair"] = "group"
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Request":
+    def of(cls, problem: Problem) -> "Request":
         """What the scenario's [output] table asks for."""
-        resolved = scenario._resolved
-        totals = (*scenario.model.compartments, "infections", "infectious")
-        return cls(resolved.times, resolved.measures, totals, resolved.kept_regions)
+        totals = (*problem.model.compartments, "infections", "infectious")
+        return cls(problem.times, problem.measures, totals, problem.kept_regions)
 
-    def shape(self, scenario: Scenario) -> tuple[int, int, int]:
+    def shape(self, problem: Problem) -> tuple[int, int, int]:
         """Of one member's series: time × group × region."""
-        groups, regions = scenario._resolved.strata.population.shape
-        if self.detail == "pair" and scenario.mobility.coupling == "cohorts":
-            regions += scenario.network.matrix.nnz
+        groups, regions = problem.strata.population.shape
+        if self.detail == "pair" and problem.mobility.coupling == "cohorts":
+            regions += problem.mobility.commuters.nnz
         kept = regions if self.regions is None else len(self.regions)
         return len(self.times), 1 if self.detail == "region" else groups, kept
 
-    def check_fits(self, scenario: Scenario, members: int) -> None:
-        times, groups, regions = self.shape(scenario)
+    def check_fits(self, problem: Problem, members: int) -> None:
+        times, groups, regions = self.shape(problem)
         needed = 8 * members * len(self.series) * times * groups * regions
         if needed > 2**27 and needed > 0.8 * (memory := _available_memory()):
             raise InputError(

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from pendler.engine import _core, steps
+from pendler.engine.job import Job
 from pendler.engine.rates import rates_of
 from pendler.engine.request import Batch, Request
-from pendler.engine.simulator import Job, Simulator
-from pendler.scenarios.initial import initial_state
-from pendler.scenarios.scenario import Scenario
+from pendler.engine.simulator import Simulator
+from pendler.problem.initial import initial_state
+from pendler.problem.problem import Problem
 from pendler.values.errors import InputError
 from pendler.values.field import Field
 
@@ -26,17 +27,17 @@ class Tracer:
 
     def __init__(
         self,
-        scenario: Scenario,
+        problem: Problem,
         request: Request,
         *,
         step: float | None = None,
         tolerance: float | None = None,
         tape_bytes: int = TAPE_BYTES,
     ) -> None:
-        if scenario.triggers:
+        if problem.triggers:
             raise InputError("triggers make a run jump as its values change, so it has no gradient")
-        solver = scenario.solver
-        self.simulator = Simulator(scenario, request)
+        solver = problem.solver
+        self.simulator = Simulator(problem, request)
         self.method = "rk4" if solver.method == "adaptive" else solver.method
         self.step = step or (None if solver.method == "adaptive" else solver.step)
         self._tolerance = tolerance or solver.tolerance
@@ -46,18 +47,18 @@ class Tracer:
 
     def forward(self, values: Mapping[str, Field] | None = None, *, links: bool = False) -> Batch:
         """Run one member. Look at `failed` before trusting it."""
-        scenario = self.simulator.scenario
-        if links and scenario.mobility.drift:
+        problem = self.simulator.problem
+        if links and problem.mobility.drift:
             raise InputError("the effect of a link is not defined under net-flow's drift")
         if "mobility" in (values or {}):
             raise InputError("there is no gradient by the scale of mobility")
         job = self.simulator.prepare(values)
-        self.simulator.request.check_fits(scenario, 1)
+        self.simulator.request.check_fits(problem, 1)
         if self.step is None:
-            self.step = steps.accurate_step(self.simulator, job, self.method, self._tolerance)
-        arrays = self._core.forward(self.simulator.problem(job, self.method, self.step), links)
+            self.step = steps.accurate_step(job, self.method, self._tolerance)
+        arrays = self._core.forward(job.for_core(self.method, self.step), links)
         self._job, self._varied = job, values or {}
-        return self.simulator.unpack(job, arrays, self.method, self.step)
+        return job.unpack(arrays, self.method, self.step)
 
     def backward(
         self, series_gradient: Mapping[str, np.ndarray]
@@ -67,10 +68,10 @@ class Tracer:
         Returns those, shaped as each Field's values, and if asked for the gradient by the
         commuters of each link, in the order of the network's matrix.
         """
-        job, scenario = self._job, self.simulator.scenario
+        job, problem = self._job, self.simulator.problem
         if job is None:
             raise RuntimeError("backward follows forward")
-        compartments = scenario.model.compartments
+        compartments = problem.model.compartments
         slopes = {
             name: self._rate_slopes(job, name) for name in self._varied if name not in compartments
         }
@@ -85,7 +86,7 @@ class Tracer:
         gradient = {}
         for name, field in self._varied.items():
             if name in compartments:
-                state = initial_state(scenario.model, _nudged(job, name), scenario._resolved.strata)
+                state = initial_state(problem.model, _nudged(job, name), problem.strata)
                 pairs = zip(found["initial"], state.values(), strict=True)
                 by_place = np.sum([bar * people.imag[0] for bar, people in pairs], axis=0)[None]
                 periods = np.zeros(1, dtype=int)
@@ -102,7 +103,7 @@ class Tracer:
     def _rate_slopes(self, job: Job, name: str) -> list[np.ndarray]:
         """A rate depends only on values of its own time and place, so one nudge gives them all."""
         values = job.plan.timeline.values(_nudged(job, name))
-        return [rate.imag for rate in rates_of(self.simulator.scenario, values).all()]
+        return [rate.imag for rate in rates_of(self.simulator.problem, values).all()]
 
 
 def _nudged(job: Job, name: str) -> dict[str, Field]:

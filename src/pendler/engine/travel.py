@@ -1,19 +1,17 @@
 """Who commutes in each regime, from every setting that scales or replaces the flows."""
 
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
+from weakref import finalize
 
 import numpy as np
 from scipy import sparse
 
 from pendler.engine import _core
-from pendler.scenarios.resolved import Scope
-from pendler.scenarios.scenario import Scenario
+from pendler.problem.problem import Change, Problem
 from pendler.values.errors import InputError
-from pendler.values.network import Network
 
 # Preparing a network for fast products takes about as long as a run, so it is done once.
-_graphs: WeakKeyDictionary[Network, _core.Graph] = WeakKeyDictionary()
+_graphs: dict[int, _core.Graph] = {}  # by the id of a matrix, for as long as that lives
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,47 +22,47 @@ class Restriction:
     replaces: bool = False
 
 
-def travel_breaks(scenario: Scenario) -> list[np.ndarray]:
+def travel_breaks(problem: Problem) -> list[np.ndarray]:
     """The days on which the [mobility] table changes something."""
-    mobility, resolved = scenario.mobility, scenario._resolved
+    mobility = problem.mobility
     if mobility.coupling == "none":
         return []
-    days = np.arange(np.ceil(scenario.days))
-    breaks = [np.array([day for day, _ in resolved.matrices])]
+    days = np.arange(np.ceil(problem.days))
+    breaks = [np.array([day for day, _ in problem.mobility.matrices])]
     if mobility.weekly:
-        breaks.append(days[1:][np.diff(_weekly(scenario, days)) != 0])
-    if resolved.series:
-        breaks.append(resolved.series.days)
+        breaks.append(days[1:][np.diff(_weekly(problem, days)) != 0])
+    if mobility.series:
+        breaks.append(mobility.series.days)
     return [days, *breaks] if mobility.drift else breaks
 
 
-def _weekly(scenario: Scenario, days: np.ndarray) -> np.ndarray:
-    first = scenario.start.weekday() if scenario.start else 0
-    return np.array(scenario.mobility.weekly or [1.0] * 7)[(days.astype(int) + first) % 7]
+def _weekly(problem: Problem, days: np.ndarray) -> np.ndarray:
+    first = problem.start.weekday() if problem.start else 0
+    return np.array(problem.mobility.weekly or [1.0] * 7)[(days.astype(int) + first) % 7]
 
 
 class Travel:
     """A link's commuters are its matrix entry × `scale` × its restrictions."""
 
-    def __init__(self, scenario: Scenario, starts: np.ndarray) -> None:
-        self._scenario, self._starts = scenario, starts
-        resolved, regions = scenario._resolved, len(scenario.network)
-        self._moving = scenario.mobility.coupling != "none"
-        dated = resolved.matrices if self._moving else []
-        first = scenario.network.matrix if self._moving else sparse.csr_array((regions, regions))
+    def __init__(self, problem: Problem, starts: np.ndarray) -> None:
+        self._problem, self._starts = problem, starts
+        regions = len(problem.ids)
+        self._moving = problem.mobility.coupling != "none"
+        dated = problem.mobility.matrices if self._moving else ()
+        first = problem.mobility.commuters if self._moving else sparse.csr_array((regions, regions))
         self.matrices = [first, *(matrix for _, matrix in dated)]
         self.matrix_index = np.searchsorted([day for day, _ in dated], starts, side="right")
         self.restrictions: list[list[Restriction]] = [[] for _ in starts]
-        self._factor = np.tile(_weekly(scenario, starts)[:, None], len(resolved.strata.population))
+        self._factor = np.tile(_weekly(problem, starts)[:, None], len(problem.strata.population))
         self._scaled = np.ones(len(starts), dtype=bool)  # [mobility] scale applies
         self._scale_is_fixed = False
         if self._moving:
             self._follow_series()
-            for change in resolved.changes:
+            for change in problem.changes:
                 self._follow_change(change)
 
     def _follow_series(self) -> None:
-        if not (series := self._scenario._resolved.series):
+        if not (series := self._problem.mobility.series):
             return
         periods = series.periods(self._starts)
         if series.values.shape[3] == 1:
@@ -74,15 +72,15 @@ class Travel:
         for restrictions, period in zip(self.restrictions, periods, strict=True):
             restrictions.append(by_period[period])
 
-    def _follow_change(self, change: Scope) -> None:
-        replaces = "mobility" in change.effect.set
-        value = (change.effect.scale | change.effect.set).get("mobility")
+    def _follow_change(self, change: Change) -> None:
+        replaces = "mobility" in change.set
+        value = (change.scale | change.set).get("mobility")
         regimes = np.flatnonzero((self._starts >= change.start) & (self._starts < change.until))
         if value is None:
             return
-        if change.effect.groups and replaces:
+        if len(change.groups) > 1 and replaces:
             raise InputError("[[changes]]: for some groups, mobility can be scaled but not set")
-        if not change.effect.regions:
+        if len(change.regions) == 1:
             if replaces:
                 self._factor[regimes], self._scaled[regimes] = 1, False
                 for regime in regimes:
@@ -99,17 +97,17 @@ class Travel:
         """Make the overall factor a restriction, so that a later one can replace it."""
         common = self._factor[regime].max()
         self._factor[regime] = self._factor[regime] / common if common else 1
-        common *= self._scenario.mobility.scale if self._scaled[regime] else 1
+        common *= self._problem.fields["mobility"].values.item() if self._scaled[regime] else 1
         self._scaled[regime], self._scale_is_fixed = False, True
         if common != 1:
-            everywhere = np.full(len(self._scenario.network), common)
+            everywhere = np.full(len(self._problem.ids), common)
             self.restrictions[regime].append(Restriction(everywhere))
 
     def scale(self, given: np.ndarray) -> np.ndarray:
         """The overall factor, regime × member × group × 1, for [mobility] scale = `given`."""
         if given.shape[-1] > 1:
             raise InputError("the scale of mobility is one number; by region, use its `series`")
-        if self._scale_is_fixed and (given != self._scenario.mobility.scale).any():
+        if self._scale_is_fixed and (given != self._problem.fields["mobility"].values.item()).any():
             raise InputError("mobility cannot vary while a change sets it in some regions")
         if not (np.isfinite(given) & (given >= 0)).all():
             raise InputError(f"mobility must be finite and not negative, not {given.min():g}")
@@ -136,34 +134,34 @@ class Travel:
 
     def check(self, scale: np.ndarray) -> None:
         """Refuse mobility that sends out more people than there are."""
-        scenario, resolved = self._scenario, self._scenario._resolved
+        problem = self._problem
         largest = np.broadcast_to(scale.max(axis=1), (len(self._starts), scale.shape[2], 1))
-        for trigger in scenario.triggers:
+        for trigger in problem.triggers:
             largest = largest * max(1, trigger.scale.get("mobility", 1))
         for regime, day in enumerate(self._starts if self._moving else ()):
             raised = any((each.factors > 1).any() for each in self.restrictions[regime])
             raised |= largest[regime].max() > 1
             is_new = regime == 0 or self.matrix_index[regime] != self.matrix_index[regime - 1]
-            if not raised and not (scenario.groups and is_new):
+            if not raised and not (problem.groups and is_new):
                 continue
-            if raised and scenario.mobility.coupling == "cohorts":
+            if raised and problem.mobility.coupling == "cohorts":
                 most = self._link_factors(regime).max(initial=0) * largest[regime].max()
                 if most > 1 + 1e-12:
                     raise InputError(
                         f"mobility is {most:g} on day {day:g}, but under cohorts it is the chance "
                         "of going to work, at most 1; scale the flows themselves instead"
                     )
-            away = largest[regime] * resolved.strata.propensity * self.matrix(regime).sum(axis=1)
+            away = largest[regime] * problem.strata.propensity * self.matrix(regime).sum(axis=1)
             for group, region in np.argwhere(away > 1 + 1e-9)[:1]:
-                who = f"group {resolved.axes.groups[group]}" if scenario.groups else "residents"
+                who = f"group {problem.groups[group]}" if problem.groups else "residents"
                 raise InputError(
                     f"on day {day:g}, {away[group, region]:.1%} of the {who} of region "
-                    f"{scenario.network.ids[region]} would commute: more commuters than residents"
+                    f"{problem.ids[region]} would commute: more commuters than residents"
                 )
 
     def drift(self, scale: np.ndarray) -> np.ndarray:
         """What net-flow's drift has added to each denominator: regime × member × group × region."""
-        strata = self._scenario._resolved.strata
+        strata = self._problem.strata
         shares = strata.propensity * strata.population
         daily = np.zeros((len(self._starts), 1, *shares.shape))
         for regime in np.flatnonzero(self._starts % 1 == 0).tolist():
@@ -172,22 +170,18 @@ class Travel:
         drift = np.cumsum(daily * scale, axis=0)
         for regime, _, _, region in np.argwhere((drift < 0) & (drift <= -strata.population))[:1]:
             raise InputError(
-                f"net-flow's drift empties region {self._scenario.network.ids[region]} on day "
+                f"net-flow's drift empties region {self._problem.ids[region]} on day "
                 f'{self._starts[regime]:g}; end the run before then, or use coupling = "commuting"'
             )
         return drift
 
     def for_core(self) -> tuple[_core.Mixing, list[_core.Regime]]:
-        scenario, strata = self._scenario, self._scenario._resolved.strata
-        graphs = [_graph(matrix) for matrix in self.matrices[self._moving :]]
-        if self._moving:
-            if scenario.network not in _graphs:
-                _graphs[scenario.network] = _graph(self.matrices[0])
-            graphs.insert(0, _graphs[scenario.network])
+        problem, strata = self._problem, self._problem.strata
+        graphs = [_graph(matrix) for matrix in self.matrices]
         distinct = dict.fromkeys(each for active in self.restrictions for each in active)
         position = {restriction: at for at, restriction in enumerate(distinct)}
         mixing = _core.Mixing(
-            coupling=scenario.mobility.coupling if self._moving else "commuting",
+            coupling=problem.mobility.coupling if self._moving else "commuting",
             graphs=graphs,
             restrictions=[(each.factors, each.replaces) for each in distinct],
             groups=len(strata.population),
@@ -201,4 +195,7 @@ class Travel:
 
 
 def _graph(matrix: sparse.csr_array) -> _core.Graph:
-    return _core.Graph(matrix.indptr, matrix.indices, matrix.data)
+    if id(matrix) not in _graphs:
+        _graphs[id(matrix)] = _core.Graph(matrix.indptr, matrix.indices, matrix.data)
+        finalize(matrix, _graphs.pop, id(matrix), None)
+    return _graphs[id(matrix)]

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pendler.engine.job import Job
 from pendler.engine.request import Batch, Request
-from pendler.engine.simulator import LANES, Job, Simulator
+from pendler.engine.simulator import LANES, Simulator
 from pendler.ensembles.variation import Variation
-from pendler.scenarios.scenario import Scenario
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError, located
 
 REGIONAL = ("arrival_day", "peak_day", "peak", "infections")
@@ -39,12 +40,15 @@ class Campaign:
     """A scenario, and the values of each member. With `means`, series are kept by region."""
 
     def __init__(self, scenario: Scenario, table: pd.DataFrame, *, means: bool) -> None:
-        resolved, settings = scenario._resolved, scenario.ensemble
+        problem, settings = problem_of(scenario), scenario.ensemble
         self.scenario, self.table, self.size = scenario, table, len(table)
         self.variation = Variation(scenario, table)
         self.means = means or settings.by_region or settings.trajectories
-        self.totals = tuple(dict.fromkeys([*Request.of(scenario).totals, *resolved.measures]))
-        self.series_shape = (len(resolved.measures), *Request.of(scenario).shape(scenario))
+        self.totals = tuple(dict.fromkeys([*Request.of(problem).totals, *problem.measures]))
+        self.series_shape = (
+            len(problem.measures),
+            *Request.of(problem).shape(problem),
+        )
 
         measures, times, groups, regions = self.series_shape
         self.banded: dict[str, tuple[int, ...]] = {
@@ -59,14 +63,14 @@ class Campaign:
 
     @cached_property
     def simulator(self) -> Simulator:
-        scenario, resolved = self.scenario, self.scenario._resolved
+        scenario, problem = self.scenario, problem_of(self.scenario)
         request = Request(
-            times=np.union1d(resolved.times, [0, scenario.days]),  # the ends decide "died out"
-            series=resolved.measures if self.means or scenario.groups else (),
+            times=np.union1d(problem.times, [0, scenario.days]),  # the ends decide "died out"
+            series=problem.measures if self.means or scenario.groups else (),
             totals=self.totals,
-            regions=None if scenario.groups else resolved.kept_regions,
+            regions=None if scenario.groups else problem.kept_regions,
         )
-        return Simulator(scenario, request, stochastic=scenario.ensemble.stochastic)
+        return Simulator(problem_of(scenario), request, stochastic=scenario.ensemble.stochastic)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "simulator"}
@@ -74,7 +78,7 @@ class Campaign:
     def pieces(self, first: int = 0) -> list[slice]:
         """The cuts depend on the scenario alone, so that no result depends on who does the work."""
         scenario = self.scenario
-        cells = np.prod(Request(np.zeros(1), detail="pair").shape(scenario))
+        cells = np.prod(Request(np.zeros(1), detail="pair").shape(problem_of(scenario)))
         work = scenario.days * (cells + 10) * (10 if scenario.ensemble.stochastic else 1)
         lanes = 1 if scenario.mobility.coupling == "cohorts" else LANES
         return self._cut(lanes * int(np.clip(_PIECE / work / lanes, 1, 512 / lanes)), first)
@@ -89,7 +93,7 @@ class Campaign:
             fastest = self.simulator.prepare()
         else:
             regimes = len(self._job(slice(0, 1)).plan.timeline.starts) << len(scenario.triggers)
-            size = _CHECKED_AT_ONCE // (scenario._resolved.strata.population.size * regimes)
+            size = _CHECKED_AT_ONCE // (problem_of(scenario).strata.population.size * regimes)
             jobs = map(self._job, self._cut(max(1, size)))
             fastest = max(jobs, key=lambda job: job.pace.total.max())
         is_adaptive = scenario.solver.method == "adaptive" and not scenario.ensemble.stochastic
@@ -133,10 +137,10 @@ class Campaign:
         )
 
     def run(self, members: slice) -> Piece:
-        scenario, resolved = self.scenario, self.scenario._resolved
+        scenario, problem = self.scenario, problem_of(self.scenario)
         batch = self._batch(members)
-        first = int(resolved.times[0] > 0)
-        times = slice(first, first + len(resolved.times))
+        first = int(problem.times[0] > 0)
+        times = slice(first, first + len(problem.times))
         banded = {
             "totals": np.stack([batch.totals[name][:, times, None] for name in self.totals], 1),
             "summaries": np.stack([batch.regions[name] for name in REGIONAL], 1),
@@ -144,8 +148,8 @@ class Campaign:
         series = [values[:, times] for values in batch.series.values()]
         if scenario.groups:
             banded["groups"] = np.stack([each.sum(axis=3) for each in series], 1)
-            if resolved.kept_regions is not None:
-                series = [each[..., resolved.kept_regions] for each in series]
+            if problem.kept_regions is not None:
+                series = [each[..., problem.kept_regions] for each in series]
         if scenario.ensemble.by_region:
             banded["regions"] = np.stack([each.sum(axis=2) for each in series], 1)
         return Piece(
@@ -169,7 +173,9 @@ class Campaign:
         else:
             # Chains that fail grow with their seeds, and outbreaks with the population. The
             # geometric mean of the two lies in the gap between them.
-            imported = sum(cases.sum() for day, _, cases in scenario._resolved.imports if day > 0)
+            imported = sum(
+                each.people.sum() for each in problem_of(scenario).imports if each.day > 0
+            )
             seeds, residents = (infected[:, 0] + imported).clip(1), scenario.network.population
             small = infections**2 <= seeds * residents.sum()
             small &= (regional**2 <= seeds[:, None] * residents).all(axis=1)

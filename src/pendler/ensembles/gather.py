@@ -5,11 +5,12 @@ import os
 from collections.abc import Callable
 from contextlib import closing
 
-from pendler.engine.simulator import all_threads
+from pendler.engine.job import all_threads
 from pendler.ensembles.campaign import Campaign
 from pendler.ensembles.checkpoint import Checkpoint, discard_checkpoint
 from pendler.ensembles.tally import Tally
 from pendler.ensembles.workers import spread
+from pendler.scenarios.scenario import problem_of
 from pendler.values.errors import collect_warnings, warn
 
 Progress = Callable[[float, str], None]
@@ -55,5 +56,5 @@ def gather(
 
 def _affordable_threads(campaign: Campaign) -> int:
     request = campaign.simulator.request
-    values = len(request.series) * math.prod(request.shape(campaign.scenario))
+    values = len(request.series) * math.prod(request.shape(problem_of(campaign.scenario)))
     return min(all_threads(), max(2, _IN_FLIGHT // (1 + 8 * values * campaign.pieces()[0].stop)))

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pendler.engine.result import dates_of, day_index
 from pendler.ensembles.bands import STATISTICS
 from pendler.ensembles.campaign import Campaign
 from pendler.ensembles.tally import Tally
-from pendler.scenarios.measures import find_measure
+from pendler.problem.measures import find_measure
+from pendler.results.base import dates_of, day_index
+from pendler.scenarios.quantities import Axes
+from pendler.scenarios.scenario import problem_of
 from pendler.values.errors import InputError, listing, unknown
 
 
@@ -26,12 +28,12 @@ class Quantiles:
     """Over all regions ("totals"), and if they were gathered, for "groups" and "regions"."""
 
     def __init__(self, campaign: Campaign, tally: Tally) -> None:
-        self._scenario, resolved = campaign.scenario, campaign.scenario._resolved
-        self._days, ids, kept = day_index(resolved.times), resolved.axes.ids, resolved.kept_regions
+        self._scenario, problem = campaign.scenario, problem_of(campaign.scenario)
+        self._days, ids, kept = day_index(problem.times), Axes.of(problem).ids, problem.kept_regions
         names = {
             "totals": (campaign.totals, pd.Index([""])),
-            "groups": (resolved.measures, pd.Index(resolved.axes.groups)),
-            "regions": (resolved.measures, ids if kept is None else ids[kept]),
+            "groups": (problem.measures, pd.Index(problem.groups)),
+            "regions": (problem.measures, ids if kept is None else ids[kept]),
         }
         self._blocks = {
             kind: _Block(tally.bands[kind].statistics(), *names[kind])
@@ -47,7 +49,7 @@ class Quantiles:
         if region is not None and group is not None:
             raise InputError("bands are by region or by group; for both, keep trajectories")
         if group is not None:
-            self._scenario._resolved.axes.group(group)
+            problem_of(self._scenario).group(group)
         kind = "regions" if region is not None else "totals" if group is None else "groups"
         values, labels = self._of(kind, measure)
         label = next((str(each) for each in (region, group) if each is not None), "")

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pendler.engine.request import Batch
-from pendler.engine.result import Table, day_in_words, readable
-from pendler.engine.run import Run, run_scenario
 from pendler.ensembles.bands import LEVELS, STATISTICS
 from pendler.ensembles.campaign import OUTCOMES, REGIONAL, Campaign
 from pendler.ensembles.quantiles import Quantiles
 from pendler.ensembles.tally import Tally
+from pendler.results.base import Table, day_in_words, readable
+from pendler.results.run import Run, run_scenario
+from pendler.scenarios.scenario import problem_of
 from pendler.values.errors import InputError, warn
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ class Ensemble(Run):
     """
 
     def __init__(self, campaign: Campaign, tally: Tally, warnings: list[str]) -> None:
-        scenario, resolved = campaign.scenario, campaign.scenario._resolved
+        scenario, problem = campaign.scenario, problem_of(campaign.scenario)
         self._campaign, self._arrivals, self._kept = campaign, tally.arrivals, tally.series
         self._outcomes = pd.DataFrame(tally.outcomes, columns=list(OUTCOMES))
         self._quantiles = Quantiles(campaign, tally)
@@ -38,8 +39,8 @@ class Ensemble(Run):
         self._regional = {k: dict(zip(STATISTICS, v, strict=True)) for k, v in by_region}
         means = () if tally.sums is None else tally.sums[:, None] / campaign.size
         typical = Batch(
-            times=resolved.times,
-            series=dict(zip(resolved.measures, means, strict=False)),
+            times=problem.times,
+            series=dict(zip(problem.measures, means, strict=False)),
             totals={name: self._quantiles.mean(name)[None] for name in campaign.totals},
             regions={
                 name: found["median" if name.endswith("day") else "mean"][None]

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from pendler.engine.run import Run, run_scenario
 from pendler.engine.simulator import Simulator
 from pendler.ensembles.campaign import Campaign
 from pendler.ensembles.gather import Folder, Progress, gather
 from pendler.ensembles.result import Ensemble
-from pendler.scenarios.scenario import Scenario, as_scenario
+from pendler.results.run import Run, run_scenario
+from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
 from pendler.values.errors import collect_warnings
 
 
@@ -39,6 +39,8 @@ def simulate(
 
 def sharing_luck(scenarios: Sequence[Scenario]) -> list[Scenario]:
     """Give the stochastic ones a common step: random numbers belong to the time of a step."""
-    simulators = [Simulator(s, stochastic=True) for s in scenarios if s.ensemble.stochastic]
+    simulators = [
+        Simulator(problem_of(s), stochastic=True) for s in scenarios if s.ensemble.stochastic
+    ]
     step = min((each.step_for(each.prepare()) for each in simulators), default=None)
     return [s.replace(solver={"step": step}) if s.ensemble.stochastic else s for s in scenarios]

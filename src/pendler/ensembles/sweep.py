@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from pendler.engine.result import Result
 from pendler.ensembles.campaign import Campaign
 from pendler.ensembles.design import design_of
 from pendler.ensembles.gather import Folder, Progress, gather
 from pendler.ensembles.result import Sweep
+from pendler.results.base import Result
 from pendler.scenarios.ensemble import DEFAULT_SAMPLE_SIZE, Sample
 from pendler.scenarios.scenario import Scenario, as_scenario
 from pendler.values.errors import InputError, collect_warnings, warn

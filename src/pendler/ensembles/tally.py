@@ -8,6 +8,7 @@ import numpy as np
 from pendler.engine.request import Request
 from pendler.ensembles.bands import Bands, rows_kept
 from pendler.ensembles.campaign import OUTCOMES, REGIONAL, Campaign, Piece
+from pendler.scenarios.scenario import problem_of
 
 
 class Tally:
@@ -63,4 +64,4 @@ def _check_memory(campaign: Campaign) -> None:
     if scenario.ensemble.by_region:
         rows, precision = rows_kept(campaign.size, math.prod(campaign.banded["regions"]))
         held += rows * np.dtype(precision).itemsize // 8
-    Request.of(scenario).check_fits(scenario, held)
+    Request.of(problem_of(scenario)).check_fits(problem_of(scenario), held)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pendler.scenarios.initial import by_group
+from pendler.problem.initial import by_group
 from pendler.scenarios.quantities import Axes
-from pendler.scenarios.scenario import Scenario
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.scenarios.section import day_number, parse_day
 from pendler.values.errors import InputError, located, unknown, warn
 from pendler.values.field import Field
@@ -54,12 +54,14 @@ class Variation:
         """What `Scenario.replace` needs to give the values of one member."""
         tables: dict[str, Any] = {"parameters": {}, "initial": {}, "mobility": {}}
         fields, scenario = self.fields(slice(member, member + 1)), self._scenario
-        own, rest = scenario._resolved.fields, scenario.model.susceptible[0]
+        own, rest = problem_of(scenario).fields, scenario.model.susceptible[0]
         # A start that was estimated from observations must not follow the new parameters.
         starts = {k: own[k] for k in scenario.model.compartments if k in own and k != rest}
         for name, field in (starts | fields).items():
             values = field.values
-            value = values.item() if values.size == 1 else scenario._resolved.axes.table(field)
+            value = (
+                values.item() if values.size == 1 else Axes.of(problem_of(scenario)).table(field)
+            )
             if name in ("away", "mobility"):
                 tables["mobility"]["scale" if name == "mobility" else name] = value
             else:
@@ -71,7 +73,7 @@ class Variation:
 
 
 def _parse(position: int, label: str, scenario: Scenario) -> _Column:
-    model, axes = scenario.model, scenario._resolved.axes
+    model, axes = scenario.model, Axes.of(problem_of(scenario))
     known = [*model.parameters, *model.compartments, "away", "mobility"]
     label = "mobility" if label == "mobility.scale" else _TABLE.sub("", label.strip())
     scales = label.startswith("scale.") and re.split("[.@]", label)[1] in known
@@ -108,14 +110,14 @@ class _Overlay:
     """For one name: which column sets, and which scales, each period, group and region."""
 
     def __init__(self, scenario: Scenario, name: str, columns: list[_Column]) -> None:
-        resolved, own = scenario._resolved, _own_field(scenario, name)
-        groups, regions = resolved.strata.population.shape
+        problem, own = problem_of(scenario), _own_field(scenario, name)
+        groups, regions = problem.strata.population.shape
         self._days = np.union1d(own.days, [column.day for column in columns])
         self._own = own.on(self._days)
         grouped = self._own.shape[2] > 1 or any(c.group is not None for c in columns)
         counts_people = grouped and name in scenario.model.compartments
         if counts_people:
-            self._own = by_group(self._own, resolved.strata)
+            self._own = by_group(self._own, problem.strata)
         regional = self._own.shape[3] > 1 or any(c.region is not None for c in columns)
         shape = (len(self._days), groups if grouped else 1, regions if regional else 1)
 
@@ -126,7 +128,7 @@ class _Overlay:
             where = (slice(np.searchsorted(self._days, c.day), None), *place)
             (self._scales if c.scales else self._sets)[where] = c.position
             if counts_people and not c.scales:
-                whole = resolved.strata.shares[None][where] if c.group is None else 1
+                whole = problem.strata.shares[None][where] if c.group is None else 1
                 self._shares[where] = whole
 
         if np.isnan(self._own).any() and (self._sets < 0).any():
@@ -147,7 +149,7 @@ class _Overlay:
 
 
 def _own_field(scenario: Scenario, name: str) -> Field:
-    if name in scenario._resolved.fields:
-        return scenario._resolved.fields[name]
+    if name in problem_of(scenario).fields:
+        return problem_of(scenario).fields[name]
     default = scenario.model.parameters[name].default if name in scenario.model.parameters else 0.0
     return Field.constant(default if isinstance(default, float) else np.nan)

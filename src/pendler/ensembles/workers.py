@@ -7,7 +7,7 @@ from contextlib import closing
 from functools import partial
 from typing import Any, TypeVar
 
-from pendler.engine.simulator import all_threads
+from pendler.engine.job import all_threads
 from pendler.scenarios.section import Count, parse_as
 from pendler.values.errors import collect_warnings, located, warn
 

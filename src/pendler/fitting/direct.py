@@ -6,7 +6,8 @@ from scipy.linalg import expm
 from pendler.fitting.observations import Part
 from pendler.fitting.predictor import Predictor
 from pendler.fitting.unknowns import Unknown
-from pendler.scenarios.initial import initial_state
+from pendler.problem.initial import initial_state
+from pendler.scenarios.scenario import problem_of
 
 _BORROWED = 0.5  # infections that each estimate takes from all regions together
 
@@ -20,7 +21,7 @@ class DirectEstimate:
 
     def __init__(self, predictor: Predictor, rate: Unknown, part: Part, point: np.ndarray) -> None:
         scenario, unknowns = predictor.scenario, predictor.unknowns
-        model, strata = scenario.model, scenario._resolved.strata
+        model, strata = scenario.model, problem_of(scenario).strata
         self._rate, self._part, self._one = rate, part, predictor.observations.one
         values = unknowns.values(point)
         shares = predictor.fields(values)

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import sparse
 
 from pendler.engine.request import Request
-from pendler.engine.result import dates_of, day_index
 from pendler.engine.simulator import Simulator
-from pendler.scenarios.observed_series import Series, reporting_name, series_of
-from pendler.scenarios.scenario import Scenario, as_scenario
+from pendler.problem.series import Series, reporting_name
+from pendler.results.base import dates_of, day_index
+from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
 from pendler.values.errors import InputError, warn
 from pendler.values.field import Field
 
@@ -26,7 +26,7 @@ def residuals(scenario: Scenario) -> pd.DataFrame:
     Running totals appear as their increments.
     """
     observations = Observations(as_scenario(scenario))
-    batch = Simulator(scenario, observations.request).run()
+    batch = Simulator(problem_of(scenario), observations.request).run()
     return observations.table(observations.predict(batch.series)[0])
 
 
@@ -107,7 +107,10 @@ class Observations:
         self._scenario = scenario
         free = scenario.fit.free if scenario.fit else {}
         with_day_0 = not free.keys().isdisjoint(scenario.model.compartments)
-        parts = [Part(s, k, scenario.days, with_day_0) for k, s in enumerate(series_of(scenario))]
+        parts = [
+            Part(s, k, scenario.days, with_day_0)
+            for k, s in enumerate(problem_of(scenario).observed)
+        ]
         self.parts = [part for part in parts if len(part.days)]
         for series in (part.series for part in parts if part not in self.parts):
             fault = (
@@ -129,7 +132,7 @@ class Observations:
         self.observed = np.concatenate([part.observed for part in self.parts])
         self.people = np.concatenate([part.people for part in self.parts])
         self.weights = np.concatenate(
-            [np.full(len(part.days), part.series.table.weight) for part in self.parts]
+            [np.full(len(part.days), part.series.weight) for part in self.parts]
         )
         self.region = np.concatenate([part.place - part.series.is_total for part in self.parts])
         self.one = 1.0 if scenario.network.population.max() > 1 else 1e-6  # person

@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from pendler.scenarios.observed_series import reporting_name, series_of
-from pendler.scenarios.scenario import Scenario, as_scenario
+from pendler.problem.series import reporting_name
+from pendler.scenarios.quantities import Axes
+from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
 from pendler.values.atomic import replacing_file
 from pendler.values.errors import InputError, located, unknown
 from pendler.values.field import Field
@@ -30,16 +31,18 @@ def write_parameters(scenario: Scenario, path: str | os.PathLike[str]) -> None:
 
 
 def parameters_as_json(scenario: Scenario) -> str:
-    model, resolved = scenario.model, scenario._resolved
+    model, problem = scenario.model, problem_of(scenario)
 
     def plain(field: Field) -> Any:
         if field.values.size == 1:
             return field.values.item()
-        return resolved.axes.table(field).to_dict("records")
+        return Axes.of(problem).table(field).to_dict("records")
 
-    values = {name: plain(field) for name, field in resolved.fields.items()}
+    values = {name: plain(field) for name, field in problem.fields.items()}
     defaults = {k: p.default for k, p in model.parameters.items() if isinstance(p.default, float)}
-    shares = {reporting_name(k): plain(s.reporting) for k, s in enumerate(series_of(scenario))}
+    shares = {
+        reporting_name(k): plain(s.reporting) for k, s in enumerate(problem_of(scenario).observed)
+    }
     saved = {
         "format": FORMAT,
         "model": model.name,

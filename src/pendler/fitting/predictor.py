@@ -7,16 +7,17 @@ from typing import Protocol
 
 import numpy as np
 
+from pendler.engine.job import Job
 from pendler.engine.rates import rates_of
-from pendler.engine.simulator import Job, Simulator
+from pendler.engine.simulator import Simulator
 from pendler.engine.steps import first_step
 from pendler.engine.timeline import Timeline
 from pendler.engine.tracer import Tracer
 from pendler.fitting.observations import Arrays, Observations
 from pendler.fitting.unknowns import Unknowns
-from pendler.scenarios.initial import initial_state
+from pendler.problem.initial import initial_state
 from pendler.scenarios.observed_initial import Outset
-from pendler.scenarios.scenario import Scenario
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError, unheard
 from pendler.values.field import Field
 
@@ -43,9 +44,9 @@ class Predictor:
         self.scenario, self._threads = scenario, threads
         self.observations = Observations(scenario)
         self.unknowns = Unknowns(scenario, self.observations)
-        self.simulator = Simulator(scenario, self.observations.request)
+        self.simulator = Simulator(problem_of(scenario), self.observations.request)
         self.fault = ""  # why the last point that failed did
-        solver, strata = scenario.solver, scenario._resolved.strata
+        solver, strata = scenario.solver, problem_of(scenario).strata
         self._given_step = None if solver.method == "adaptive" else solver.step
         self._method = "rk4" if solver.method == "adaptive" or not solver.step else solver.method
         self._reach = _FINE if strata.population.size <= _FEW_PLACES else _ROUGH
@@ -54,10 +55,9 @@ class Predictor:
         self._traced: tuple[np.ndarray, dict[str, Field], Arrays | None, np.ndarray] | None = None
         self._other: Traces | None = None
         self._outset = None
-        initial = scenario.initial
-        if isinstance(initial, str) or any(isinstance(each, str) for each in initial.values()):
+        if problem_of(scenario).observed_start:
             with unheard():
-                outset = Outset(scenario, strata)
+                outset = Outset(problem_of(scenario))
             self._outset = (
                 outset if any(u.name in outset.depends_on for u in self.unknowns) else None
             )
@@ -72,7 +72,7 @@ class Predictor:
         if not self._outset:
             return free
         with np.errstate(all="ignore"):
-            return self._outset.fields(self.scenario._resolved.fields | free) | free
+            return self._outset.fields(problem_of(self.scenario).fields | free) | free
 
     def solve_with(self, tracer: Traces) -> None:
         """Take single points and their gradients from another solver."""
@@ -102,7 +102,7 @@ class Predictor:
     @cached_property
     def at_once(self) -> int:
         request = self.observations.request
-        size = math.prod(request.shape(self.scenario)) * len(request.series)
+        size = math.prod(request.shape(problem_of(self.scenario))) * len(request.series)
         return 16 * min(64, max(1, _NUMBERS_AT_ONCE // size // 16))
 
     def at(self, point: np.ndarray) -> np.ndarray:
@@ -131,8 +131,8 @@ class Predictor:
         values = self.unknowns.values(point)
         with unheard():
             job = self.job(values)
-            step = first_step(self.simulator, job)
-            batch = self.simulator.solve(job, "adaptive", step, tolerance=1e-11)
+            step = first_step(job)
+            batch = job.solve("adaptive", step, tolerance=1e-11)
         return self.observations.predict(batch.series, self._split(self.fields(values))[1])[0]
 
     def pull_back(self, by_row: np.ndarray) -> np.ndarray:
@@ -162,7 +162,7 @@ class Predictor:
             nudged = values.astype(complex)
             nudged[0, 0, group] += 1j * _NUDGE
             given = (
-                self.scenario._resolved.fields | fields | {name: Field(nudged, fields[name].days)}
+                problem_of(self.scenario).fields | fields | {name: Field(nudged, fields[name].days)}
             )
             for compartment, field in self._outset.fields(given).items():
                 if not self.unknowns.get(compartment):
@@ -172,7 +172,9 @@ class Predictor:
 
     @cached_property
     def _tracer(self) -> Tracer:
-        tracer = Tracer(self.scenario, self.observations.request, step=self._given_step or 1)
+        tracer = Tracer(
+            problem_of(self.scenario), self.observations.request, step=self._given_step or 1
+        )
         tracer.method, tracer.simulator = self._method, self.simulator
         return tracer
 
@@ -200,7 +202,7 @@ class Predictor:
                     raise
                 job = self.job(values[sound])
             step = self._step(job, rough)
-            batch = self.simulator.solve(job, self._method, step, threads=self._threads)
+            batch = job.solve(self._method, step, threads=self._threads)
         except InputError as error:
             self.fault = str(error)
             if len(values) > 1 and sound.any():
@@ -215,10 +217,12 @@ class Predictor:
     def _sound(self, values: np.ndarray) -> np.ndarray:
         """By member: whether all rates and initial values are finite and not negative."""
         scenario = self.scenario
-        fields = scenario._resolved.fields | self._split(self.fields(values))[0]
+        fields = problem_of(scenario).fields | self._split(self.fields(values))[0]
         with np.errstate(all="ignore"):
-            rates = rates_of(scenario, Timeline(scenario, fields).values(fields)).all()
-            state = initial_state(scenario.model, fields, scenario._resolved.strata)
+            rates = rates_of(
+                problem_of(scenario), Timeline(problem_of(scenario), fields).values(fields)
+            ).all()
+            state = initial_state(scenario.model, fields, problem_of(scenario).strata)
         sound = np.ones(len(values), dtype=bool)
         for numbers in (*rates, *(people[None, None] for people in state.values())):
             sound &= (np.isfinite(numbers) & (numbers >= 0)).all(axis=(0, 1, 3, 4))

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from pendler.engine.request import Request
-from pendler.engine.result import Result, Table, readable
-from pendler.engine.run import Run, run_scenario
 from pendler.engine.simulator import Simulator
 from pendler.fitting import doubts
 from pendler.fitting.fitted import with_fields
 from pendler.fitting.objective import Objective
 from pendler.fitting.parameter_files import parameters_as_json
 from pendler.fitting.uncertainty import Uncertainty
-from pendler.scenarios.scenario import Scenario
+from pendler.results.base import Result, Table, readable
+from pendler.results.run import Run, run_scenario
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.scenarios.section import Count, parse_as
 from pendler.values.errors import collect_warnings, listing, located, unheard, warn
 
@@ -132,7 +132,7 @@ class Fit(Result):
         fitted = self.fitted
         days = np.unique(np.concatenate([each.days for each in self._unknowns]))
         with unheard():
-            batch = Simulator(fitted, Request(days, fitted.model.susceptible)).run()
+            batch = Simulator(problem_of(fitted), Request(days, fitted.model.susceptible)).run()
         people = {name: values[0] for name, values in batch.series.items()}
         index = pd.MultiIndex.from_product(
             [days.astype(self.estimates["from_day"].dtype), fitted.network.ids],

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from pendler.scenarios.fit import FitTable, contact_rate
-from pendler.scenarios.observed_series import series_of
-from pendler.scenarios.scenario import Scenario, as_scenario
+from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
 from pendler.values.errors import InputError, warn
 
 
@@ -22,11 +21,12 @@ def ready_to_fit(scenario: Scenario) -> Scenario:
             "then simulate the fitted scenario stochastically"
         )
     table = scenario.fit or FitTable()
-    series = series_of(scenario)
+    series = problem_of(scenario).observed
     chosen: dict[str, Any] = {"free": table.free or [contact_rate(scenario.model)]}
     if not table.loss:
         regional = len(scenario.network) > 1 and any("region" in f.by for f in table.free.values())
-        counts = all(each.counts_events and each.table.falling != "keep" for each in series)
+        counts = all(each.counts_events for each in series)
+        counts &= all(each.falling != "keep" for each in scenario.observed)
         chosen["loss"] = "poisson" if regional and counts else "squares"
     elif table.loss != "squares" and any((each.values < 0).any() for each in series):
         raise InputError(f'[fit]: a {table.loss} count is never negative; drop falling = "keep"')
@@ -42,8 +42,8 @@ def ready_to_fit(scenario: Scenario) -> Scenario:
     if not seeded and table.free.keys().isdisjoint(scenario.model.infected):
         warn('there is no [initial], so the fit starts from initial = "observed"')
         changes["initial"] = "observed"
-    for each in series:
-        if each.counts_events and not each.table.cumulative and _look_like_totals(each.values):
+    for each, given in zip(series, scenario.observed, strict=True):
+        if each.counts_events and not given.cumulative and _look_like_totals(each.values):
             warn(f"[observed]: {each.name} never falls; for running totals, set cumulative = true")
     return scenario.replace(**changes)
 

@@ -5,6 +5,7 @@ import numpy as np
 from pendler.fitting.direct import DirectEstimate
 from pendler.fitting.objective import Objective
 from pendler.scenarios.fit import contact_rate
+from pendler.scenarios.scenario import problem_of
 from pendler.values.errors import InputError
 
 _NEAR = 0.25  # the mean of half a squared log ratio, at which no other start is worth looking for
@@ -20,7 +21,7 @@ def find_starts(objective: Objective) -> list[np.ndarray]:
     direct = _from_counts(objective)
     if direct is not None and objective.value(direct) < _NEAR * len(objective.observations):
         return [direct]
-    count = 16 if objective.predictor.scenario._resolved.strata.population.size > 30 else 128
+    count = 16 if problem_of(objective.predictor.scenario).strata.population.size > 30 else 128
     points = spread_out(objective, count, np.random.default_rng(objective.settings.seed))
     if direct is not None:
         points[1] = direct

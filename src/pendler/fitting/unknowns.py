@@ -9,9 +9,10 @@ import pandas as pd
 
 from pendler.engine.timeline import Timeline
 from pendler.fitting.observations import Observations
+from pendler.problem.series import reporting_name
 from pendler.scenarios.fit import Free
-from pendler.scenarios.observed_series import reporting_name, series_of
-from pendler.scenarios.scenario import Scenario
+from pendler.scenarios.quantities import Axes
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError, located, unknown, warn
 from pendler.values.field import Field
 
@@ -38,7 +39,9 @@ class Unknowns:
     def __init__(self, scenario: Scenario, observations: Observations) -> None:
         assert scenario.fit is not None
         self._scenario = scenario
-        self.shares = {reporting_name(k): s.reporting for k, s in enumerate(series_of(scenario))}
+        self.shares = {
+            reporting_name(k): s.reporting for k, s in enumerate(problem_of(scenario).observed)
+        }
         self._each: dict[str, Unknown] = {}
         self._last_day = observations.request.times[-1]
         columns: list[list[np.ndarray]] = []
@@ -93,7 +96,7 @@ class Unknowns:
 
     def labels(self) -> pd.DataFrame:
         """What stands at each position: parameter, region, group (if any differ) and from_day."""
-        axes, tables = self._scenario._resolved.axes, []
+        axes, tables = Axes.of(problem_of(self._scenario)), []
         for name, field in self.fields(self.own).items():
             tables.append(axes.table(field).drop(columns="value").assign(parameter=name))
         table = pd.concat(tables, ignore_index=True).fillna("")
@@ -103,7 +106,7 @@ class Unknowns:
 
     def _add(self, name: str, free: Free, first: int) -> list[np.ndarray]:
         """The start, the bounds and the unit of each new position."""
-        model, residents = self._scenario.model, self._scenario._resolved.strata.population
+        model, residents = self._scenario.model, problem_of(self._scenario).strata.population
         is_initial = name in model.compartments
         self._check(name, free)
         periods = np.ceil(self._last_day / free.every - 1e-9).clip(1) if free.every else 1
@@ -125,7 +128,7 @@ class Unknowns:
         unit: Any
         if is_initial:
             room = residents if shape[1] > 1 else residents.sum(axis=0, keepdims=True)
-            own = own * self._scenario._resolved.strata.shares if own.shape[1] < shape[1] else own
+            own = own * problem_of(self._scenario).strata.shares if own.shape[1] < shape[1] else own
             own = own.sum(axis=1, keepdims=True) if own.shape[1] > shape[1] else own
             room = room if shape[2] > 1 else room.min(axis=1, keepdims=True)
             least, most = free.bounds or (0, room)
@@ -155,9 +158,9 @@ class Unknowns:
             raise InputError("give each group its own [[observed]] series, with its own share")
         if name in self.shares and "region" in free.by:
             number = list(self.shares).index(name)
-            if series_of(scenario)[number].is_total:
+            if problem_of(scenario).observed[number].is_total:
                 raise InputError("cannot differ by region for a total over all regions")
-        given = (scenario._resolved.fields | self.shares).get(name)
+        given = (problem_of(scenario).fields | self.shares).get(name)
         if given and name not in scenario.model.compartments:
             periods, _, groups, regions = given.values.shape
             lost = {"time": periods > 1 and not free.every}
@@ -171,12 +174,12 @@ class Unknowns:
     def _own(self, name: str, days: np.ndarray) -> np.ndarray:
         """The scenario's own values: period × group × region."""
         scenario = self._scenario
-        fields: Mapping[str, Field] = scenario._resolved.fields | self.shares
+        fields: Mapping[str, Field] = problem_of(scenario).fields | self.shares
         if name in fields:
             return fields[name].on(days)[:, 0]
         if name in scenario.model.compartments:
             return np.zeros((1, 1, 1))
-        return Timeline(scenario).values()[name][0, :1, 0]
+        return Timeline(problem_of(scenario)).values()[name][0, :1, 0]
 
     def _bounds(self, name: str, free: Free, own: np.ndarray) -> tuple[float, float]:
         """Without bounds, five times the typical range, as far as the model allows."""

@@ -12,9 +12,9 @@ from typing import Any, Literal
 import numpy as np
 
 import pendler
-from pendler.engine.result import Result
 from pendler.output.scenario_file import write_scenario
 from pendler.output.tables import write_table
+from pendler.results.base import Result
 from pendler.scenarios.scenario import Scenario
 from pendler.values.atomic import DRAFT, replacing_folder
 from pendler.values.errors import InputError, collect_warnings, listing, located, unknown

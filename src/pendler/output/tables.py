@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from pendler.engine.result import Table
 from pendler.readers.spreadsheet_safe import protect
+from pendler.results.base import Table
 
 
 def write_table(table: Table, path: Path) -> None:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pendler.engine.result import day_in_words
 from pendler.ensembles.gather import Progress
 from pendler.ensembles.workers import spread
 from pendler.questions.backtest_result import Backtest
@@ -19,6 +18,7 @@ from pendler.questions.forecasting.knowledge import known_on
 from pendler.questions.forecasting.method import Prediction, predict
 from pendler.questions.forecasting.outlook import Memory
 from pendler.questions.variants import Variants, has_commuters, with_variants
+from pendler.results.base import day_in_words
 from pendler.scenarios.scenario import Scenario, as_scenario
 from pendler.scenarios.section import Count, parse_as
 from pendler.values.errors import InputError, collect_warnings, located, warn

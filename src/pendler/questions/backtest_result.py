@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from pendler.engine.result import Result, Table
 from pendler.questions.evidence import beats_both, gains, verdict
 from pendler.questions.scores import mean_scores, scored
+from pendler.results.base import Result, Table
 from pendler.scenarios.scenario import Scenario
 
 

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from pendler.engine.run import Run
 from pendler.ensembles.gather import Progress
 from pendler.ensembles.simulate import sharing_luck, simulate
 from pendler.questions.comparison import Comparison
 from pendler.questions.doubts import Doubts
 from pendler.questions.models import Models, with_models
 from pendler.questions.variants import Variants, coupled, has_commuters, with_variants
+from pendler.results.run import Run
 from pendler.scenarios.scenario import Scenario, as_scenario
 from pendler.values.errors import InputError, collect_warnings, warn
 

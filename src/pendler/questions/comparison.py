@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pendler.engine.result import Result, Table, dates_of, day_in_words, readable
-from pendler.engine.run import Run
 from pendler.questions.variants import in_words
+from pendler.results.base import Result, Table, dates_of, day_in_words, readable
+from pendler.results.run import Run
 from pendler.scenarios.scenario import Scenario
 
 OUTCOMES = ("arrival_day", "peak_day", "peak", "attack_rate")

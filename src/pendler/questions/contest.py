@@ -6,7 +6,6 @@ from itertools import count
 import numpy as np
 
 from pendler.analysis.reproduction import network_r0
-from pendler.engine.run import Run, run_scenario
 from pendler.ensembles.gather import Progress
 from pendler.fitting.observations import residuals
 from pendler.questions.doubts import Doubts
@@ -14,6 +13,7 @@ from pendler.questions.fit_comparison import Trial
 from pendler.questions.fits import Split, finished_fit, held_out_residuals
 from pendler.questions.shuffling import shuffled
 from pendler.questions.variants import Variants, coupled, has_commuters, with_variants
+from pendler.results.run import Run, run_scenario
 from pendler.scenarios.fit import contact_rate
 from pendler.scenarios.scenario import Scenario
 from pendler.scenarios.section import Positive, parse_as

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pendler.engine.result import Table, readable
-from pendler.engine.run import Run
 from pendler.fitting.result import Fit
 from pendler.questions.comparison import Comparison
 from pendler.questions.evidence import beats_both, gains, verdict
 from pendler.questions.fits import Split
 from pendler.questions.variants import coupled
+from pendler.results.base import Table, readable
+from pendler.results.run import Run
 from pendler.scenarios.fit import contact_rate
-from pendler.scenarios.scenario import Scenario
+from pendler.scenarios.scenario import Scenario, problem_of
 
 _PERIODS = 4  # that the held-out days are resampled in
 _EXACT = 1e-6  # errors below this share of the observations are the solver's
@@ -156,7 +156,7 @@ def _by_variant(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 def _values(trial: Trial) -> dict[str, float]:
     scenario = trial.run.scenario
-    name, fields = contact_rate(scenario.model), scenario._resolved.fields
+    name, fields = contact_rate(scenario.model), problem_of(scenario).fields
     rate = fields[name].values.mean() if name in fields else scenario.model.with_defaults({})[name]
     if trial.fit is None:
         return {name: rate}

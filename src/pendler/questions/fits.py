@@ -10,8 +10,7 @@ from pendler.ensembles.gather import Progress
 from pendler.fitting.observations import residuals
 from pendler.fitting.result import Fit
 from pendler.fitting.verb import fit
-from pendler.scenarios.observed_series import series_of
-from pendler.scenarios.scenario import Scenario
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.scenarios.section import Positive, day_number, parse_as
 from pendler.values.errors import InputError, located, unheard, warn
 
@@ -28,7 +27,9 @@ class Split:
     @classmethod
     def of(cls, scenario: Scenario, holdout: float | None) -> "Split":
         """By default a fifth of the observed days, and at least the last observation."""
-        seen = [each.days[~np.isnan(each.values).all(axis=1)] for each in series_of(scenario)]
+        seen = [
+            each.days[~np.isnan(each.values).all(axis=1)] for each in problem_of(scenario).observed
+        ]
         days = np.unique(np.concatenate(seen))
         days = days[(days > 0) & (days <= scenario.days)]
         if len(days) < 3:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pydantic
 
-from pendler.engine.result import Result, Table, dates_of, day_in_words, day_index, readable
 from pendler.questions.forecasting.counts import Counts
 from pendler.questions.forecasting.knowledge import known_on
 from pendler.questions.forecasting.method import Prediction, predict
+from pendler.results.base import Result, Table, dates_of, day_in_words, day_index, readable
 from pendler.scenarios.scenario import Scenario, as_scenario
 from pendler.scenarios.section import Count, day_number, parse_as, parse_day
 from pendler.values.errors import InputError, collect_warnings, located

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pendler.scenarios.scenario import Scenario
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.network import Network
 
 
@@ -15,7 +15,7 @@ def shuffled(scenario: Scenario, draw: int = 0) -> Scenario:
     control = network._with(matrix=Network(network.regions, flows).matrix, name="")
     matrices = [
         {"from": day, "flows": _redirected(network._with(matrix=matrix).flows, network, random)}
-        for day, matrix in scenario._resolved.matrices
+        for day, matrix in problem_of(scenario).mobility.matrices
     ]
     return scenario.replace(network=control, mobility={"matrices": matrices})
 

@@ -1,13 +1,13 @@
 """The [groups] table: age or risk groups within each region."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 from pydantic import PlainValidator
 
+from pendler.problem.problem import Strata
 from pendler.readers.tables import numbers, read_table
 from pendler.scenarios.paths import locate
 from pendler.scenarios.quantities import Axes, Quantity
@@ -45,16 +45,6 @@ class Groups(Section):
         if not isinstance(self.population, pd.DataFrame):
             raise InputError("population: give shares, as in { young = 0.2, old = 0.8 }, or a file")
         return tuple(_long(self.population)["group"].unique())
-
-
-@dataclass(frozen=True, eq=False)
-class Strata:
-    """Groups as arrays, each group × region but for the contacts. No groups is one group."""
-
-    population: np.ndarray
-    shares: np.ndarray  # of the region's residents
-    propensity: np.ndarray  # the share of the group that one commuter of the region stands for
-    contacts: np.ndarray
 
 
 def stratify(groups: Groups | None, network: Network, axes: Axes) -> Strata:

@@ -30,6 +30,27 @@ SINGLE_REGION = "all"
 MODELLED_FLOWS = ("gravity", "radiation")
 
 
+class Tables:
+    """What a scenario says, key by key, once it is loaded."""
+
+    model: Model
+    network: Network
+    start: datetime.date | None
+    days: float
+    parameters: Mapping[str, Any]
+    initial: Mapping[str, Any] | str
+    mobility: Mobility
+    groups: Groups | None
+    changes: tuple[Change, ...]
+    imports: tuple[Import, ...]
+    triggers: tuple[Trigger, ...]
+    solver: Solver
+    output: Output
+    ensemble: EnsembleTable
+    observed: tuple[Observed, ...]
+    fit: FitTable | None
+
+
 def _model(given: Any) -> Model:
     if not isinstance(given, str | os.PathLike | Model) or given == "":
         raise InputError(f"expected the name of a model or the path of a model file, not {given!r}")

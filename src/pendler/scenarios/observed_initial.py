@@ -1,17 +1,13 @@
 """The state on day 0, where [initial] says "observed"."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pendler.scenarios.groups import Strata
-from pendler.scenarios.observed_series import Series, reporting_name, series_of
+from pendler.problem.problem import Problem
+from pendler.problem.series import Series, reporting_name
 from pendler.values.errors import InputError, listing, warn
 from pendler.values.field import Field
-
-if TYPE_CHECKING:
-    from pendler.scenarios.scenario import Scenario
 
 _GROWTH_SPREAD = 0.03  # per day: how far a region's growth is likely to be from that of all
 _UNSEEN = 0.02  # of the overall incidence, in a region that reports none
@@ -24,12 +20,12 @@ class Outset:
     the infected compartments hold what that steady growth would have left in them.
     """
 
-    def __init__(self, scenario: "Scenario", strata: Strata) -> None:
-        self._model, self._strata = model, _ = scenario.model, strata
-        given = {} if isinstance(scenario.initial, str) else scenario.initial
-        asked = {name for name, quantity in given.items() if isinstance(quantity, str)}
-        fixed = (given.keys() - asked) | {model.susceptible[0]}
-        named = {reporting_name(k): each for k, each in enumerate(series_of(scenario))}
+    def __init__(self, problem: Problem) -> None:
+        assert problem.observed_start
+        self._model, self._strata = model, _ = problem.model, problem.strata
+        asked = problem.observed_start.asked
+        fixed = problem.observed_start.given | {model.susceptible[0]}
+        named = {reporting_name(k): each for k, each in enumerate(problem.observed)}
         self._reporting = {key: each.reporting for key, each in named.items()}
         self._read = [
             (key, each, self._first_row(each))

@@ -1,81 +1,36 @@
-"""Observations as arrays, on the scenario's days and in the network's order."""
+"""From the [observed] tables to series on the scenario's days, in the network's order."""
 
 import datetime
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-from weakref import WeakKeyDictionary
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
 
+from pendler.problem.measures import find_measure
+from pendler.problem.problem import Strata
+from pendler.problem.series import Series
 from pendler.readers.cumulative import new_counts
 from pendler.readers.ids import match_ids
-from pendler.scenarios.groups import stratify
-from pendler.scenarios.measures import Measure, find_measure
+from pendler.scenarios.loading import Tables
 from pendler.scenarios.observed import Observed
 from pendler.scenarios.observed_weekday import weekday_factors, weekday_weights
 from pendler.scenarios.quantities import Axes
 from pendler.scenarios.section import day_numbers
 from pendler.values.errors import InputError, listing, located, warn
-from pendler.values.field import Field
-
-if TYPE_CHECKING:
-    from pendler.scenarios.scenario import Scenario
-
-_laid_out: WeakKeyDictionary["Scenario", tuple["Series", ...]] = WeakKeyDictionary()
 
 
-@dataclass(frozen=True, eq=False)
-class Series:
-    """`values` is time × region, in the file's units, with NaN for gaps.
-
-    Running totals have become increments. A count covers the days from `begins` to its own.
-    A series that `is_total` has one column, for all regions together.
-    """
-
-    table: Observed
-    name: str
-    measure: Measure
-    group: int | None
-    is_total: bool
-    days: np.ndarray
-    begins: np.ndarray
-    values: np.ndarray
-    people: np.ndarray  # that one unit of `values` stands for, by region
-    reporting: Field
-    weekday: np.ndarray | None  # Monday first
-    weekday_weights: np.ndarray  # the factor on each value
-    lags: np.ndarray  # days
-    lag_shares: np.ndarray
-
-    @property
-    def counts_events(self) -> bool:
-        return bool(self.measure.transitions)
-
-
-def series_of(scenario: "Scenario") -> tuple[Series, ...]:
+def lay_out_series(tables: Tables, axes: Axes, strata: Strata) -> tuple[Series, ...]:
     """Every observed series, checked against the model and the network."""
-    if scenario not in _laid_out:
-        found: list[Series] = []
-        for number, table in enumerate(scenario.observed, 1):
-            if len(scenario.observed) == 1:
-                found.append(_series(scenario, table, found))
-                continue
-            with located(f"entry {number}"):
-                found.append(_series(scenario, table, found))
-        _laid_out[scenario] = tuple(found)
-    return _laid_out[scenario]
+    found: list[Series] = []
+    for number, table in enumerate(tables.observed, 1):
+        with located(f"entry {number}") if len(tables.observed) > 1 else nullcontext():
+            found.append(_series(tables, axes, strata, table, found))
+    return tuple(found)
 
 
-def reporting_name(number: int) -> str:
-    """What [fit.free] calls the reporting share of a series, counted from 0."""
-    return f"reporting_{number + 1}" if number else "reporting"
-
-
-def _series(scenario: "Scenario", table: Observed, earlier: list[Series]) -> Series:
-    axes = Axes(
-        scenario.network.ids, scenario.groups.names if scenario.groups else (), scenario.start
-    )
+def _series(
+    scenario: Tables, axes: Axes, strata: Strata, table: Observed, earlier: list[Series]
+) -> Series:
     measure = find_measure(scenario.model, table.measure)
     group = None if table.group is None else axes.group(table.group)
     if measure.compartments and (table.window != 1 or table.weekday):
@@ -113,7 +68,6 @@ def _series(scenario: "Scenario", table: Observed, earlier: list[Series]) -> Ser
     name += f" {len(earlier) + 1}" if any(each.name == name for each in earlier) else ""
     lags, shares = _lags(table.delay)
     return Series(
-        table=table,
         name=name,
         measure=measure,
         group=group,
@@ -121,7 +75,9 @@ def _series(scenario: "Scenario", table: Observed, earlier: list[Series]) -> Ser
         days=days,
         begins=begins,
         values=values,
-        people=_people(scenario, axes, table.per, group, is_total),
+        people=_people(scenario.network.population, strata, table.per, group, is_total),
+        per=table.per,
+        weight=table.weight,
         reporting=reporting,
         weekday=weekday,
         weekday_weights=weekday_weights(weekday, scenario.start, begins, days),
@@ -195,10 +151,8 @@ def _lags(delay: float | tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _people(
-    scenario: "Scenario", axes: Axes, per: float, group: int | None, is_total: bool
+    residents: np.ndarray, strata: Strata, per: float, group: int | None, is_total: bool
 ) -> np.ndarray:
-    residents = scenario.network.population
-    if group is not None and per:
-        residents = stratify(scenario.groups, scenario.network, axes).population[group]
+    residents = residents if group is None else strata.population[group]
     residents = residents.sum(keepdims=True) if is_total else residents
     return residents / per if per else np.ones(len(residents))

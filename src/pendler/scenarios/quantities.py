@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from pydantic import PlainValidator
 
+from pendler.problem.problem import Problem
 from pendler.readers import tables
 from pendler.readers.ids import match_ids
 from pendler.scenarios.paths import locate
@@ -61,6 +62,10 @@ class Axes:
     ids: pd.Index
     groups: tuple[str, ...]
     start: datetime.date | None
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Axes":
+        return cls(problem.ids, problem.groups, problem.start)
 
     def regions(self, names: Iterable[str], source: object) -> np.ndarray:
         """The position of each of these region ids."""

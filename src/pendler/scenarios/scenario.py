@@ -1,32 +1,26 @@
 """The Scenario."""
 
-import datetime
 import html
 import math
 from collections.abc import Mapping
 from dataclasses import FrozenInstanceError
 from typing import Any
 
-from pendler.scenarios.ensemble import EnsembleTable
-from pendler.scenarios.events import Change, Import, Trigger
-from pendler.scenarios.fit import FitTable
-from pendler.scenarios.groups import Groups
-from pendler.scenarios.loading import LOADERS, sources_of
-from pendler.scenarios.mobility import Mobility
-from pendler.scenarios.observed import Observed
-from pendler.scenarios.observed_series import series_of
-from pendler.scenarios.resolved import Resolved
+from pendler.problem.problem import Problem
+from pendler.scenarios.loading import LOADERS, Tables, sources_of
+from pendler.scenarios.resolving import resolve
 from pendler.scenarios.section import Section
-from pendler.scenarios.solver import Output, Solver
 from pendler.values.errors import InputError, collect_warnings, located, unknown
 from pendler.values.frozen import FrozenDict
-from pendler.values.model import Model
-from pendler.values.network import Network
 
 _DEFAULT_DAYS = 365
 
 
-class Scenario:
+class _Merged(dict[str, Any]):
+    """A table that `replace` changed in part, so that the notes from reading it still hold."""
+
+
+class Scenario(Tables):
     """Everything about a run, checked and frozen. Rates are per day.
 
     The arguments are the keys of a scenario file, with a dict for each table and a list of dicts
@@ -56,66 +50,57 @@ class Scenario:
         What was assumed or left out in reading it.
     """
 
-    model: Model
-    network: Network
-    start: datetime.date | None
-    days: float
-    parameters: Mapping[str, Any]
-    initial: Mapping[str, Any] | str
-    mobility: Mobility
-    groups: Groups | None
-    changes: tuple[Change, ...]
-    imports: tuple[Import, ...]
-    triggers: tuple[Trigger, ...]
-    solver: Solver
-    output: Output
-    ensemble: EnsembleTable
-    observed: tuple[Observed, ...]
-    fit: FitTable | None
     warnings: tuple[str, ...]
-    _resolved: Resolved
+    _problem: Problem
     _notes: dict[str, list[str]]  # from loading each key, which `replace` does not repeat
     _file: dict[str, str]
 
     def __init__(self, model: Any = None, network: Any = None, **tables: Any) -> None:
-        self._build({"model": model, "network": network, **tables}, {}, {})
+        self._build({"model": model, "network": network, **tables}, {})
 
     def _build(
-        self, given: Mapping[str, Any], notes: Mapping[str, list[str]], file: dict[str, str]
+        self, given: Mapping[str, Any], file: dict[str, str], original: "Scenario | None" = None
     ) -> None:
+        """The keys that are not `given` are taken over from the `original`, as it loaded them."""
         for key in given:
             if key not in LOADERS:
                 raise unknown("key", key, LOADERS)
         for key, example in (("model", '"seir"'), ("network", '{ name = "us-states" }')):
-            if given.get(key) is None:
+            if given.get(key, getattr(original, key, None)) is None:
                 raise InputError(f"the scenario has no {key}; add, say, {key} = {example}")
-        state = vars(self)
-        state.update(_notes={}, _file=file)
+        self._set(_notes=dict(original._notes) if original else {}, _file=file)
         for key, (place, load, absent) in LOADERS.items():
+            if original and key not in given:
+                self._set(**{key: getattr(original, key)})
+                continue
             value = absent if given.get(key) is None else given[key]
-            with located(place), collect_warnings(notes.get(key, ())) as self._notes[key]:
-                state[key] = None if value is None else load(value)
+            kept = self._notes.get(key, ()) if isinstance(value, _Merged) else ()
+            with located(place), collect_warnings(kept) as self._notes[key]:
+                self._set(**{key: None if value is None else load(value)})
 
         earlier = [*self.network.warnings, *(n for each in self._notes.values() for n in each)]
         with collect_warnings(earlier) as warnings:
             with located("[observed]"):
                 self._fit_to_observations()
-                series_of(self)
             if self.ensemble.stochastic and self.mobility.coupling == "net-flow":
                 raise InputError(
                     "a stochastic run moves whole people who are never negative, which net-flow "
                     'does not; use coupling = "commuting" or "cohorts"'
                 )
-            state["_resolved"] = Resolved(self)
-        state["warnings"] = tuple(warnings)
+            self._set(_problem=resolve(self))
+        self._set(warnings=tuple(warnings))
+
+    def _set(self, **values: Any) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
 
     def _fit_to_observations(self) -> None:
         if self.start is None:
             dates = filter(None, (series._first_date() for series in self.observed))
-            vars(self)["start"] = min(dates, default=None)
+            self._set(start=min(dates, default=None))
         if self.days is None:
             lasts = (math.ceil(series._last_day(self.start)) for series in self.observed)
-            vars(self)["days"] = max(1, max(lasts, default=_DEFAULT_DAYS))
+            self._set(days=max(1, max(lasts, default=_DEFAULT_DAYS)))
 
     @property
     def sources(self) -> Mapping[str, str]:
@@ -127,24 +112,20 @@ class Scenario:
         A dict for a table changes only the keys that it has, and None removes a key or a table.
         A parameter, `coupling` and `away` can be named directly: `replace(beta=0.4)`.
         """
-        given = {key: getattr(self, key) for key in LOADERS}
-        notes = dict(self._notes)
+        given: dict[str, Any] = {}
         for key, value in changes.items():
             if key not in LOADERS:
                 if "model" not in changes and key not in (known := self._direct_names()):
                     raise unknown("key or parameter", key, known)
                 key, value = table_of(key), {key: value}
-            old = given[key]
-            if key == "observed" and len(old) == 1:
+            old = given.get(key, getattr(self, key))
+            if key == "observed" and isinstance(old, tuple) and len(old) == 1:
                 (old,) = old
             old = old._given() if isinstance(old, Section) else old
             if key != "network" and isinstance(old, Mapping) and isinstance(value, Mapping):
-                value = {**old, **value}
-            else:
-                del notes[key]
+                value = _Merged({**old, **value})
             given[key] = value
-            notes.setdefault(key, [])
-        return build_scenario(given, self._file, notes)
+        return build_scenario(given, self._file, self)
 
     def _direct_names(self) -> list[str]:
         return [*self.model.parameters, "coupling", "away", *LOADERS]
@@ -176,11 +157,11 @@ def table_of(name: str) -> str:
 
 
 def build_scenario(
-    given: Mapping[str, Any], file: dict[str, str], notes: Mapping[str, list[str]] | None = None
+    given: Mapping[str, Any], file: dict[str, str], original: Scenario | None = None
 ) -> Scenario:
     """A scenario that remembers the checksum of its `file`."""
     scenario = Scenario.__new__(Scenario)
-    scenario._build(given, notes or {}, file)
+    scenario._build(given, file, original)
     return scenario
 
 
@@ -192,3 +173,8 @@ def as_scenario(scenario: object) -> Scenario:
             "use pendler.read_scenario(path) or pendler.Scenario(...)"
         )
     return scenario
+
+
+def problem_of(scenario: Scenario) -> Problem:
+    """What the scenario was resolved to when it was made."""
+    return as_scenario(scenario)._problem

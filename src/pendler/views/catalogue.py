@@ -6,9 +6,9 @@ from functools import partial
 
 import pandas as pd
 
-from pendler.engine.result import Result
-from pendler.engine.run import Run
-from pendler.scenarios.measures import find_measure
+from pendler.problem.measures import find_measure
+from pendler.results.base import Result
+from pendler.results.run import Run
 from pendler.scenarios.scenario import Scenario
 from pendler.values.errors import InputError, unknown
 from pendler.views.layers import flow_layer, measure_layer, measure_title

@@ -7,9 +7,9 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from pendler.engine.result import Result
-from pendler.engine.run import Run
-from pendler.scenarios.measures import find_measure
+from pendler.problem.measures import find_measure
+from pendler.results.base import Result
+from pendler.results.run import Run
 from pendler.values.errors import InputError, unknown
 from pendler.values.network import Network
 from pendler.values.network_tables import as_ids

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pendler.scenarios.scenario import Scenario
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.views.style import INK, PALETTE, short
 from pendler.views.view import Line
 
@@ -32,9 +32,9 @@ def line_colours(lines: Sequence[Line]) -> list[str]:
 def change_spans(scenario: Scenario) -> list[Span]:
     """When and where each of the scenario's [[changes]] holds. Too many to mark gives none."""
     spans = []
-    for scope in scenario._resolved.changes:
-        parts = [f"{name} × {short(value)}" for name, value in scope.effect.scale.items()]
-        parts += [f"{name} = {short(value)}" for name, value in scope.effect.set.items()]
+    for scope in problem_of(scenario).changes:
+        parts = [f"{name} × {short(value)}" for name, value in scope.scale.items()]
+        parts += [f"{name} = {short(value)}" for name, value in scope.set.items()]
         regions = None if scope.regions.all() else list(scenario.network.ids[scope.regions])
         where = f" in {len(regions)} region{'s' * (len(regions) > 1)}" if regions else ""
         last = min(scope.until, 1e9)

@@ -2,8 +2,7 @@
 
 import pandas as pd
 
-from pendler.scenarios.observed_series import series_of
-from pendler.scenarios.scenario import Scenario
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.views.view import Chart, Line
 
 
@@ -13,11 +12,11 @@ def observed_charts(
     """From a table of residuals, a chart for each series: in all, and by region."""
     residents = pd.Series(scenario.network.population, scenario.network.ids)
     together, regional = [], []
-    for series in series_of(scenario):
+    for series in problem_of(scenario).observed:
         own = rows[rows["series"] == series.name]
         if own.empty:
             continue
-        per = series.table.per
+        per = series.per
         title, unit = f"Observed: {series.name}", f"per {per:,.0f} residents" if per else "people"
         wide = own.pivot(index="day", columns="region", values=["predicted", "observed"])
         courses = totals = [wide["predicted"], wide["observed"]]

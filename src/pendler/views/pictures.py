@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from pendler.engine.result import Result
+from pendler.results.base import Result
 from pendler.values.network import Network
 from pendler.views.curves import draw_charts, draw_panels, largest_regions
 from pendler.views.dates import Start

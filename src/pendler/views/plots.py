@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pendler.engine.result import Result
+from pendler.results.base import Result
 from pendler.scenarios.scenario import Scenario
 from pendler.values.atomic import replacing_file
 from pendler.values.errors import InputError

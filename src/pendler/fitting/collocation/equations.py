@@ -8,7 +8,7 @@ from scipy import sparse
 
 from pendler.analysis.dynamics import Dynamics
 from pendler.analysis.mixing import Mixing
-from pendler.scenarios.measures import Measure
+from pendler.problem.measures import Measure
 
 _NUDGE = 1e-100
 

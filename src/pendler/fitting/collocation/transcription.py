@@ -11,8 +11,8 @@ from pendler.engine.request import Request
 from pendler.fitting.collocation.equations import Equations
 from pendler.fitting.collocation.scheme import Scheme
 from pendler.fitting.observations import Arrays
-from pendler.scenarios.measures import find_measure
-from pendler.scenarios.scenario import Scenario
+from pendler.problem.measures import find_measure
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError
 from pendler.values.field import Field
 
@@ -69,7 +69,7 @@ class Transcription:
         self._solved, self._values = solved, values
         series = {}
         for measure, reading in zip(self._measures, self._readings, strict=True):
-            found = (levels @ reading).reshape(1, *self._request.shape(self._scenario))
+            found = (levels @ reading).reshape(1, *self._request.shape(problem_of(self._scenario)))
             series[measure.name] = (
                 np.diff(found, axis=1, prepend=0) if measure.transitions else found
             )

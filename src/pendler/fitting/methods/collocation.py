@@ -14,6 +14,7 @@ from pendler.fitting.collocation.transcription import Transcription
 from pendler.fitting.methods.gradient import approach, polish
 from pendler.fitting.objective import Objective
 from pendler.fitting.start import find_starts
+from pendler.scenarios.scenario import problem_of
 from pendler.values.errors import InputError, warn
 
 _MOST_STATES = 60
@@ -66,7 +67,7 @@ def _disagreement(objective: Objective, point: np.ndarray) -> float:
 
 def _check(objective: Objective) -> None:
     scenario = objective.predictor.scenario
-    cells = math.prod(Request(np.zeros(1), detail="pair").shape(scenario))
+    cells = math.prod(Request(np.zeros(1), detail="pair").shape(problem_of(scenario)))
     states = cells * len(scenario.model.compartments)
     faults = {
         f"is for one region or a few, up to {_MOST_STATES} states, but this has {states:,}": (

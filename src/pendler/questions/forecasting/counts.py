@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pendler.scenarios.measures import Measure, find_measure
-from pendler.scenarios.observed_series import series_of
-from pendler.scenarios.scenario import Scenario
+from pendler.problem.measures import Measure, find_measure
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError
 
 _SLACK = 1e-6  # of a day
@@ -31,7 +30,7 @@ class Counts:
     def of(cls, scenario: Scenario) -> "Counts":
         if not scenario.observed:
             raise InputError("a forecast needs observations: add [observed], or --cases FILE")
-        network, model, series = scenario.network, scenario.model, series_of(scenario)[0]
+        network, model, series = scenario.network, scenario.model, problem_of(scenario).observed[0]
         if network.population.max() <= 1:
             raise InputError("a forecast counts people, but the populations are fractions")
         places, residents = network.ids, network.population

@@ -1,33 +1,33 @@
 """Where the infections so far have left everyone."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pendler.engine.request import Request
 from pendler.engine.simulator import Simulator
+from pendler.problem.problem import Problem
 from pendler.questions.forecasting.stretch import extended, stretch
-from pendler.scenarios.scenario import Scenario
 from pendler.values.field import Field
 from pendler.values.model import Model
 
 _DRIVE = "observed_infections"
 
 
-def states_on(scenario: Scenario, infections: Field, days: np.ndarray) -> dict[str, np.ndarray]:
+def states_on(problem: Problem, infections: Field, days: np.ndarray) -> dict[str, np.ndarray]:
     """Each compartment as day × group × region, with these infections a day in place of contacts.
 
     The model does the rest: recovery, waning, vaccination, births and deaths.
     """
-    model, times = scenario.model, np.unique(days.clip(0))
+    model, times = problem.model, np.unique(days.clip(0))
     length = max(times[-1], 1)
-    driven = stretch(scenario, _driven(model), 0, length, length)
-    vars(driven).update(
-        triggers=(), mobility=driven.mobility.model_copy(update={"coupling": "none"})
-    )
-    driven._resolved.triggers, driven._resolved.imports = [], []  # the counts include those
-    initial = {k: v for k, v in scenario._resolved.fields.items() if k in model.compartments}
+    driven = stretch(problem, _driven(model), 0, length, length)
+    alone = replace(driven.mobility, coupling="none")
+    driven = replace(driven, mobility=alone, triggers=(), imports=())  # the counts include those
+    initial = {k: v for k, v in problem.fields.items() if k in model.compartments}
     simulator = Simulator(driven, Request(times, model.compartments))
     job = simulator.prepare(initial | {_DRIVE: infections})
-    batch = simulator.solve(job, "rk4", 1 / np.ceil(job.pace.total.max() + 1e-9), threads=1)
+    batch = job.solve("rk4", 1 / np.ceil(job.pace.total.max() + 1e-9), threads=1)
     rows = np.searchsorted(times, days.clip(0))
     return {name: people[0, rows].clip(0) for name, people in batch.series.items()}
 

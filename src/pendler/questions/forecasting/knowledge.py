@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pendler.engine.result import day_in_words
+from pendler.results.base import day_in_words
 from pendler.scenarios.fit import contact_rate
 from pendler.scenarios.scenario import Scenario
 from pendler.scenarios.section import day_number, day_numbers

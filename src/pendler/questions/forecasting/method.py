@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pendler.engine.result import day_in_words
 from pendler.questions.forecasting.bands import QUANTILES, Horizon, standard_deviation
 from pendler.questions.forecasting.blend import Blend
 from pendler.questions.forecasting.counts import Counts
 from pendler.questions.forecasting.knowledge import fitted, needs_a_fit
 from pendler.questions.forecasting.outlook import Memory, Outlook
+from pendler.results.base import day_in_words
 from pendler.scenarios.scenario import Scenario
 from pendler.values.errors import InputError, listing, warn
 

@@ -6,6 +6,7 @@ from collections.abc import MutableMapping
 
 import numpy as np
 
+from pendler.problem.problem import Problem
 from pendler.questions.forecasting.counts import Counts, without_gaps
 from pendler.questions.forecasting.growth import weekly_growth
 from pendler.questions.forecasting.immunity import states_on
@@ -18,8 +19,7 @@ from pendler.questions.forecasting.projection import (
 from pendler.questions.forecasting.readings import LAST_DAYS, READINGS, readings
 from pendler.questions.forecasting.response import Response
 from pendler.questions.forecasting.stretch import extended, stretch
-from pendler.scenarios.observed_series import series_of
-from pendler.scenarios.scenario import Scenario
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import listing, warn
 from pendler.values.field import Field
 
@@ -41,7 +41,11 @@ class Outlook:
     """
 
     def __init__(self, scenario: Scenario, counts: Counts, earlier: int) -> None:
-        self._scenario, self._counts, self._series = scenario, counts, series_of(scenario)[0]
+        self._scenario, self._counts, self._series = (
+            scenario,
+            counts,
+            problem_of(scenario).observed[0],
+        )
         self._model = extended(scenario.model, FACTOR, contacts=FACTOR)
         first, last = counts.known_days[[0, -1]]
         self.latest = max(1, math.floor((last - first) / 7))
@@ -61,7 +65,7 @@ class Outlook:
         if (group := self._series.group) is not None:
             self._groups = slice(group, group + 1)
         firsts = self._ends[self.starts] - FITTED_DAYS
-        self._states = states_on(scenario, self._infections(), firsts)
+        self._states = states_on(problem_of(scenario), self._infections(), firsts)
         self._check_susceptibles()
 
     def runs(self, start: int, edges: np.ndarray, memory: Memory) -> np.ndarray:
@@ -85,9 +89,9 @@ class Outlook:
             memory[key] = (total if self._series.is_total else runs).swapaxes(0, 1)
         return memory[key]
 
-    def _stretch(self, start: int, days: float) -> Scenario:
+    def _stretch(self, start: int, days: float) -> Problem:
         end = self._ends[start]
-        return stretch(self._scenario, self._model, end - FITTED_DAYS, days, end)
+        return stretch(problem_of(self._scenario), self._model, end - FITTED_DAYS, days, end)
 
     def _by_region(self, counts: np.ndarray) -> np.ndarray:
         residents = self._scenario.network.population
@@ -95,7 +99,7 @@ class Outlook:
 
     def _infections(self) -> Field:
         """The infections a day that the counts imply, from day 0 on."""
-        counts, strata = self._counts, self._scenario._resolved.strata
+        counts, strata = self._counts, problem_of(self._scenario).strata
         response = Response(self._stretch(self.latest, 1), counts.measure)
         covered = strata.population[self._groups].sum() / strata.population.sum()
         per_infection = response.weekly * covered

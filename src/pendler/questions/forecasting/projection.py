@@ -6,9 +6,9 @@ import numpy as np
 
 from pendler.engine.request import Request
 from pendler.engine.simulator import Simulator
+from pendler.problem.measures import Measure
+from pendler.problem.problem import Problem
 from pendler.questions.forecasting.response import Response
-from pendler.scenarios.measures import Measure
-from pendler.scenarios.scenario import Scenario
 from pendler.values.field import Field
 
 FACTOR = "contact_factor"
@@ -27,8 +27,8 @@ class Projector:
     Their model has the parameter FACTOR. `state` is each compartment on their day 0.
     """
 
-    past: Scenario
-    whole: Scenario
+    past: Problem
+    whole: Problem
     measure: Measure
     groups: slice
     state: dict[str, np.ndarray]
@@ -64,21 +64,21 @@ class Projector:
         susceptible = sum(self.state[name].sum(axis=0) for name in self.past.model.susceptible)
         return infections / np.maximum(susceptible - infections, infections + 1e-9)
 
-    def _simulator(self, scenario: Scenario, times: np.ndarray) -> Simulator:
-        return Simulator(scenario, Request(times, [self.measure.name]))
+    def _simulator(self, problem: Problem, times: np.ndarray) -> Simulator:
+        return Simulator(problem, Request(times, [self.measure.name]))
 
     def _run(
         self, simulator: Simulator, response: Response, rate: np.ndarray, infections: np.ndarray
     ) -> np.ndarray:
         job = simulator.prepare(self._values(response, rate, infections))
-        batch = simulator.solve(job, "rk4", 1 / np.ceil(job.pace.total.max()), threads=1)
+        batch = job.solve("rk4", 1 / np.ceil(job.pace.total.max()), threads=1)
         return batch.series[self.measure.name][:, :, self.groups].sum(axis=2).clip(0)
 
     def _values(
         self, response: Response, rate: np.ndarray, infections: np.ndarray
     ) -> dict[str, Field]:
         """The start of a wave with these infections a day, and the factor that keeps it growing."""
-        model, strata = self.past.model, self.past._resolved.strata
+        model, strata = self.past.model, self.past.strata
         people = {k: v[None] for k, v in self.state.items() if k != model.susceptible[0]}
         held = response.people(rate)
         immune = [k for k in people if k not in (*response.compartments, *model.susceptible)]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pendler.engine.timeline import Timeline
-from pendler.scenarios.scenario import Scenario
+from pendler.problem.problem import Problem
 
 # The first three share last week's counts, and differ in growth. The others place the same total by
 # the counts of the region itself, or of those that its residents meet through commuting.
@@ -23,18 +23,18 @@ _MEETINGS = 4
 
 
 def readings(
-    scenario: Scenario, week: np.ndarray, week_before: np.ndarray, last_days: np.ndarray
+    scenario: Problem, week: np.ndarray, week_before: np.ndarray, last_days: np.ndarray
 ) -> np.ndarray:
     """Last week's count, reading × region. `scenario` is the stretch of that week."""
-    own = np.array([scenario.network.population, week, week_before, last_days])
+    own = np.array([scenario.residents, week, week_before, last_days])
     totals = own.sum(axis=1, keepdims=True)
     own = np.where(totals > 0, own * week.sum() / np.where(totals > 0, totals, 1), week)
     return np.vstack([week, week, week, own[[0, 2, 3]], _among_partners(scenario, own[1:])])
 
 
-def _among_partners(scenario: Scenario, counts: np.ndarray) -> np.ndarray:
+def _among_partners(scenario: Problem, counts: np.ndarray) -> np.ndarray:
     """Let cases even out among people who share a workplace, a few times over."""
-    timeline, residents = Timeline(scenario), scenario.network.population
+    timeline, residents = Timeline(scenario), scenario.residents
     regimes = timeline.regime(np.arange(scenario.days))
     scale = np.mean(timeline.mobility().take(regimes, axis=0, mode="clip"))
     commuters = timeline.travel.matrix(regimes[-1]) * scale

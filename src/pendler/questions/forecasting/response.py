@@ -5,8 +5,8 @@ from scipy.sparse import csgraph
 
 from pendler.engine.rates import rates_of
 from pendler.engine.timeline import Timeline
-from pendler.scenarios.measures import Measure
-from pendler.scenarios.scenario import Scenario
+from pendler.problem.measures import Measure
+from pendler.problem.problem import Problem
 from pendler.values.errors import InputError
 
 
@@ -23,9 +23,9 @@ class Response:
         A week's count without growth: its events, or the people on its last day.
     """
 
-    def __init__(self, scenario: Scenario, measure: Measure) -> None:
-        model, strata = scenario.model, scenario._resolved.strata
-        rates = rates_of(scenario, Timeline(scenario).values())
+    def __init__(self, problem: Problem, measure: Measure) -> None:
+        model, strata = problem.model, problem.strata
+        rates = rates_of(problem, Timeline(problem).values())
 
         def mean(rate: np.ndarray) -> float:
             return (rate[0, 0, 0] * strata.population).sum() / strata.population.sum()

@@ -12,8 +12,8 @@ import jinja2
 import numpy as np
 
 import pendler
-from pendler.engine.result import Result
-from pendler.scenarios.scenario import Scenario
+from pendler.results.base import Result
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.views.dates import day_name
 from pendler.views.marks import change_spans
 from pendler.views.report.contents import contents
@@ -90,7 +90,7 @@ def _settings(scenario: Scenario) -> dict[str, str]:
     settings["Period"] = f"{short(scenario.days)} days" + (
         f" from {day_name(0, start)}" if start else ""
     )
-    given = {name: field.values for name, field in scenario._resolved.fields.items()}
+    given = {name: field.values for name, field in problem_of(scenario).fields.items()}
     settings["Parameters, as given"] = ", ".join(
         f"{name} = {_range(given[name]) if name in given else parameter.default}"
         for name, parameter in scenario.model.parameters.items()

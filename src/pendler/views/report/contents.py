@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 from matplotlib.colors import to_hex
 
-from pendler.engine.result import readable
+from pendler.results.base import readable
 from pendler.scenarios.scenario import Scenario
 from pendler.values.network import Network
 from pendler.views.arcs import arcs_of, backbone

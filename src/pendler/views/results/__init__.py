@@ -7,7 +7,7 @@ from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
 
-from pendler.engine.result import Result
+from pendler.results.base import Result
 from pendler.values.errors import InputError, unknown
 from pendler.views.saved import Saved
 from pendler.views.view import Layer, View

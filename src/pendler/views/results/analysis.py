@@ -8,7 +8,7 @@ import pandas as pd
 
 from pendler.analysis.result import Analysis
 from pendler.analysis.tables import equilibria_of
-from pendler.engine.result import readable
+from pendler.results.base import readable
 from pendler.scenarios.scenario import Scenario
 from pendler.views.layers import per_100k
 from pendler.views.saved import Saved

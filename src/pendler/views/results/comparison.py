@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pendler.engine.result import readable
-from pendler.engine.run import Run
 from pendler.questions.comparison import Comparison
 from pendler.questions.variants import in_words, label_of
+from pendler.results.base import readable
+from pendler.results.run import Run
 from pendler.values.network import Network
 from pendler.views.layers import PER_100K, per_100k, rate_layer, summary_layers
 from pendler.views.saved import Saved

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from pendler.engine.result import readable
 from pendler.ensembles.result import Ensemble
+from pendler.results.base import readable
+from pendler.scenarios.scenario import problem_of
 from pendler.values.network import Network
 from pendler.views.layers import measure_title, summary_layers
 from pendler.views.results import run
@@ -99,7 +100,7 @@ def _regional(ensemble: Ensemble) -> list[Chart]:
 
 
 def _telling_measure(ensemble: Ensemble) -> str:
-    kept = ensemble.scenario._resolved.measures
+    kept = problem_of(ensemble.scenario).measures
     return next((each for each in ensemble.scenario.model.infectious if each in kept), kept[0])
 
 

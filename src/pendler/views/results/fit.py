@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from pendler.engine.result import readable
 from pendler.fitting.result import Fit
+from pendler.results.base import readable
 from pendler.scenarios.scenario import Scenario
 from pendler.views.observed import observed_charts
 from pendler.views.saved import Saved

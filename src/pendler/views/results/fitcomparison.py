@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from pendler.engine.result import readable
 from pendler.questions.fit_comparison import FitComparison
 from pendler.questions.variants import in_words, label_of
+from pendler.results.base import readable
 from pendler.views.observed import observed_charts
 from pendler.views.results import comparison as of_runs
 from pendler.views.saved import Saved

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pendler.engine.result import readable
 from pendler.questions.forecast import Forecast
+from pendler.results.base import readable
 from pendler.scenarios.scenario import Scenario
 from pendler.scenarios.section import day_numbers
 from pendler.views.layers import rate_layer

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from pendler.engine.result import day_in_words, readable
-from pendler.engine.run import Run
+from pendler.results.base import day_in_words, readable
+from pendler.results.run import Run
 from pendler.values.errors import InputError
 from pendler.views.layers import measure_layer, measure_title, summary_layers
 from pendler.views.observed import observed_charts

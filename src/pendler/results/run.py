@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pendler.engine.request import Batch
-from pendler.engine.result import Result, Table, dates_of, day_in_words, day_index, readable
 from pendler.engine.simulator import Simulator
-from pendler.scenarios.measures import find_measure
-from pendler.scenarios.scenario import Scenario, as_scenario
+from pendler.problem.measures import find_measure
+from pendler.results.base import Result, Table, dates_of, day_in_words, day_index, readable
+from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
 from pendler.values.errors import InputError, collect_warnings, listing, warn
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _ROWS_AT_ONCE = 16_384
 def run_scenario(scenario: Scenario) -> "Run":
     """Solve a scenario's equations, whatever its [ensemble] says."""
     with collect_warnings(as_scenario(scenario).warnings) as warnings:
-        batch = Simulator(scenario).run()
+        batch = Simulator(problem_of(scenario)).run()
         if not batch.peak.any():
             warn("nobody is ever infectious; give [initial] some cases, such as I = 10")
     return Run(scenario, batch, warnings)
@@ -40,12 +40,12 @@ class Run(Result):
 
     def __init__(self, scenario: Scenario, batch: Batch, warnings: Iterable[str]) -> None:
         self.scenario, self.warnings, self._batch = scenario, tuple(warnings), batch
-        self._groups = scenario._resolved.axes.groups
+        self._groups = problem_of(scenario).groups
         self._series = {name: values[0] for name, values in batch.series.items()}
 
     @cached_property
     def _ids(self) -> pd.Index:
-        kept = self.scenario._resolved.kept_regions
+        kept = problem_of(self.scenario).kept_regions
         return self.scenario.network.ids[slice(None) if kept is None else kept].rename("region")
 
     @property
@@ -67,7 +67,7 @@ class Run(Result):
                 f"this run kept {listing(self._series, 20)}; to keep {name!r}, "
                 "name it under [output] measures"
             )
-        groups = slice(None) if group is None else [self.scenario._resolved.axes.group(group)]
+        groups = slice(None) if group is None else [problem_of(self.scenario).group(group)]
         values = sum(self._series[part][:, groups].sum(axis=1) for part in parts)
         return pd.DataFrame(values, index=self.days, columns=self._ids, copy=False)
 

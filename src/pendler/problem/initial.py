@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
-from pendler.scenarios.groups import Strata
+from pendler.problem.problem import Problem, Strata
 from pendler.values.errors import InputError, warn
 from pendler.values.field import Field
 from pendler.values.model import Model
@@ -30,8 +29,9 @@ def initial_state(
     return {name: state[name] for name in model.compartments}
 
 
-def check_initial(model: Model, fields: Mapping[str, Field], strata: Strata, ids: pd.Index) -> None:
+def check_initial(problem: Problem) -> None:
     """Refuse a state that is negative, or that does not add up to the population."""
+    model, fields, strata, ids = problem.model, problem.fields, problem.strata, problem.ids
     for name in fields.keys() & model.compartments:
         if len(fields[name].days) > 1:
             raise InputError(f"{name} has several times; later cases are [[imports]]")
@@ -40,7 +40,8 @@ def check_initial(model: Model, fields: Mapping[str, Field], strata: Strata, ids
     name = model.susceptible[0]
     residents = strata.population
     rest = initial_state(model, fields, strata)[name][0]
-    for group, region in np.argwhere(rest < -1e-9 * residents)[:1]:
+    if len(overdrawn := np.argwhere(rest < -1e-9 * residents)):
+        group, region = overdrawn[0]
         have = residents[group, region]
         raise InputError(
             f"region {ids[region]} starts with {have - rest[group, region]:,.10g} people outside "
@@ -50,7 +51,8 @@ def check_initial(model: Model, fields: Mapping[str, Field], strata: Strata, ids
         return
     gap = np.nan_to_num(by_group(fields[name].values[0, 0], strata) - rest)
     rounding = np.minimum(len(model.compartments) / 2, 1e-3 * residents) + 1e-6 * residents
-    for group, region in np.argwhere(abs(gap) > rounding)[:1]:
+    if len(unequal := np.argwhere(abs(gap) > rounding)):
+        group, region = unequal[0]
         have = residents[group, region]
         raise InputError(
             f"the compartments of region {ids[region]} add up to "

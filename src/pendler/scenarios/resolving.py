@@ -1,0 +1,250 @@
+"""From what the user said to the Problem, with every name and number checked against the others."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pendler.problem.initial import by_group, check_initial
+from pendler.problem.measures import find_measure
+from pendler.problem.problem import (
+    Change,
+    Import,
+    Mobility,
+    ObservedStart,
+    Problem,
+    Solver,
+    Trigger,
+    check_away,
+)
+from pendler.scenarios import events
+from pendler.scenarios.groups import stratify
+from pendler.scenarios.loading import Tables
+from pendler.scenarios.mobility import Matrix
+from pendler.scenarios.observed_initial import Outset
+from pendler.scenarios.observed_series import lay_out_series
+from pendler.scenarios.quantities import Axes
+from pendler.scenarios.section import day_number, day_numbers
+from pendler.values.errors import InputError, located, unknown, warn
+from pendler.values.field import Field
+from pendler.values.network import Network
+
+
+def resolve(tables: Tables) -> Problem:
+    problem = _Resolver(tables).problem()
+    with located("[initial]"):
+        if problem.observed_start:
+            start = Outset(problem).fields(problem.fields)
+            problem = replace(problem, fields={**problem.fields, **start})
+        check_initial(problem)
+    return problem
+
+
+class _Resolver:
+    def __init__(self, tables: Tables) -> None:
+        self.tables, self.model = tables, tables.model
+        with located("[groups]"):
+            groups = tables.groups.names if tables.groups else ()
+            self.axes = Axes(tables.network.ids, groups, tables.start)
+            self.strata = stratify(tables.groups, tables.network, self.axes)
+
+    def problem(self) -> Problem:
+        tables, solver = self.tables, self.tables.solver
+        with located("[observed]"):
+            observed = lay_out_series(tables, self.axes, self.strata)
+        with located("[parameters]"):
+            fields = self._parameters()
+        with located("[mobility]"):
+            fields |= self._mobility_fields()
+            mobility = self._mobility()
+        changes = self._each("[[changes]]", tables.changes, self._change)
+        if len(tables.triggers) > 4:
+            raise InputError("[[triggers]]: a run takes up to 4 triggers")
+        triggers = self._each("[[triggers]]", tables.triggers, self._trigger)
+        imports = self._each("[[imports]]", tables.imports, lambda each: [*self._imports(each)])
+        with located("[output]"):
+            output = self._output()
+        with located("[initial]"):
+            fields |= self._initial()
+            observed_start = self._observed_start()
+        return Problem(
+            model=self.model,
+            days=tables.days,
+            start=tables.start,
+            ids=self.axes.ids,
+            groups=self.axes.groups,
+            residents=tables.network.population,
+            strata=self.strata,
+            fields=fields,
+            mobility=mobility,
+            changes=changes,
+            triggers=triggers,
+            imports=tuple(each for entry in imports for each in entry),
+            solver=Solver(solver.method, solver.step, solver.tolerance, tables.ensemble.seed),
+            observed=observed,
+            observed_start=observed_start,
+            **output,
+        )
+
+    @staticmethod
+    def _each(table: str, entries: tuple[Any, ...], resolved: Any) -> tuple[Any, ...]:
+        found = []
+        for number, entry in enumerate(entries, 1):
+            with located(f"{table} {number}"):
+                found.append(resolved(entry))
+        return tuple(found)
+
+    def _parameters(self) -> dict[str, Field]:
+        fields = {}
+        for name, quantity in self.tables.parameters.items():
+            if name not in self.model.parameters:
+                raise unknown("parameter", name, self.model.parameters)
+            with located(name):
+                fields[name] = self.axes.field(name, quantity)
+        for name, parameter in self.model.parameters.items():
+            if name not in fields and parameter.default is None:
+                raise InputError(f"{name} is missing, and the model has no default for it")
+        days = np.unique(np.concatenate([[0], *(field.days for field in fields.values())]))
+        values = {name: field.on(days) for name, field in fields.items()}
+        self.model.check(self.model.with_defaults(values | {"population": self.strata.population}))
+        return fields
+
+    def _mobility_fields(self) -> dict[str, Field]:
+        with located("away"):
+            away = self.axes.field("away", self.tables.mobility.away)
+        check_away(away.values)
+        return {"mobility": Field.constant(self.tables.mobility.scale), "away": away}
+
+    def _mobility(self) -> Mobility:
+        table, series = self.tables.mobility, None
+        if table.series is not None:
+            with located("series"):
+                series = self.axes.field("mobility", table.series, missing=np.nan)
+                if (series.values < 0).any() or series.values.shape[2] > 1:
+                    raise InputError("factors must not be negative, nor differ by group")
+        matrices = sorted(map(self._matrix, table.matrices), key=lambda dated: dated[0])
+        commuters = self.tables.network.matrix
+        return Mobility(table.coupling, commuters, (*matrices,), table.weekly, series, table.drift)
+
+    def _matrix(self, matrix: Matrix) -> tuple[float, sparse.csr_array]:
+        network = self.tables.network
+        with located(f"matrices: from {matrix.start}"):
+            ends = {}
+            for end in ("origin", "destination"):
+                codes, names = matrix.flows[end].factorize()
+                ends[end] = network.ids[self.axes.regions(names, "[mobility] matrices")][codes]
+            replaced = Network(network.regions, matrix.flows.assign(**ends))
+            return day_number(matrix.start, self.axes.start), replaced.matrix
+
+    def _change(self, change: events.Change) -> Change:
+        start = day_number(change.start, self.axes.start)
+        until = np.inf if change.until is None else day_number(change.until, self.axes.start)
+        if until <= start:
+            raise InputError(f"until (day {until:g}) must come after from (day {start:g})")
+        return Change(**self._effect(change), start=start, until=until)
+
+    def _trigger(self, trigger: events.Trigger) -> Trigger:
+        if len(find_measure(self.model, trigger.measure).compartments) > 1:
+            raise InputError("a run takes up to 4 triggers, each on a flow or compartment")
+        residents = self.tables.network.population
+        unit = residents / trigger.per if trigger.per else np.ones(len(residents))
+        return Trigger(
+            **self._effect(trigger),
+            measure=trigger.measure,
+            window=trigger.window,
+            above=trigger.above * unit,
+            days=trigger.days,
+        )
+
+    def _effect(self, effect: events.Effect) -> dict[str, Any]:
+        changeable = [*self.model.parameters, "away", "mobility"]
+        names = [*effect.scale, *effect.set]
+        for name in names:
+            if name not in changeable:
+                raise unknown("parameter", name, changeable)
+        self.model.check(effect.set)
+        groups = regions = np.ones(1, dtype=bool)
+        if effect.groups:
+            if "mobility" in names and (effect.regions or isinstance(effect, events.Trigger)):
+                raise InputError("mobility can change for some groups, or some regions, not both")
+            chosen = [self.axes.group(name) for name in effect.groups]
+            groups = np.isin(np.arange(len(self.axes.groups)), chosen)
+        if effect.regions:
+            regions = np.zeros(len(self.axes.ids), dtype=bool)
+            regions[self.axes.regions(effect.regions, "regions")] = True
+        return {"scale": effect.scale, "set": effect.set, "groups": groups, "regions": regions}
+
+    def _imports(self, entry: events.Import) -> Iterator[Import]:
+        compartment = entry.compartment or next(iter(self.model.infectious))
+        choices = [name for name in self.model.compartments if name != self.model.susceptible[0]]
+        if compartment not in choices:
+            raise unknown("compartment for imported cases", compartment, choices)
+        if entry.file is not None:
+            days = day_numbers(entry.file.index, self.axes.start)
+            cases = np.zeros((len(days), 1, len(self.axes.ids)))
+            single = cases.shape[2] == entry.file.shape[1] == 1
+            regions = [0] if single else self.axes.regions(entry.file.columns, "[[imports]]")
+            cases[:, 0, regions] = entry.file.fillna(0)
+        else:
+            days = np.array([day_number(entry.day or 0, self.axes.start)])
+            cases = self.axes.field("cases", entry.cases, missing=0).values[:, 0]
+        if (cases < 0).any() or len(cases) != len(days):
+            raise InputError("cases must not be negative, and cases by date go under `file`")
+        last, residents = self.tables.days, self.strata.population
+        for day, people in zip(days, by_group(cases, self.strata), strict=True):
+            if day < 0 and people.any():
+                raise InputError(f"cases are imported {-day:g} days before the start")
+            if (excess := (people > residents).any(axis=0)).any():
+                raise InputError(f"more cases than residents in {self.axes.ids[excess.argmax()]}")
+            if day > last and people.any():
+                warn(f"[[imports]] after day {last:g}, when the run ends, have no effect")
+            elif people.any():
+                yield Import(day, compartment, np.broadcast_to(people, residents.shape))
+
+    def _output(self) -> dict[str, Any]:
+        output = self.tables.output
+        names = output.measures or (*self.model.compartments, "infections")
+        kept = np.unique(self.axes.regions(output.regions, "[output]")) if output.regions else None
+        return {
+            "times": self._times(),
+            "measures": tuple(dict.fromkeys(find_measure(self.model, k).name for k in names)),
+            "kept_regions": kept,
+        }
+
+    def _times(self) -> np.ndarray:
+        output, days = self.tables.output, self.tables.days
+        if output.times is None:
+            every = output.every or 1
+            if days / every > 1e7:
+                raise InputError(f"every {every:g} days makes more than 10 million times")
+            times = (np.arange(int(days / every) + 1) * every).round(9)
+            return np.append(times[times < days], days)
+        times = np.unique([day_number(time, self.axes.start) for time in output.times])
+        if len(outside := times[(times < 0) | (times > days)]):
+            raise InputError(f"times: day {outside[0]:g} is outside the run, days 0 to {days:g}")
+        return times
+
+    def _initial(self) -> dict[str, Field]:
+        fields = {}
+        for name, quantity in self._given_initial().items():
+            if name not in self.model.compartments:
+                raise unknown("compartment", name, self.model.compartments)
+            if not isinstance(quantity, str):
+                with located(name):
+                    missing = np.nan if name == self.model.susceptible[0] else 0
+                    fields[name] = self.axes.field(name, quantity, missing=missing)
+        return fields
+
+    def _observed_start(self) -> ObservedStart | None:
+        given = self._given_initial()
+        asked = frozenset(name for name, quantity in given.items() if isinstance(quantity, str))
+        if not asked and not isinstance(self.tables.initial, str):
+            return None
+        if not self.tables.observed:
+            raise InputError('"observed" needs an [observed] table')
+        return ObservedStart(asked, frozenset(given) - asked)
+
+    def _given_initial(self) -> dict[str, Any]:
+        return {} if isinstance(self.tables.initial, str) else dict(self.tables.initial)
