@@ -1,5 +1,6 @@
 """A line of public_surface.txt is a promise: add lines, and never remove or change one."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +14,10 @@ PROMISED = set(Path(__file__).with_name("public_surface.txt").read_text("utf-8")
 
 
 def test_nothing_that_was_promised_is_gone():
-    assert sorted(PROMISED - set(surface())) == []
+    present = set(surface())
+    # An argument that has gained a default still takes what callers gave it.
+    present |= {re.sub(r", default .*", ", required", line) for line in present}
+    assert sorted(PROMISED - present) == []
 
 
 def test_nothing_is_public_by_accident():

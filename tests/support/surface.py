@@ -14,7 +14,7 @@ from pendler.scenarios.section import Section
 
 def arguments(name, function):
     for position, each in enumerate(inspect.signature(function).parameters.values()):
-        if each.name == "self":
+        if each.name == "self" or each.name.startswith("_"):
             continue
         if each.kind is each.VAR_KEYWORD:
             for options in typing.get_args(each.annotation):

@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 class FrozenDict(dict[str, Any]):
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        raise TypeError("a scenario is frozen: scenario.replace(...) makes a changed copy")
+        raise TypeError("a scenario is frozen, as is its model: scenario.replace(...) makes a copy")
 
     __setitem__ = __delitem__ = __ior__ = _refuse
     clear = pop = popitem = setdefault = update = _refuse

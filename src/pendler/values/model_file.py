@@ -8,15 +8,17 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from pendler.values.errors import InputError, unknown
 from pendler.values.formats import FORMAT, check_format
-from pendler.values.model import Model, model_from_table
-from pendler.values.model_lines import ModelText
+from pendler.values.model import Model
+from pendler.values.model_reading import ModelText
 
 _FOLDER = Path(__file__).parents[1] / "models"
-_REQUIRED = ("compartments", "transitions", "infectious")
-_KEYS = (*_REQUIRED, "format", "name", "description", "stay_home", "parameters")
+_REQUIRED = ("compartments", "transitions")
+_TABLES = ("infectious", "forces", "parameters", "stages", "initial")
+_KEYS = (*_REQUIRED, *_TABLES, "format", "name", "description", "stay_home", "not_people")
 _LARGEST = 1_000_000  # bytes
 
 
@@ -75,17 +77,19 @@ def _read(path: Path, *, builtin: bool) -> Model:
         if len(content) > _LARGEST:
             raise InputError(f"{path}: a model file may have {_LARGEST:,} bytes; this has more")
         wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # PowerShell's >
-        name = f"model {path.stem!r}" if builtin else str(path)
-        text = ModelText(name, content.decode("utf-16" if wide else "utf-8-sig"))
+        decoded = content.decode("utf-16" if wide else "utf-8-sig")
     except OSError as error:
         raise InputError(f"cannot read the model file {path}: {error.strerror}") from None
     except UnicodeDecodeError:
         raise InputError(f"{path}: a model file must be saved as UTF-8") from None
-    sources = {} if builtin else {path.name: hashlib.sha256(content).hexdigest()}
-    return model_from_table({"name": path.stem} | _table(text), text, sources, builtin=builtin)
+    if builtin:
+        text = ModelText(f"model {path.stem!r}", decoded, builtin=True)
+    else:
+        text = ModelText(str(path), decoded, {path.name: hashlib.sha256(content).hexdigest()})
+    return Model(**({"name": path.stem} | _table(text)), _text=text)
 
 
-def _table(text: ModelText) -> dict[str, object]:
+def _table(text: ModelText) -> dict[str, Any]:
     try:
         table = tomllib.loads(text.text)
     except (ValueError, RecursionError) as error:
@@ -93,14 +97,14 @@ def _table(text: ModelText) -> dict[str, object]:
         line = text.text.rstrip().split("\n")[int(number[1]) - 1 if number else -1 :][:1]
         shown = "".join(line).strip()[:200]
         raise InputError(f"{text.name}: not valid TOML: {error}\n    {shown}") from None
-    with text.showing("format", "format"):
-        check_format(table.get("format", FORMAT))
+    with text.showing("format", written="format"):
+        check_format(table.pop("format", FORMAT))
     for key in table:
         if key not in _KEYS:
-            with text.showing(key, key):
+            with text.showing(key, written=key):
                 raise unknown("key", key, _KEYS)
     for key in _REQUIRED:
         if key not in table:
-            with text.showing(key, key, f"{key} = ..."):
+            with text.showing(key, written=f"{key} = ..."):
                 raise InputError(f"{key} is missing; a list must stand above the first [table]")
     return table

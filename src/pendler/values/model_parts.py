@@ -1,14 +1,17 @@
-"""What a model is made of, each read from one line: parameters and transitions."""
+"""What a model is made of, each read from one line and checked: parameters and transitions."""
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, Literal, cast
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from pendler.values.errors import InputError, unknown
-from pendler.values.expression import Expression, without_factor
+from pendler.values.expression import Expression, rounding_error, without_factor
 
 Kind = Literal["infection", "rate", "birth", "fixed"]
 
@@ -33,13 +36,14 @@ class Transition:
 
     People a day, by kind: "infection", rate × force of infection × source; "rate", rate × source;
     "birth", rate × the current population; "fixed", the rate itself, but no more than the source
-    holds.
+    holds. `force` names the force of an infection.
     """
 
     source: str | None
     target: str | None
     kind: Kind
     rate: Expression
+    force: str | None = None
 
     @property
     def name(self) -> str:
@@ -54,43 +58,45 @@ class Transition:
 def written_rate(transition: Transition) -> str:
     """The part of a transition's line after the colon."""
     rate = transition.rate.text
-    if transition.kind == "infection":
-        return "infection" if rate == "1" else f"{rate} * infection"
+    if transition.force:
+        return transition.force if rate == "1" else f"{rate} * {transition.force}"
     return f"{rate} {_FIXED}" if transition.kind == "fixed" else rate
 
 
-def parse_transition(line: object) -> Transition:
-    """Read a line such as "E -> I: sigma"."""
-    if isinstance(line, Transition):
-        return line
+def parse_transition(line: object, forces: Collection[str], own: frozenset[str]) -> Transition:
+    """Read a line such as "E -> I: sigma", in a model with these `forces` and `own` names."""
+    line = str(line) if isinstance(line, Transition) else line
     parts = _TRANSITION.fullmatch(line) if isinstance(line, str) and len(line) < 1000 else None
     if not parts:
         raise InputError('a transition is one short line, "FROM -> TO: RATE"')
     source, target, text = (" ".join(part.split()) for part in parts.groups())
     if source == target:
         raise InputError("a transition must lead from one compartment to another, in or out")
-    rate = Expression(text.removesuffix(_FIXED).strip())
+    rate = Expression(text.removesuffix(_FIXED).strip(), own)
     kind: Kind = "fixed" if text.endswith(_FIXED) else "rate" if source else "birth"
-    if "infection" in rate.names:
-        if kind != "rate" or not target:
-            raise InputError('an infection reads "FROM -> TO: infection", with both compartments')
-        kind, rate = "infection", without_factor(rate, "infection")
-    return Transition(source or None, target or None, kind, rate)
+    used = [force for force in forces if force in rate.names]
+    if not used:
+        return Transition(source or None, target or None, kind, rate)
+    if len(used) > 1:
+        raise InputError(f"an infection has one force; give {' and '.join(used)} a line each")
+    if kind != "rate" or not target:
+        raise InputError(f'an infection reads "FROM -> TO: {used[0]}", with both compartments')
+    return Transition(source, target, "infection", without_factor(rate, used[0]), used[0])
 
 
-def parse_rate(given: object) -> Expression:
+def parse_rate(given: object, own: frozenset[str]) -> Expression:
     """Read arithmetic or a plain number."""
     if isinstance(given, Expression):
-        return given
+        return Expression(given.text, own)
     if isinstance(given, str):
-        return Expression(" ".join(given.split()))
+        return Expression(" ".join(given.split()), own)
     return Expression(repr(_number(given, "a rate")))
 
 
-def parse_parameter(given: object) -> Parameter:
+def parse_parameter(given: object, own: frozenset[str]) -> Parameter:
     """Read a default alone (a number, arithmetic or None), or a table that says more."""
     if isinstance(given, Parameter):
-        return given
+        given = parameter_table(given)
     table = given if isinstance(given, Mapping) else {"default": given}
     keys = [field.name for field in fields(Parameter)]
     for key in table:
@@ -98,7 +104,7 @@ def parse_parameter(given: object) -> Parameter:
             raise unknown("key", key, keys)
     default = table.get("default")
     if isinstance(default, str):
-        default = parse_rate(default)
+        default = parse_rate(default, own)
     elif default is not None:
         default = _number(default, "the default")
     limits = _pair(table.get("range", (0, math.inf)), "range")
@@ -116,6 +122,35 @@ def parameter_table(parameter: Parameter) -> dict[str, Any]:
         "default": str(default) if isinstance(default, Expression) else default
     }
     return {key: value for key, value in table.items() if value not in (None, "")}
+
+
+def check_range(name: str, values: np.ndarray, low: float, high: float) -> None:
+    """Refuse values of a parameter that lie outside its range."""
+    wrong = ~(np.isfinite(values) & (values >= low) & (values <= high))
+    if wrong.any():
+        limits = (
+            f"between {low:g} and {high:g}" if high < np.inf else f"finite and at least {low:g}"
+        )
+        raise InputError(f"{name} must be {limits}, not {values[wrong].flat[0]:.10g}")
+
+
+def check_rate(rate: Expression, values: Mapping[str, ArrayLike]) -> None:
+    """Refuse a rate that is negative or not finite, if `values` has all that it reads."""
+    if not rate.names <= values.keys():
+        return
+    result = np.asarray(rate(values))
+    wrong = ~(np.isfinite(result) & (result >= -rounding_error(rate, values)))
+    if not wrong.any():
+        return
+    at = np.argmax(wrong)
+    used = {name: np.broadcast_to(values[name], wrong.shape).flat[at] for name in rate.names}
+    given = ", ".join(f"{name} = {used[name]:.10g}" for name in sorted(used))
+    fault = "negative" if np.isfinite(result.flat[at]) else "not finite"
+    hint = "; shares must not add up to more than 1" if re.search(r"\b1 ?[-−]", rate.text) else ""
+    raise InputError(
+        f"the rate is {fault} ({result.flat[at]:.6g}){given and f' with {given}'}"
+        f"{hint if fault == 'negative' else ''}"
+    )
 
 
 def text_of(given: object, what: str) -> str:
