@@ -10,6 +10,7 @@ import cyclopts
 
 import pendler
 from pendler.values.errors import InputError, PendlerWarning
+from pendler.values.inputs import one_command
 
 _COMMANDS = {
     "demo": "Run an outbreak on the US counties, with and without commuting.",
@@ -48,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # its encoding may lack a region's letters
             stream.reconfigure(errors="replace")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), one_command():
         _print_warnings_plainly()
         try:
             commands()(arguments, exit_on_error=False, print_error=False)

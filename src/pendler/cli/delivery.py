@@ -36,7 +36,7 @@ class Delivery:
     def folder(self, command: str) -> Path:
         """Where results will go. Call it first, so that a refusal comes before the work."""
         folder = self.out or Path(f"pendler-{command}")
-        check_destination(folder)
+        check_destination(folder, command)
         return folder
 
     def deliver(self, result: Result, folder: Path) -> None:

@@ -5,20 +5,21 @@ import json
 import math
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
 import pendler
-from pendler.output.scenario_file import write_scenario
+from pendler.output.scenario_file import INPUTS, write_scenario
 from pendler.output.tables import write_table
 from pendler.results.base import Result
 from pendler.scenarios.scenario import Scenario
 from pendler.values.atomic import DRAFT, replacing_folder
 from pendler.values.errors import InputError, collect_warnings, listing, located, unknown
 from pendler.values.formats import FORMAT, check_format
+from pendler.values.inputs import check_replaceable
 
 SUMMARY = "summary.json"
 TableFormat = Literal["csv", "parquet"]
@@ -34,14 +35,15 @@ def save(
     """Write a result's tables, summary, scenario, pictures and report, all or none of them.
 
     The folder must be new, empty, or hold an earlier result, which is replaced. Files that
-    Pendler did not write there are kept.
+    Pendler did not write there are kept. A folder that the result was read from is refused, unless
+    the result is a rerun of its scenario by the same verb.
     """
     folder = Path(folder)
     if not isinstance(result, Result):
         raise InputError(f"save takes the result of a run, not {type(result).__name__}")
     if tables not in ("csv", "parquet"):
         raise unknown("format of tables", tables, ("csv", "parquet"))
-    check_destination(folder)
+    check_destination(folder, result._command, result.scenario.sources.values())
     with replacing_folder(folder, last=SUMMARY) as draft:
         with collect_warnings() as warnings:
             for name, table in result._tables().items():
@@ -64,18 +66,28 @@ def save(
     return folder
 
 
-def check_destination(folder: Path) -> None:
-    """Refuse a folder with someone else's work in it. Worth asking before a long run."""
+def check_destination(folder: Path, command: str, inputs: Collection[str] = ()) -> None:
+    """Refuse a folder with someone else's work in it, or with an input that would be lost.
+
+    `inputs` are checksums. It is worth asking before a long run.
+    """
     if not folder.exists():
         return
     if not folder.is_dir():
         raise InputError(f"{folder} is a file, but results need a folder")
     names = sorted(path.name for path in folder.iterdir() if not path.name.startswith(DRAFT))
-    if names and read_summary(folder) is None:
+    earlier = read_summary(folder) or {}
+    if names and not earlier:
         raise InputError(
             f"{folder} holds files that Pendler did not write ({listing(names, 3)}), so it will "
             "not overwrite it; choose a new or empty folder"
         )
+    lost = [SUMMARY, *earlier.get("files", ())]
+    if earlier.get("command") == command:  # a rerun stores the scenario that it read again
+        lost = [
+            name for name in lost if not (name.endswith(".toml") or name.startswith(f"{INPUTS}/"))
+        ]
+    check_replaceable((folder / name for name in lost), inputs)
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:

@@ -13,7 +13,7 @@ from pendler.output.tables import write_table
 from pendler.scenarios.loading import LOADERS, SINGLE_REGION
 from pendler.scenarios.scenario import Scenario, as_scenario
 from pendler.scenarios.section import Section
-from pendler.values.atomic import replacing_file
+from pendler.values.atomic import drafting, replacing_file
 from pendler.values.formats import FORMAT
 from pendler.values.model import Model
 from pendler.values.network import Network
@@ -76,15 +76,11 @@ class _Store:
     def _file(self, name: str, write: Callable[[Path], object]) -> str:
         """Write a file, under another name if that one holds something else."""
         path = self._folder / INPUTS / "".join(c if c.isalnum() or c in "._" else "-" for c in name)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".pendler-{os.getpid()}-{id(self)}-{path.name}")
-        try:
+        with drafting(path) as draft:
             write(draft)
             if path.exists() and _digest(path) != (digest := _digest(draft)):
                 path = path.with_stem(f"{path.stem}-{digest[:10]}")
             draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
         return f"{INPUTS}/{path.name}"
 
 

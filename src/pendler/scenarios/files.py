@@ -1,7 +1,6 @@
 """Reading a scenario file."""
 
 import codecs
-import hashlib
 import os
 import tomllib
 from pathlib import Path
@@ -11,6 +10,7 @@ from pendler.scenarios.paths import relative_to
 from pendler.scenarios.scenario import Scenario, build_scenario
 from pendler.values.errors import InputError, located
 from pendler.values.formats import FORMAT, check_format
+from pendler.values.inputs import checksum
 
 _LARGEST = 64 * 2**20
 
@@ -44,12 +44,12 @@ def parse_scenario(path: Path) -> tuple[dict[str, Any], dict[str, str]]:
         except (ValueError, RecursionError) as error:
             raise InputError(f"is not valid TOML: {error}") from None
         check_format(tables.pop("format", FORMAT))
-    return tables, {path.name: hashlib.sha256(content).hexdigest()}
+    return tables, {path.name: checksum(path, content)}
 
 
 def scenario_in(
-    path: Path, tables: dict[str, Any], checksum: dict[str, str], *, confined: bool = False
+    path: Path, tables: dict[str, Any], checksums: dict[str, str], *, confined: bool = False
 ) -> Scenario:
     """The scenario that these tables describe, as if they stood in the file `path`."""
     with located(path), relative_to(path.parent, confined=confined):
-        return build_scenario(tables, checksum)
+        return build_scenario(tables, checksums)

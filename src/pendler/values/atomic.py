@@ -1,39 +1,77 @@
 """Files and folders that appear whole or not at all."""
 
 import ctypes
+import fcntl
+import glob
 import os
 import secrets
 import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from pendler.values.errors import InputError
+from pendler.values.inputs import check_replaceable
 
 # Names with this prefix are Pendler's unfinished work, and nobody else's.
 DRAFT = ".pendler-"
+_EARLIER = f"{DRAFT}earlier"
 
 
 @contextmanager
-def _drafting(target: Path) -> Iterator[Path]:
-    draft = target.with_name(f"{DRAFT}{secrets.token_hex(4)}-{target.name[-100:]}")
+def drafting(target: Path, *, folder: bool = False) -> Iterator[Path]:
+    """An empty, hidden file or folder beside `target`, which is gone afterwards.
+
+    It is locked meanwhile. The lock ends with the process, so the next writer of `target` can
+    tell a draft that a kill left behind, and clears it.
+    """
+    name = target.name[-100:]
+    draft = target.with_name(f"{DRAFT}{secrets.token_hex(4)}-{name}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
+        for earlier in target.parent.glob(f"{DRAFT}{'[0-9a-f]' * 8}-{glob.escape(name)}"):
+            _clear_if_abandoned(earlier)
+        (draft.mkdir if folder else draft.touch)()
+        with _locking(draft):
+            yield draft
     except OSError as error:
         raise InputError(f"{target}: cannot be written: {error.strerror or error}") from None
     finally:
-        if os.path.isdir(draft):  # noqa: PTH112 (never raises)
-            shutil.rmtree(draft, ignore_errors=True)
-        elif os.path.lexists(draft):
-            draft.unlink()
+        _remove(draft)
+
+
+@contextmanager
+def _locking(path: Path) -> Iterator[bool]:
+    """Yield whether the lock was free. Some network file systems have none."""
+    with ExitStack() as stack:
+        try:
+            stack.callback(os.close, descriptor := os.open(path, os.O_RDONLY))
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            locked = True
+        except OSError:
+            locked = False
+        yield locked
+
+
+def _clear_if_abandoned(draft: Path) -> None:
+    with _locking(draft) as abandoned:
+        # One that was killed in the middle of `_fill` holds the only copy of some files.
+        if abandoned and not os.path.lexists(draft / _EARLIER):
+            _remove(draft)
+
+
+def _remove(draft: Path) -> None:
+    shutil.rmtree(draft, ignore_errors=True)
+    with suppress(OSError):
+        draft.unlink()
 
 
 @contextmanager
 def replacing_file(target: Path) -> Iterator[Path]:
     """Yield a path to write, which takes the place of `target` if all goes well."""
-    with _drafting(target) as draft:
+    check_replaceable([target])
+    with drafting(target) as draft:
         yield draft
         draft.replace(target)
 
@@ -43,8 +81,7 @@ def replacing_folder(target: Path, last: str) -> Iterator[Path]:
     """The same for a folder. If it has to be filled in place, the file `last` comes last."""
     target = target.resolve()
     in_place = target.is_dir() and (target == Path.cwd() or os.path.ismount(target))
-    with _drafting(target / "draft" if in_place else target) as draft:
-        draft.mkdir()
+    with drafting(target / "draft" if in_place else target, folder=True) as draft:
         yield draft
         if in_place:  # renaming it would strand the shell that stands in it
             _fill(target, draft, last)
@@ -62,10 +99,10 @@ def replacing_folder(target: Path, last: str) -> Iterator[Path]:
 
 def _fill(target: Path, draft: Path, last: str) -> None:
     fresh = sorted(draft.iterdir(), key=lambda path: path.name == last)
-    earlier = draft / f"{DRAFT}earlier"
+    earlier = draft / _EARLIER
     earlier.mkdir()
     for path in sorted(target.iterdir(), key=lambda path: path.name != last):
-        if path != draft:
+        if not (path.name.startswith(DRAFT) and path.is_dir()):
             path.rename(earlier / path.name)
     for path in fresh:
         path.rename(target / path.name)

@@ -1,7 +1,6 @@
 """Model files: the built-in ones and a user's own."""
 
 import codecs
-import hashlib
 import os
 import re
 import tomllib
@@ -12,6 +11,7 @@ from typing import Any
 
 from pendler.values.errors import InputError, unknown
 from pendler.values.formats import FORMAT, check_format
+from pendler.values.inputs import checksum
 from pendler.values.model import Model
 from pendler.values.model_reading import ModelText
 
@@ -85,7 +85,7 @@ def _read(path: Path, *, builtin: bool) -> Model:
     if builtin:
         text = ModelText(f"model {path.stem!r}", decoded, builtin=True)
     else:
-        text = ModelText(str(path), decoded, {path.name: hashlib.sha256(content).hexdigest()})
+        text = ModelText(str(path), decoded, {path.name: checksum(path, content)})
     return Model(**({"name": path.stem} | _table(text)), _text=text)
 
 

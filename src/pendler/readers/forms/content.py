@@ -2,7 +2,6 @@
 
 import bz2
 import gzip
-import hashlib
 import io
 import lzma
 import re
@@ -16,6 +15,7 @@ from typing import IO, Any
 from pendler.readers.forms import limits
 from pendler.readers.log import Log
 from pendler.values.errors import InputError, listing
+from pendler.values.inputs import checksum
 
 _CHUNK = 1 << 22
 _PACKERS: dict[str, tuple[bytes, Any]] = {
@@ -48,7 +48,7 @@ _DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAErr
 def load(path: Path, log: Log) -> tuple[str, bytes]:
     """The kind of a file and its unpacked content. Its name plays no part."""
     data = read_bytes(path)
-    log.sources[path.name] = hashlib.sha256(data).hexdigest()
+    log.sources[path.name] = checksum(path, data)
     with _unpacking():
         for packer, (signature, opener) in _PACKERS.items():
             if re.match(signature, data):

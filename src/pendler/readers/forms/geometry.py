@@ -1,6 +1,5 @@
 """Any file of shapes that GeoPandas reads."""
 
-import hashlib
 import io
 import zipfile
 from pathlib import Path
@@ -11,6 +10,7 @@ from pendler.readers.forms.decoding import to_utf8
 from pendler.readers.log import Log
 from pendler.readers.options import Options
 from pendler.values.errors import InputError, listing, unknown
+from pendler.values.inputs import checksum
 
 _COMPANIONS = (".dbf", ".shx", ".prj", ".cpg")
 
@@ -77,6 +77,6 @@ def _note_companions(path: Path, log: Log) -> None:
     for suffix in (".dbf", ".prj"):
         companion = _beside(path, suffix)
         if companion.exists():
-            log.sources[companion.name] = hashlib.sha256(read_bytes(companion)).hexdigest()
+            log.sources[companion.name] = checksum(companion, read_bytes(companion))
         elif suffix == ".dbf":
             raise InputError(f"{companion.name}, which holds the ids, must lie beside it")
