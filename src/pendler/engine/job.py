@@ -14,15 +14,9 @@ from pendler.problem.initial import initial_state
 from pendler.problem.problem import check_away
 from pendler.values.errors import InputError, warn
 from pendler.values.field import Field
+from pendler.values.machine import all_threads
 
 _STABLE_UP_TO = {"euler": 2, "heun": 2, "rk4": 2.785}  # step × rate
-
-
-def all_threads() -> int:
-    """The cores that this process may use."""
-    import os
-
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Job:

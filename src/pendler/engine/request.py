@@ -1,16 +1,14 @@
 """What to keep of a run, and the arrays that come back."""
 
-import os
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from pendler.problem.problem import Problem
 from pendler.values.errors import InputError
+from pendler.values.machine import available_memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +42,7 @@ class Request:
     def check_fits(self, problem: Problem, members: int) -> None:
         times, groups, regions = self.shape(problem)
         needed = 8 * members * len(self.series) * times * groups * regions
-        if needed > 2**27 and needed > 0.8 * (memory := _available_memory()):
+        if needed > 2**27 and needed > 0.8 * (memory := available_memory()):
             raise InputError(
                 f"the output would take {needed / 1e9:,.1f} GB ({len(self.series)} measures × "
                 f"{times:,} times × {members * groups * regions:,} series), and "
@@ -69,20 +67,3 @@ class Batch:
     failed: np.ndarray  # the step was unstable, and the member's numbers mean nothing
     triggered: np.ndarray | None  # of a single run: member × time × region, a bit per trigger
     step: float | None  # the longest, unless the solver was adaptive
-
-
-def _available_memory() -> float:
-    limits = [float("inf")]
-    if sys.platform != "win32":
-        import resource
-
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    if (meminfo := Path("/proc/meminfo")).exists():
-        lines = meminfo.read_text().splitlines()
-        limits += [1024 * int(line.split()[1]) for line in lines if "MemAvailable" in line]
-    for container in ("memory.max", "memory/memory.limit_in_bytes"):
-        path = Path("/sys/fs/cgroup", container)
-        if path.exists() and (text := path.read_text().strip()).isdigit():
-            limits.append(int(text))
-    return min(limit for limit in limits if limit > 0)

@@ -1,17 +1,17 @@
 """Tasks on the workers of a Dask scheduler."""
 
+import itertools
 import pickle
 import secrets
 import threading
 import warnings
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import lru_cache, partial
-from typing import Any, TypeVar
+from typing import Any
 
 import pendler
-from pendler.ensembles.workers import in_order
 from pendler.values.errors import InputError, PendlerWarning
 
 try:
@@ -20,15 +20,14 @@ try:
 except ImportError:
     raise InputError("a scheduler needs Dask: pip install 'pendler[dask]'") from None
 
-T = TypeVar("T")
-
 _FETCHING = threading.Lock()
 
 
+@contextmanager
 def on_cluster(
-    work: Callable[[Any, Any], T], shared: Any, tasks: list[Any], client: Any
-) -> Generator[T, None, None]:
-    """Yield `work(shared, task)` for each task in order. Lost tasks are done again."""
+    work: Callable[[Any, Any], Any], shared: Any, client: Any
+) -> Iterator[tuple[Callable[[Any], Any], Callable[[], int]]]:
+    """Yield how to submit a task, and how many to keep waiting. Lost tasks are done again."""
     with _connected(client) as client:
         if not client.nthreads():  # not a matter for the result's own warnings
             warnings.warn("the scheduler has no workers; waiting for one", PendlerWarning, 1)
@@ -38,13 +37,14 @@ def on_cluster(
         job = client.submit(str, name, key=f"shared-{name}")
         client.set_metadata(job.key, cloudpickle.dumps((work, shared)))
 
-        def submit(number: int) -> distributed.Future:
-            call = partial(_do, pendler.__version__, tasks[number])
+        numbers = itertools.count()
+
+        def submit(task: Any) -> distributed.Future:
+            call, number = partial(_do, pendler.__version__, task), next(numbers)
             return client.submit(call, job, key=(f"pendler-{name}", number), priority=-number)
 
         try:
-            for future in in_order(submit, [*range(len(tasks))], partial(_enough_tasks, client)):
-                yield future.result()
+            yield submit, partial(_enough_tasks, client)
         except distributed.KilledWorker:
             raise InputError("workers keep dying on one task; they may need more memory") from None
         except (CancelledError, distributed.comm.CommClosedError):

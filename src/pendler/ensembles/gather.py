@@ -5,13 +5,13 @@ import os
 from collections.abc import Callable
 from contextlib import closing
 
-from pendler.engine.job import all_threads
 from pendler.ensembles.campaign import Campaign
 from pendler.ensembles.checkpoint import Checkpoint, discard_checkpoint
 from pendler.ensembles.tally import Tally
 from pendler.ensembles.workers import spread
 from pendler.scenarios.scenario import problem_of
 from pendler.values.errors import collect_warnings, warn
+from pendler.values.machine import all_threads
 
 Progress = Callable[[float, str], None]
 Folder = str | os.PathLike[str]

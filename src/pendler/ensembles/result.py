@@ -11,12 +11,13 @@ import pandas as pd
 from pendler.engine.request import Batch
 from pendler.ensembles.bands import LEVELS, STATISTICS
 from pendler.ensembles.campaign import OUTCOMES, REGIONAL, Campaign
+from pendler.ensembles.gather import Folder, Progress, gather
 from pendler.ensembles.quantiles import Quantiles
 from pendler.ensembles.tally import Tally
 from pendler.results.base import Table, day_in_words, readable
 from pendler.results.run import Run, run_scenario
-from pendler.scenarios.scenario import problem_of
-from pendler.values.errors import InputError, warn
+from pendler.scenarios.scenario import Scenario, problem_of
+from pendler.values.errors import InputError, collect_warnings, warn
 
 if TYPE_CHECKING:
     import xarray
@@ -111,8 +112,6 @@ class Ensemble(Run):
 
     def member(self, number: int) -> Run:
         """Run one member again, in full."""
-        from pendler.ensembles.simulate import simulate
-
         settings = self.scenario.ensemble
         position = operator.index(number) - settings.first_member
         if not 0 <= position < self._size:
@@ -124,7 +123,7 @@ class Ensemble(Run):
         if not settings.stochastic:
             return run_scenario(alone)
         luck = {"seed": settings.seed, "first_member": number, "outbreak": settings.outbreak}
-        return simulate(alone.replace(ensemble={"stochastic": True, **luck}))
+        return run_ensemble(alone.replace(ensemble={"stochastic": True, **luck}))
 
     @property
     def triggered(self) -> pd.DataFrame:
@@ -247,3 +246,17 @@ class Sweep(Ensemble):
     """An Ensemble whose members differ in their values. It keeps series by region on request."""
 
     _command = "sweep"
+
+
+def run_ensemble(
+    scenario: Scenario,
+    threads: int | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+    resume: Folder | None = None,
+) -> Ensemble:
+    """The members of a stochastic scenario, which differ only in their random numbers."""
+    with collect_warnings(scenario.warnings) as warnings:
+        alike = pd.DataFrame(index=range(scenario.ensemble.members))
+        campaign = Campaign(scenario, alike, means=True)
+        return Ensemble(campaign, gather(campaign, threads, client, progress, resume), warnings)

@@ -3,15 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
-
 from pendler.engine.simulator import Simulator
-from pendler.ensembles.campaign import Campaign
-from pendler.ensembles.gather import Folder, Progress, gather
-from pendler.ensembles.result import Ensemble
+from pendler.ensembles.gather import Folder, Progress
+from pendler.ensembles.result import run_ensemble
 from pendler.results.run import Run, run_scenario
 from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
-from pendler.values.errors import collect_warnings
 
 
 def simulate(
@@ -31,10 +27,7 @@ def simulate(
     """
     if not as_scenario(scenario).ensemble.stochastic:
         return run_scenario(scenario)
-    with collect_warnings(scenario.warnings) as warnings:
-        alike = pd.DataFrame(index=range(scenario.ensemble.members))
-        campaign = Campaign(scenario, alike, means=True)
-        return Ensemble(campaign, gather(campaign, threads, client, progress, resume), warnings)
+    return run_ensemble(scenario, threads, client, progress, resume)
 
 
 def sharing_luck(scenarios: Sequence[Scenario]) -> list[Scenario]:

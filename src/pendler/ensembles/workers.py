@@ -1,15 +1,15 @@
 """Doing independent tasks on this process's threads, or on the workers of a Dask scheduler."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
-from pendler.engine.job import all_threads
 from pendler.scenarios.section import Count, parse_as
 from pendler.values.errors import collect_warnings, located, warn
+from pendler.values.machine import all_threads
 
 T = TypeVar("T")
 
@@ -31,17 +31,18 @@ def spread(
         threads = all_threads() if threads is None else parse_as(Count, threads)
     tasks, noted = list(tasks), partial(_noting_warnings, work)
     if client is not None:
-        from pendler.ensembles.cluster import on_cluster
+        from pendler.ensembles.cluster import on_cluster  # Dask is optional
 
-        results = on_cluster(noted, shared, tasks, client)
+        workers = on_cluster(noted, shared, client)
     elif min(threads, len(tasks)) > 1:
-        results = _on_threads(partial(noted, shared), tasks, threads)
+        workers = _on_threads(partial(noted, shared), threads)
     else:
         yield from (work(shared, task) for task in tasks)
         return
     told: set[str] = set()
-    with closing(results):
-        for result, warnings in results:
+    with workers as (submit, ahead):
+        for future in _in_order(submit, tasks, ahead):
+            result, warnings = future.result()
             for message in warnings:
                 if message not in told:
                     told.add(message)
@@ -54,18 +55,19 @@ def _noting_warnings(work: Callable[[Any, Any], T], shared: Any, task: Any) -> t
         return work(shared, task), warnings
 
 
+@contextmanager
 def _on_threads(
-    work: Callable[[Any], T], tasks: list[Any], threads: int
-) -> Generator[T, None, None]:
+    work: Callable[[Any], Any], threads: int
+) -> Iterator[tuple[Callable[[Any], Any], Callable[[], int]]]:
+    """Yield how to submit a task, and how many to keep waiting."""
     pool = ThreadPoolExecutor(threads)
     try:
-        futures = in_order(lambda task: pool.submit(work, task), tasks, lambda: 2 * threads)
-        yield from (future.result() for future in futures)
+        yield partial(pool.submit, work), lambda: 2 * threads
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def in_order(
+def _in_order(
     submit: Callable[[Any], T], tasks: list[Any], ahead: Callable[[], int]
 ) -> Generator[T, None, None]:
     """Each task's future, with the next few submitted already."""

@@ -1,6 +1,6 @@
 """Flows from populations and coordinates, for regions that have no commuting table."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from pendler.values.errors import InputError, listing, unknown, warn
-from pendler.values.network import Network
 
 MODELS = ("gravity", "radiation")
 
@@ -22,16 +21,22 @@ _WORKING = 0.42  # of the residents
 _INSIDE = 0.35  # a trip within a region, as a share of the distance to its three neighbours
 
 
-def modelled_flows(network: Network, model: str, commuters: Any = None) -> pd.DataFrame:
-    """`origin`, `destination` and `commuters`. The arguments are those of `with_modelled_flows`."""
+def modelled_flows(
+    regions: pd.DataFrame, shapes: Callable[[], Any], model: str, commuters: Any
+) -> pd.DataFrame | None:
+    """`origin`, `destination` and `commuters`, or None if there is nowhere to go.
+
+    `commuters` leave each region: a share, a Series of people by id, or None for a guess.
+    """
     if model not in MODELS:
         raise unknown("model of flows", model, MODELS)
-    leaving = _given(network, commuters)
-    peopled = np.flatnonzero(network.population > 0)
+    population = regions["population"]
+    leaving = None if commuters is None else _given(population, commuters)
+    peopled = np.flatnonzero(population > 0)
     if len(peopled) < 2:
-        return network.flows.iloc[:0]
-    residents = network.population[peopled]
-    distance, neighbour = _neighbours(_points(network, peopled))
+        return None
+    residents = population.to_numpy()[peopled]
+    distance, neighbour = _neighbours(_points(regions, shapes, peopled))
     there = residents[neighbour]
     gravity = there * _deterrence(distance)
     if leaving is None:
@@ -49,7 +54,7 @@ def modelled_flows(network: Network, model: str, commuters: Any = None) -> pd.Da
     flows = weights * (leaving / weights.sum(axis=1))[:, None]
     home, rank = np.nonzero(flows)
     ends = {"origin": home, "destination": neighbour[home, rank]}
-    ids = {end: pd.Categorical.from_codes(peopled[at], network.ids) for end, at in ends.items()}
+    ids = {end: pd.Categorical.from_codes(peopled[at], regions.index) for end, at in ends.items()}
     return pd.DataFrame(ids | {"commuters": flows[home, rank]})
 
 
@@ -81,12 +86,12 @@ def _neighbours(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return distance.reshape(len(points), -1), found[others].reshape(len(points), -1)
 
 
-def _points(network: Network, chosen: np.ndarray) -> np.ndarray:
+def _points(regions: pd.DataFrame, shapes: Callable[[], Any], chosen: np.ndarray) -> np.ndarray:
     """On the unit sphere: from `lon` and `lat`, or where those are missing from the shapes."""
-    places = network.regions.reindex(columns=["lon", "lat"]).iloc[chosen]
+    places = regions.reindex(columns=["lon", "lat"]).iloc[chosen]
     places = places.apply(pd.to_numeric, errors="coerce").astype(float)
-    if places.isna().any(axis=None) and (shapes := network.shapes) is not None:
-        inside = shapes.iloc[chosen].representative_point()
+    if places.isna().any(axis=None) and (outlines := shapes()) is not None:
+        inside = outlines.iloc[chosen].representative_point()
         places = places.fillna(pd.DataFrame({"lon": inside.x, "lat": inside.y}))
     if len(absent := places.index[places.isna().any(axis=1)]):
         raise InputError(
@@ -99,21 +104,17 @@ def _points(network: Network, chosen: np.ndarray) -> np.ndarray:
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
-def _given(network: Network, commuters: Any) -> np.ndarray | None:
-    """The people who leave each region, if that is known."""
-    if commuters is None:
-        return network.matrix.sum(axis=1) if network.matrix.nnz else None
+def _given(population: pd.Series, commuters: Any) -> np.ndarray:
+    """The people who leave each region."""
     if isinstance(commuters, Real) and 0 <= float(commuters) <= 1:
-        return float(commuters) * network.population
-    if not isinstance(commuters, Mapping | pd.Series):
+        return float(commuters) * population.to_numpy()
+    if not isinstance(commuters, pd.Series):
         raise InputError(
             f"commuters must be a share between 0 and 1, or people by region id, not {commuters!r}"
         )
-    given = pd.to_numeric(pd.Series(commuters), errors="coerce").astype(float)
-    given = given.groupby(network._known(given.index)).sum(min_count=1)
-    people = given.reindex(network.ids).to_numpy()
-    if len(wrong := network.ids[~((people >= 0) & (people <= network.population))]):
+    people = commuters.reindex(population.index)
+    if len(wrong := people.index[~people.between(0, population * (1 + 1e-12))]):
         raise InputError(
             f"commuters: every region needs a number from 0 to its population; see {listing(wrong)}"
         )
-    return people
+    return people.to_numpy()

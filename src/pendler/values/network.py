@@ -13,6 +13,7 @@ from scipy import sparse
 from pendler.values import network_tables as tables
 from pendler.values.errors import InputError, collect_warnings, listing, unknown, warn
 from pendler.values.frozen import FrozenDict
+from pendler.values.modelled_flows import modelled_flows
 
 if TYPE_CHECKING:
     import geopandas
@@ -160,10 +161,14 @@ class Network:
         of the present flows if there are any, and otherwise a guess from how near and how large
         its neighbours are.
         """
-        from pendler.values.modelled_flows import modelled_flows
-
+        if isinstance(commuters, Mapping | pd.Series):
+            people = pd.to_numeric(pd.Series(commuters), errors="coerce").astype(float)
+            commuters = people.groupby(self._known(people.index)).sum(min_count=1)
+        elif commuters is None and self.matrix.nnz:
+            commuters = pd.Series(self.matrix.sum(axis=1), self.ids)
         with collect_warnings(self.warnings) as warnings:
-            network = Network(self._regions, modelled_flows(self, model, commuters))
+            flows = modelled_flows(self._regions, lambda: self.shapes, model, commuters)
+            network = Network(self._regions, flows)
         return self._derived(network, self._shapes, warnings)._with(modelled=model)
 
     def _targets(self, into: Any) -> pd.Series:
