@@ -8,8 +8,8 @@ from support.networks import random_network
 
 import pendler
 from pendler.analysis import equilibria, sources
+from pendler.results.saved import Saved
 from pendler.views.results import describe, saved_layers
-from pendler.views.saved import Saved
 
 pytestmark = pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
 

@@ -5,8 +5,8 @@ import pytest
 from support.outbreaks import counts_of, outbreak
 
 import pendler
+from pendler.results.saved import Saved
 from pendler.views.results import describe, saved_layers
-from pendler.views.saved import Saved
 
 
 @pytest.fixture(scope="module")

@@ -5,9 +5,8 @@ from PIL import Image
 from support.results import KINDS, result, scenario
 
 import pendler
-from pendler.output.folder import read_summary
+from pendler.results.saved import Saved, read_summary
 from pendler.views.catalogue import catalogue_of, saved_catalogue
-from pendler.views.saved import Saved
 
 
 @pytest.fixture

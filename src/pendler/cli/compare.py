@@ -4,7 +4,13 @@ from pathlib import Path
 
 import pendler
 from pendler.cli.delivery import DEFAULT_DELIVERY, Delivery
-from pendler.cli.ensemble_flags import DEFAULT_WORKERS, NO_ENSEMBLE_FLAGS, EnsembleFlags, Workers
+from pendler.cli.ensemble_flags import (
+    DEFAULT_WORKERS,
+    NO_ENSEMBLE_FLAGS,
+    EnsembleFlags,
+    Workers,
+    load_with_draws,
+)
 from pendler.cli.options import NO_FLAGS, ScenarioFlags
 from pendler.cli.progress import progress_bar
 
@@ -28,7 +34,8 @@ def compare(
     Parameters
     ----------
     scenario
-        A scenario file. If it has observations, each variant is fitted to them.
+        A scenario file. If it has observations, each variant is fitted to them. Or the folder of a
+        fit or a posterior: then each variant is run for --members draws (256) from it.
     variant
         A coupling, shuffled, mobility=0.5, close=REGION or beta=0.2. Repeatable. By default, none.
     models
@@ -40,11 +47,13 @@ def compare(
     r0
         The R0 from the literature, for the variant that is not fitted.
     """
-    folder, loaded = delivery.folder("compare"), ensemble.applied(flags.load(scenario))
+    folder = delivery.folder("compare")
+    loaded, source = load_with_draws(scenario, flags)
     with progress_bar() as progress:
         result = pendler.compare(
-            loaded,
+            ensemble.applied(loaded),
             variant or None,
+            draws=source,
             models=None if models is None else [name.strip() for name in models.split(",")],
             fit=not no_fit,
             holdout=holdout,

@@ -6,8 +6,11 @@ from pathlib import Path
 
 from cyclopts import Parameter
 
+from pendler.cli.options import ScenarioFlags
 from pendler.ensembles import checkpoint
+from pendler.ensembles.draws import FITTED, Draws, has_draws, left_to_draw, names_in
 from pendler.scenarios.scenario import Scenario
+from pendler.values.errors import InputError, listing, unheard
 
 
 @Parameter(name="*", group="Ensemble")
@@ -63,6 +66,24 @@ class Workers:
 
     threads: int | None = None
     scheduler: str | None = None
+
+
+def load_with_draws(path: Path | None, flags: ScenarioFlags) -> tuple[Scenario, Path | None]:
+    """A scenario; or the fitted one in the folder of a fit or a posterior, and that folder."""
+    if path is None or not has_draws(path):
+        return flags.load(path), None
+    draws = Draws(path)
+    loaded = flags.load(path / FITTED)
+    if flags.set or flags.initial:
+        with unheard():
+            row = draws.table(1, 0)
+        overruled = names_in(row).difference(names_in(left_to_draw(row, draws.fitted, loaded)))
+        if len(overruled):
+            raise InputError(
+                f"{listing(overruled)} is drawn from {path}, so it cannot be set too; "
+                f"to do without the draws, give {path / FITTED}"
+            )
+    return loaded, path
 
 
 def resumable(folder: Path, restart: bool) -> Path:

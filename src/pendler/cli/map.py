@@ -4,8 +4,7 @@ import re
 from functools import partial
 from pathlib import Path
 
-import pendler
-from pendler.output.folder import SUMMARY, read_summary
+from pendler.results.saved import Saved
 from pendler.values.atomic import replacing_file
 from pendler.values.errors import InputError, unknown
 from pendler.views.animation import FRAMES, write_gif
@@ -13,7 +12,6 @@ from pendler.views.catalogue import saved_catalogue
 from pendler.views.choosing import restyled
 from pendler.views.layers import still
 from pendler.views.pictures import write_map
-from pendler.views.saved import Saved
 from pendler.views.view import Scale
 
 _FORMATS = (".png", ".pdf", ".svg", ".gif")
@@ -57,7 +55,7 @@ def map(
     list
         Name the maps that these results have, and draw none.
     """
-    saved = _open(folder)
+    saved = Saved.open(folder)
     catalogue, network, start = saved_catalogue(saved), saved.scenario.network, saved.scenario.start
     if list:
         width = max((len(name) for name in catalogue.titles), default=0)
@@ -74,14 +72,6 @@ def map(
     with replacing_file(path) as draft:
         write(draft, layer if animated else still(layer, day, start), network, start)
     print(f"Wrote {path}")
-
-
-def _open(folder: Path) -> Saved:
-    if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder; give the one that a command wrote with --out")
-    if (summary := read_summary(folder)) is None:
-        raise InputError(f"{folder} holds no results: it has no {SUMMARY} that Pendler wrote")
-    return Saved(folder, pendler.read_scenario(folder / "scenario.toml"), summary)
 
 
 def _destination(out: Path, what: str | None, day: str | None) -> Path:

@@ -9,7 +9,14 @@ from cyclopts import Parameter
 
 import pendler
 from pendler.cli.delivery import DEFAULT_DELIVERY, Delivery
-from pendler.cli.ensemble_flags import DEFAULT_WORKERS, NO_KEEP_FLAGS, KeepFlags, Workers, resumable
+from pendler.cli.ensemble_flags import (
+    DEFAULT_WORKERS,
+    NO_KEEP_FLAGS,
+    KeepFlags,
+    Workers,
+    load_with_draws,
+    resumable,
+)
 from pendler.cli.options import NO_FLAGS, ScenarioFlags
 from pendler.cli.progress import progress_bar
 from pendler.scenarios.ensemble import MOST_MEMBERS, Sample
@@ -42,9 +49,9 @@ def sweep(
     Parameters
     ----------
     scenario
-        A scenario file.
+        A scenario file; or the folder of a fit or a posterior, to draw --members sets (256) from.
     table
-        A file with a row for each member and a column for each name.
+        A file with a row for each member and a column for each name; or such a folder.
     grid
         Values to try: beta=0.2,0.3,0.4, or beta=0.2:0.4:5 for five. Repeatable.
     ranges
@@ -61,11 +68,13 @@ def sweep(
     if fit and table:
         raise InputError("the rows come from --table or from --fit, not both")
     folder = delivery.folder("sweep")
-    loaded = flags.load(scenario)
+    loaded, source = load_with_draws(scenario, flags)
+    if source and fit:
+        raise InputError(f"{source} is fitted already; leave out --fit")
     grids = {name: _grid(name, text) for name, text in _by_name(grid).items()}
     ends = {name: _numbers(name, text.replace(":", ",")) for name, text in _by_name(ranges).items()}
     with progress_bar() as progress:
-        rows: Path | pendler.Fit | None = table
+        rows: Path | pendler.Fit | None = table or source
         if fit:
             expected = loaded.replace(ensemble={"stochastic": None})
             rows = found = pendler.fit(expected, progress=progress, threads=workers.threads)

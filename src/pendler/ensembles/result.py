@@ -254,9 +254,10 @@ def run_ensemble(
     client: Any = None,
     progress: Progress | None = None,
     resume: Folder | None = None,
+    table: pd.DataFrame | None = None,
 ) -> Ensemble:
-    """The members of a stochastic scenario, which differ only in their random numbers."""
+    """A member for each row of `table`, or else members that differ only in random numbers."""
     with collect_warnings(scenario.warnings) as warnings:
         alike = pd.DataFrame(index=range(scenario.ensemble.members))
-        campaign = Campaign(scenario, alike, means=True)
+        campaign = Campaign(scenario, alike if table is None else table, means=True)
         return Ensemble(campaign, gather(campaign, threads, client, progress, resume), warnings)

@@ -3,16 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import pandas as pd
-
 from pendler.ensembles.campaign import Campaign
 from pendler.ensembles.design import design_of
+from pendler.ensembles.draws import Draws, has_draws
 from pendler.ensembles.gather import Folder, Progress, gather
 from pendler.ensembles.result import Sweep
-from pendler.results.base import Result
-from pendler.scenarios.ensemble import DEFAULT_SAMPLE_SIZE, Sample
+from pendler.scenarios.ensemble import Sample
 from pendler.scenarios.scenario import Scenario, as_scenario
-from pendler.values.errors import InputError, collect_warnings, warn
+from pendler.values.errors import collect_warnings
 
 
 def sweep(
@@ -41,10 +39,11 @@ def sweep(
     Parameters
     ----------
     scenario
-        A Scenario; or a Fit, which stands for its fitted scenario and draws from it.
+        A Scenario; or a Fit, a Posterior or the folder of either, which stands for its fitted
+        scenario and draws from it.
     table
         A row for each member and a column for each name: a DataFrame, a dict of lists or a
-        file. Or a Fit, to draw `members` rows from its uncertainty.
+        file. Or a Fit, a Posterior or the folder of either, to draw `members` rows from.
     grid
         The values to try for each name.
     ranges, sample, members
@@ -68,8 +67,10 @@ def sweep(
         A folder for checkpoints, from which the same call carries on after an interruption.
         Saving the result there removes them.
     """
-    if _is_fit(scenario):
-        scenario, table = scenario.fitted, scenario if table is None else table
+    table = Draws(table) if has_draws(table) else table
+    if has_draws(scenario):
+        draws = Draws(scenario)
+        scenario, table = draws.fitted, draws if table is None else table
     settings = {"table": table, "grid": grid, "ranges": ranges, "sample": sample}
     settings |= {"members": members, "repeats": repeats, "seed": seed}
     settings |= {"by_region": by_region, "trajectories": trajectories}
@@ -80,33 +81,15 @@ def sweep(
         return Sweep(campaign, gather(campaign, threads, client, progress, resume), warnings)
 
 
-def _is_fit(value: object) -> bool:
-    """Without loading the optimisers."""
-    return isinstance(value, Result) and value._command == "fit"
-
-
 def _with_settings(scenario: Scenario, given: dict[str, Any]) -> Scenario:
     """A scenario that holds the whole sweep, so that its stored form repeats it."""
     own, design = scenario.ensemble, ("table", "grid", "ranges")
     if given.keys() & design:  # a new design replaces the scenario's, and the size of its sample
         sized_for_another = own.members == 1 or (own.ranges and "ranges" not in given)
         given = dict.fromkeys(design + ("members",) * bool(sized_for_another)) | given
-    if _is_fit(fit := given.get("table")):
+    if isinstance(draws := given.get("table"), Draws):
         settings = scenario.replace(ensemble=given | {"table": None}).ensemble
-        size = settings.members if "members" in settings.model_fields_set else DEFAULT_SAMPLE_SIZE
-        given |= {"table": _draws(fit, size, settings.seed)}
+        size = settings.members if "members" in settings.model_fields_set else None
+        given |= {"table": draws.table(size, settings.seed)}
         given |= {} if settings.ranges else {"members": None}
     return scenario.replace(ensemble=given)
-
-
-def _draws(fit: Any, count: int, seed: int) -> pd.DataFrame:
-    """How cases are reported has no part in a run. Doubts about the fit are doubts about these."""
-    draws, model = fit.draws(count, seed), fit.scenario.model
-    names = draws.columns.str.extract(r"([^.@]*)", expand=False)
-    draws = draws.loc[:, names.isin([*model.parameters, *model.compartments, "away"])]
-    if draws.columns.empty:
-        raise InputError("the fit frees only how cases are reported, so every run would be alike")
-    for message in fit.warnings:
-        if message not in fit.scenario.warnings:
-            warn(f"the fit that is drawn from: {message}")
-    return draws

@@ -14,7 +14,8 @@ from pendler.fitting.fitted import with_fields
 from pendler.fitting.objective import Objective
 from pendler.fitting.parameter_files import parameters_as_json
 from pendler.fitting.uncertainty import Uncertainty
-from pendler.results.base import Result, Table, readable
+from pendler.results.base import Table, readable
+from pendler.results.estimate import Estimate
 from pendler.results.run import Run, run_scenario
 from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.scenarios.section import Count, parse_as
@@ -23,7 +24,7 @@ from pendler.values.errors import collect_warnings, listing, located, unheard, w
 _ROWS_SHOWN = 12
 
 
-class Fit(Result):
+class Fit(Estimate):
     """Estimates with their uncertainty, and the run that they give.
 
     Attributes
@@ -207,8 +208,12 @@ class Fit(Result):
         values = self.estimates.groupby("parameter", sort=False)["value"]
         return values.agg(values="size", least="min", median="median", most="max")
 
+    def _draws(self, count: int, seed: int) -> pd.DataFrame:
+        return self.draws(count, seed)
+
     def _tables(self) -> dict[str, Table]:
         own = {"parameters": self.parameters, "residuals": self.residuals}
+        own["draws"] = self.draws()
         return own | {"reproduction": self.reproduction, **self.run._tables()}
 
     def _files(self) -> dict[str, str | Scenario]:

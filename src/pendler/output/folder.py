@@ -15,13 +15,13 @@ import pendler
 from pendler.output.scenario_file import INPUTS, write_scenario
 from pendler.output.tables import write_table
 from pendler.results.base import Result
+from pendler.results.saved import SUMMARY, read_summary
 from pendler.scenarios.scenario import Scenario
 from pendler.values.atomic import DRAFT, replacing_folder
-from pendler.values.errors import InputError, collect_warnings, listing, located, unknown
-from pendler.values.formats import FORMAT, check_format
+from pendler.values.errors import InputError, collect_warnings, listing, unknown
+from pendler.values.formats import FORMAT
 from pendler.values.inputs import check_replaceable
 
-SUMMARY = "summary.json"
 TableFormat = Literal["csv", "parquet"]
 
 
@@ -88,19 +88,6 @@ def check_destination(folder: Path, command: str, inputs: Collection[str] = ()) 
             name for name in lost if not (name.endswith(".toml") or name.startswith(f"{INPUTS}/"))
         ]
     check_replaceable((folder / name for name in lost), inputs)
-
-
-def read_summary(folder: Path) -> dict[str, Any] | None:
-    """A folder's summary.json, if Pendler wrote it."""
-    try:
-        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
-    except (OSError, ValueError):
-        return None
-    if not isinstance(summary, dict) or summary.get("package") != "pendler":
-        return None
-    with located(folder / SUMMARY):
-        check_format(summary.get("format"))
-    return summary
 
 
 def _summary(result: Result, warnings: list[str], files: list[str]) -> dict[str, Any]:

@@ -2,7 +2,11 @@
 
 from typing import Any
 
+import pandas as pd
+
+from pendler.ensembles.draws import Draws, has_draws, left_to_draw
 from pendler.ensembles.gather import Progress
+from pendler.ensembles.result import run_ensemble
 from pendler.ensembles.simulate import sharing_luck, simulate
 from pendler.questions.comparison import Comparison
 from pendler.questions.doubts import Doubts
@@ -14,9 +18,10 @@ from pendler.values.errors import InputError, collect_warnings, warn
 
 
 def compare(
-    scenario: Scenario,
+    scenario: Any,
     variants: Variants | None = None,
     *,
+    draws: Any = None,
     models: Models | None = None,
     fit: bool = True,
     holdout: float | None = None,
@@ -32,10 +37,16 @@ def compare(
 
     Parameters
     ----------
+    scenario
+        A Scenario; or a Fit, a Posterior or the folder of either, which stands for its fitted
+        scenario and its `draws`.
     variants
         Couplings, "shuffled", "mobility=0.5", "close=REGION" or "beta=0.2". Or a dict by name of
         those, of arguments for `Scenario.replace`, or of Scenarios. Without observations they take
         the place of "none"; with observations they are added.
+    draws
+        A Fit, a Posterior or the folder of either. Nothing is fitted: every variant is run for
+        the same draws, but for the values that it sets itself.
     models
         Compare these models instead. Each takes the scenario's values that it has a name for.
     fit
@@ -45,13 +56,19 @@ def compare(
     r0
         For "literature", in place of the scenario's own contact rate.
     threads, client, progress
-        As in `sweep`. A client does stochastic runs only.
+        As in `sweep`. A client does stochastic runs and draws only.
     """
     if models is not None and (variants is not None or r0 is not None):
         raise InputError("compare either models, or variants and r0, in one call")
+    drawn = None if draws is None else Draws(draws)
+    if has_draws(scenario):
+        source = Draws(scenario)
+        scenario, drawn = source.fitted, drawn or source
+    if drawn and models is not None:
+        raise InputError("draws belong to one model; to compare models, give a scenario")
     with collect_warnings(as_scenario(scenario).warnings) as warnings:
         of_models = None if models is None else with_models(scenario, models)
-        if scenario.observed and fit:
+        if scenario.observed and fit and not drawn:
             from pendler.questions import contest, fit_comparison, fits  # these load SciPy
 
             if client is not None:
@@ -63,7 +80,9 @@ def compare(
             return fit_comparison.FitComparison(scenario, trials, split, warnings)
         if holdout is not None or r0 is not None:
             raise InputError("holdout and r0 are for fitting a scenario with [observed]")
-        runs = _runs(of_models or _to_run(scenario, variants), threads, client, progress)
+        members, seed = scenario.ensemble.members, scenario.ensemble.seed
+        table = drawn.table(members if members > 1 else None, seed) if drawn else None
+        runs = _runs(of_models or _to_run(scenario, variants), table, threads, client, progress)
     return Comparison(scenario, runs, next(iter(runs)), warnings)
 
 
@@ -79,10 +98,14 @@ def _to_run(scenario: Scenario, variants: Variants | None) -> dict[str, Scenario
 
 
 def _runs(
-    scenarios: dict[str, Scenario], threads: int | None, client: Any, progress: Progress | None
+    scenarios: dict[str, Scenario],
+    table: pd.DataFrame | None,
+    threads: int | None,
+    client: Any,
+    progress: Progress | None,
 ) -> dict[str, Run]:
     runs: dict[str, Run] = {}
-    doubts = Doubts()
+    doubts, base = Doubts(), next(iter(scenarios.values()))
 
     def report(share: float, doing: str) -> None:
         if progress:
@@ -91,6 +114,10 @@ def _runs(
     for name, each in zip(scenarios, sharing_luck(list(scenarios.values())), strict=True):
         report(0, "running")
         with doubts.of(name):
-            runs[name] = simulate(each, threads=threads, client=client, progress=report)
+            if table is None:
+                runs[name] = simulate(each, threads=threads, client=client, progress=report)
+            else:
+                own = left_to_draw(table, base, each)
+                runs[name] = run_ensemble(each, threads, client, report, None, own)
     doubts.say()
     return runs

@@ -38,8 +38,8 @@ class Comparison(Result):
     def table(self) -> pd.DataFrame:
         """By variant: infections, attack_rate, peak, peak_day, regions_reached, and the shifts.
 
-        Stochastic variants also have the 5% and 95% quantiles of the shift in infections between
-        members that shared their random numbers.
+        Stochastic or drawn variants also have the 5% and 95% quantiles of the shift in infections
+        between members that shared their random numbers and draws.
         """
         keys = ["infections", "attack_rate", "peak", "peak_day", "regions_reached"]
         summaries = [run.summary for run in self.runs.values()]

@@ -9,11 +9,11 @@ import pandas as pd
 from pendler.problem.measures import find_measure
 from pendler.results.base import Result
 from pendler.results.run import Run
+from pendler.results.saved import Saved
 from pendler.scenarios.scenario import Scenario
 from pendler.values.errors import InputError, unknown
 from pendler.views.layers import flow_layer, measure_layer, measure_title
 from pendler.views.results import describe, saved_layers
-from pendler.views.saved import Saved
 from pendler.views.view import Layer
 
 _KEYS = ("member", "day", "date", "region", "group")

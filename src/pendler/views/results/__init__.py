@@ -8,8 +8,8 @@ from importlib import import_module
 from importlib.util import find_spec
 
 from pendler.results.base import Result
+from pendler.results.saved import Saved
 from pendler.values.errors import InputError, unknown
-from pendler.views.saved import Saved
 from pendler.views.view import Layer, View
 
 # By command: the module, after any other that a table of its own gives away.

@@ -9,9 +9,9 @@ import pandas as pd
 from pendler.analysis.result import Analysis
 from pendler.analysis.tables import equilibria_of
 from pendler.results.base import readable
+from pendler.results.saved import Saved
 from pendler.scenarios.scenario import Scenario
 from pendler.views.layers import per_100k
-from pendler.views.saved import Saved
 from pendler.views.style import PALETTE, RULE, short
 from pendler.views.view import Chart, Layer, Line, Links, Picture, View
 

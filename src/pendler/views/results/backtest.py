@@ -6,11 +6,11 @@ import pandas as pd
 from pendler.questions.backtest_result import Backtest
 from pendler.questions.forecasting.bands import QUANTILES
 from pendler.questions.scores import mean_scores, scored
+from pendler.results.saved import Saved
 from pendler.scenarios.scenario import Scenario
 from pendler.scenarios.section import day_numbers
 from pendler.views.results.comparison import variant_lines
 from pendler.views.results.forecast import days_ahead, fan
-from pendler.views.saved import Saved
 from pendler.views.view import Chart, Layer, Line, View
 
 

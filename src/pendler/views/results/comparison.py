@@ -10,9 +10,9 @@ from pendler.questions.comparison import Comparison
 from pendler.questions.variants import in_words, label_of
 from pendler.results.base import readable
 from pendler.results.run import Run
+from pendler.results.saved import Saved
 from pendler.values.network import Network
 from pendler.views.layers import PER_100K, per_100k, rate_layer, summary_layers
-from pendler.views.saved import Saved
 from pendler.views.view import Band, Chart, Course, Layer, Line, View
 
 

@@ -10,11 +10,11 @@ import pandas as pd
 
 from pendler.ensembles.result import Ensemble
 from pendler.results.base import readable
+from pendler.results.saved import Saved
 from pendler.scenarios.scenario import problem_of
 from pendler.values.network import Network
 from pendler.views.layers import measure_title, summary_layers
 from pendler.views.results import run
-from pendler.views.saved import Saved
 from pendler.views.style import PALETTE, short
 from pendler.views.view import Band, Chart, Layer, Line, Picture, View
 

@@ -6,9 +6,9 @@ import pandas as pd
 
 from pendler.fitting.result import Fit
 from pendler.results.base import readable
+from pendler.results.saved import Saved
 from pendler.scenarios.scenario import Scenario
 from pendler.views.observed import observed_charts
-from pendler.views.saved import Saved
 from pendler.views.view import Band, Chart, Layer, Line, View
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 from pendler.questions.fit_comparison import FitComparison
 from pendler.questions.variants import in_words, label_of
 from pendler.results.base import readable
+from pendler.results.saved import Saved
 from pendler.views.observed import observed_charts
 from pendler.views.results import comparison as of_runs
-from pendler.views.saved import Saved
 from pendler.views.view import Chart, Layer, View
 
 

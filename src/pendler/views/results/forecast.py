@@ -8,10 +8,10 @@ import pandas as pd
 
 from pendler.questions.forecast import Forecast
 from pendler.results.base import readable
+from pendler.results.saved import Saved
 from pendler.scenarios.scenario import Scenario
 from pendler.scenarios.section import day_numbers
 from pendler.views.layers import rate_layer
-from pendler.views.saved import Saved
 from pendler.views.view import Band, Chart, Layer, Line, View
 
 

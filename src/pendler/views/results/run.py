@@ -6,10 +6,10 @@ import pandas as pd
 
 from pendler.results.base import day_in_words, readable
 from pendler.results.run import Run
+from pendler.results.saved import Saved
 from pendler.values.errors import InputError
 from pendler.views.layers import measure_layer, measure_title, summary_layers
 from pendler.views.observed import observed_charts
-from pendler.views.saved import Saved
 from pendler.views.style import compartment_colour
 from pendler.views.view import Chart, Layer, Line, View
 

@@ -1,5 +1,6 @@
-"""A folder of results, read back so that its maps can be drawn again without running anything."""
+"""A folder of results, read back so that it can be mapped or drawn from without running it."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,11 +13,28 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from pendler.readers.spreadsheet_safe import unprotect
+from pendler.scenarios.files import read_scenario
 from pendler.scenarios.scenario import Scenario
-from pendler.values.errors import InputError
+from pendler.values.errors import InputError, located
+from pendler.values.formats import check_format
+
+SUMMARY = "summary.json"
 
 # Columns that may look like numbers, and are not.
 _TEXTS = ("region", "name", "group", "variant", "origin", "destination", "source", "parameter")
+
+
+def read_summary(folder: Path) -> dict[str, Any] | None:
+    """A folder's summary.json, if Pendler wrote it."""
+    try:
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
+    if not isinstance(summary, dict) or summary.get("package") != "pendler":
+        return None
+    with located(folder / SUMMARY):
+        check_format(summary.get("format"))
+    return summary
 
 
 @dataclass(frozen=True)
@@ -24,6 +42,16 @@ class Saved:
     folder: Path
     scenario: Scenario
     summary: Mapping[str, Any]
+
+    @classmethod
+    def open(cls, folder: Path) -> "Saved":
+        if not folder.is_dir():
+            raise InputError(
+                f"{folder} is not a folder; give the one that a command wrote with --out"
+            )
+        if (summary := read_summary(folder)) is None:
+            raise InputError(f"{folder} holds no results: it has no {SUMMARY} that Pendler wrote")
+        return cls(folder, read_scenario(folder / "scenario.toml"), summary)
 
     def has(self, table: str) -> bool:
         return self._path(table).exists()
