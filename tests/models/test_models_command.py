@@ -47,7 +47,7 @@ def test_bad_input_exits_with_2(command, arguments, cause):
 def test_a_diagram_has_every_label_and_none_overlap(name):
     model, figure = pendler.read_model(name), pendler.plot_model(name)
     labels = [text for text in figure.axes[0].texts if text.get_text()]
-    assert len(labels) == len(model.compartments) + len(model.transitions) + 2  # title and key
+    assert len(labels) == len(model.compartments) + len(model.transitions) + 3  # title, notes, key
     boxes = [text.get_window_extent() for text in labels]
     assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
     assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())

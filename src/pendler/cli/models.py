@@ -54,7 +54,12 @@ def _list(console: Console) -> None:
 
 def _show(console: Console, model: Model) -> None:
     console.print(": ".join(filter(None, (model.name, model.description))), style="bold")
-    roles = {"Infectious": model.infectious, "Stay home": model.stay_home}
+    roles = {
+        "Infectious": model.infectious,
+        "Stay home": model.stay_home,
+        "Not people": model.not_people,
+        "On day 0": [f"{name} = {amount}" for name, amount in model.initial.items()],
+    }
     sections = {
         "Flows": text_diagram(model),
         "Equations, in one region": model.equations,

@@ -86,7 +86,8 @@ def _read(path: Path, *, builtin: bool) -> Model:
         text = ModelText(f"model {path.stem!r}", decoded, builtin=True)
     else:
         text = ModelText(str(path), decoded, {path.name: checksum(path, content)})
-    return Model(**({"name": path.stem} | _table(text)), _text=text)
+    table = _table(text)
+    return Model(name=table.pop("name", path.stem), **table, _text=text)
 
 
 def _table(text: ModelText) -> dict[str, Any]:

@@ -24,16 +24,17 @@ def lay_out(
     model: Model, widths: Mapping[Any, float]
 ) -> tuple[dict[Any, Point], dict[Transition, list[Point]]]:
     """The centre of each compartment and label, and the points that each arrow passes."""
-    arrows = [each for each in model.transitions if each.source and each.target]
-    column: dict[Any, int] = {name: 2 * depth for name, depth in _depths(model, arrows).items()}
+    arrows = {each: ends for each in model.transitions if all(ends := _ends(model, each))}
+    depths = _depths(model, list(arrows.values()))
+    column: dict[Any, int] = {name: 2 * depth for name, depth in depths.items()}
     chains: dict[Transition, list[Any]] = {}
-    for each in arrows:
-        first, last = column[each.source], column[each.target]
+    for each, (source, target) in arrows.items():
+        first, last = column[source], column[target]
         crossed = range(first, last, 1 if last > first else -1)[1:]
         labelled = crossed[len(crossed) // 4 * 2]
         bends = {each if at == labelled else (each, at): at for at in crossed}
         column |= bends
-        chains[each] = [each.source, *bends, each.target]
+        chains[each] = [source, *bends, target]
 
     columns = [[k for k in column if column[k] == at] for at in range(max(column.values()) + 1)]
     vital = {end for t in model.transitions if t not in arrows for end in (t.source, t.target)}
@@ -63,14 +64,20 @@ def lay_out(
     }
 
 
-def _depths(model: Model, arrows: list[Transition]) -> dict[str, int]:
+def _ends(model: Model, transition: Transition) -> tuple[str | None, str | None]:
+    """An inflow that reads one other compartment, as shedding does, is drawn from there."""
+    read = transition.rate.names & {*model.compartments}
+    feeding = min(read) if len(read) == 1 and transition.target not in read else None
+    return transition.source or feeding, transition.target
+
+
+def _depths(model: Model, ends: list[Any]) -> dict[str, int]:
     """The longest way to each compartment, leaving out the arrows that close a circle."""
     import networkx
 
     forward = networkx.DiGraph()
     forward.add_nodes_from(model.compartments)
     position = {name: at for at, name in enumerate(model.compartments)}
-    ends: list[Any] = [(each.source, each.target) for each in arrows]
     for source, target in sorted(ends, key=lambda pair: position[pair[0]] > position[pair[1]]):
         circular = networkx.has_path(forward, target, source)
         forward.add_edge(*(source, target)[:: -1 if circular else 1])
