@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import gammaln
 
 from pendler.fitting.observations import Observations
+from pendler.problem import likelihood
 
 _FLOOR = 1e-3  # of a person, added to both sides: a count where none is predicted is not infinite
 
@@ -108,8 +108,20 @@ class Poisson(Misfit):
         return is_of_people * self._weights / self.stiffness(predicted)
 
     def log_likelihood(self, predicted: np.ndarray) -> float:
-        means, counts = self._means(predicted), self._counts - self._floor
-        return float(self._weights @ (counts * np.log(means) - means - gammaln(counts + 1)))
+        return self.log_likelihood_at(predicted, self.dispersion or 0)
+
+    def log_likelihood_at(self, predicted: np.ndarray, dispersion: float) -> float:
+        """Complete, for any dispersion."""
+        counts, means = self._counts - self._floor, self._means(predicted)
+        return float(self._weights @ likelihood.log_likelihood(counts, means, dispersion))
+
+    def log_likelihood_slopes(
+        self, predicted: np.ndarray, dispersion: float
+    ) -> tuple[np.ndarray, float]:
+        """Of `log_likelihood_at`: by each prediction, and by the dispersion."""
+        given = self._counts - self._floor, self._means(predicted), dispersion
+        by_row = (predicted >= 0) * self._weights * self._people * likelihood.by_mean(*given)
+        return by_row, float(self._weights @ likelihood.by_dispersion(*given))
 
 
 class NegativeBinomial(Poisson):
@@ -133,7 +145,7 @@ class NegativeBinomial(Poisson):
         if not self.parameters:
             return False
         found = minimize_scalar(
-            lambda log: -self._likelihood(predicted, np.exp(log)),
+            lambda log: -self.log_likelihood_at(predicted, np.exp(log)),
             bounds=np.log([1e-6, 100]),
             options={"xatol": 0.002},
         )
@@ -141,15 +153,6 @@ class NegativeBinomial(Poisson):
             return False
         self.dispersion = float(np.exp(found.x))
         return True
-
-    def log_likelihood(self, predicted: np.ndarray) -> float:
-        return self._likelihood(predicted, self.dispersion)
-
-    def _likelihood(self, predicted: np.ndarray, dispersion: float) -> float:
-        means, counts, size = self._means(predicted), self._counts - self._floor, 1 / dispersion
-        ways = gammaln(counts + size) - gammaln(size) - gammaln(counts + 1)
-        odds = counts * np.log(means / (means + size)) - size * np.log1p(means / size)
-        return float(self._weights @ (ways + odds))
 
 
 def misfit_named(name: str | None, observations: Observations, dispersion: float | None) -> Misfit:

@@ -1,7 +1,6 @@
 """From a run to what would have been observed of it, and back for gradients."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ from scipy import sparse
 
 from pendler.engine.request import Request
 from pendler.engine.simulator import Simulator
-from pendler.problem.series import Series, reporting_name
+from pendler.problem.series import Series, by_cell, reporting_name
 from pendler.results.base import dates_of, day_index
 from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
 from pendler.values.errors import InputError, warn
@@ -39,44 +38,43 @@ class Part:
     def __init__(self, series: Series, number: int, days: float, with_day_0: bool) -> None:
         self.series, self.reporting = series, reporting_name(number)
         ends = series.days[:, None]
-        usable = ~np.isnan(series.values) & (ends <= days) & (series.begins >= series.lags.max())
+        usable = ~np.isnan(series.values) & (ends <= days) & (series.begins >= series.usual_delay)
         usable &= ((ends > 0) | with_day_0) & (series.people > 0) & (series.weekday_weights > 0)
         self.place, time = np.nonzero(usable.T)
         self.days, self.begins = series.days[time], series.begins[time, self.place]
         self.observed = series.values[time, self.place]
         self.people = series.people[self.place]
-        self._factor = series.weekday_weights[time, self.place] / self.people
-        edges = [self.days, self.begins] if series.counts_events else [self.days]
-        self._edges, self._edge = pd.factorize(np.concatenate(edges))[::-1]
+        reported = series.weekday_weights[time, self.place] * series.completeness[time]
+        self._factor = reported / self.people
+        self._averagings: dict[tuple[bytes, int], sparse.csr_array] = {}
+        self._own_factor = self.factor({self.reporting: series.reporting})
 
     @property
     def times(self) -> np.ndarray:
-        """When the run is looked at: edge × lag."""
-        return (self._edges[:, None] - self.series.lags).round(10)
+        """When the run is looked at."""
+        return (np.union1d(self.days, self.begins)[:, None] - self.series.lags).round(10).ravel()
 
     def lay_out(self, times: np.ndarray, first_row: int) -> None:
-        """A count is the difference of two levels of its running total."""
-        count, places = len(self.days), len(self.series.people)
-        self.rows = slice(first_row, first_row + count)
-        at = np.searchsorted(times, self.times).clip(max=len(times) - 1)[self._edge]
-        at = at.reshape(-1, count, at.shape[1]).swapaxes(0, 1)
-        shares = np.array([[1], [-1]])[: at.shape[1]] * self.series.lag_shares
-        entries = np.tile(shares.ravel(), count), (at * places + self.place[:, None, None]).ravel()
-        starts = np.arange(count + 1) * shares.size
-        self.matrix = sparse.csr_array((*entries, starts), shape=(count, len(times) * places))
-
-    def cells(self, share: Field) -> tuple[np.ndarray, Any]:
-        """The period and region of a reporting share that each row takes."""
-        period = share.periods(self.days - 1e-9 * self.series.counts_events).clip(0)
-        return period, self.place if share.values.shape[3] > 1 else 0
+        self.rows = slice(first_row, first_row + len(self.days))
+        self.matrix = self.series.reading(times, self.begins, self.days, self.place)
 
     def factor(self, shares: Mapping[str, Field]) -> np.ndarray:
         """From people to the file's units: member × row."""
-        share = shares.get(self.reporting, self.series.reporting)
-        if share.values.shape[0] == share.values.shape[3] == 1:
-            return share.values[0, :, 0] * self._factor
-        period, region = self.cells(share)
-        return share.values[period, :, 0, region].T * self._factor
+        if self.reporting not in shares:
+            return self._own_factor
+        share = shares[self.reporting]
+        return (self._averaging(share) @ by_cell(share)).T * self._factor
+
+    def pull_back_share(self, by_row: np.ndarray, run: Arrays, share: Field) -> np.ndarray:
+        """The gradient by a reporting share, in the shape of its values."""
+        unreported = self.people_in(run)[0] * self._factor
+        return (self._averaging(share).T @ (by_row * unreported)).reshape(share.values.shape)
+
+    def _averaging(self, share: Field) -> sparse.csr_array:
+        key = share.days.tobytes(), share.values.shape[3]
+        if key not in self._averagings:
+            self._averagings[key] = self.series.averaging(share, self.begins, self.days, self.place)
+        return self._averagings[key]
 
     def people_in(self, run: Arrays) -> np.ndarray:
         """member × row."""
@@ -85,7 +83,7 @@ class Part:
         values = values.sum(axis=2) if series.group is None else values[:, :, series.group]
         values = values.sum(axis=2, keepdims=True) if series.is_total else values
         levels = values.cumsum(axis=1) if series.counts_events else values
-        return np.array([self.matrix @ member.ravel() for member in levels])
+        return (self.matrix @ levels.reshape(len(levels), -1).T).T
 
     def pull_back(self, by_people: np.ndarray, by_series: np.ndarray) -> None:
         """The transpose of `people_in`, added to `by_series`."""
@@ -121,7 +119,7 @@ class Observations:
             if not self.parts:
                 raise InputError(f"{fault}; check `start` and `days`")
             warn(fault)
-        times = np.concatenate([[0], *(part.times.ravel() for part in self.parts)])
+        times = np.concatenate([[0], *(part.times for part in self.parts)])
         times = np.unique(times.clip(0, scenario.days))
         measures = dict.fromkeys(part.series.measure.name for part in self.parts)
         self.request = Request(times, tuple(measures))
@@ -154,10 +152,7 @@ class Observations:
             slopes = by_row[part.rows]
             part.pull_back(slopes * part.factor(shares)[0], by_series[part.series.measure.name])
             if part.reporting in shares:
-                period, region = part.cells(shares[part.reporting])
-                unreported = part.people_in(run) * part.factor({part.reporting: Field.constant(1)})
-                cells: Any = period, 0, 0, region
-                np.add.at(by_share[part.reporting], cells, slopes * unreported[0])
+                by_share[part.reporting] = part.pull_back_share(slopes, run, shares[part.reporting])
         return by_series, by_share
 
     def table(self, predicted: np.ndarray) -> pd.DataFrame:

@@ -13,18 +13,40 @@ from pendler.readers.cases import read_cases
 from pendler.readers.cumulative import Falling
 from pendler.readers.options import CaseOptions
 from pendler.scenarios.mobility import Week
+from pendler.scenarios.observed_delay import Delay, lags_of
 from pendler.scenarios.paths import locate
 from pendler.scenarios.quantities import Quantity
-from pendler.scenarios.section import Day, NotNegative, Positive, Section, day_number, day_numbers
+from pendler.scenarios.section import (
+    Day,
+    NotNegative,
+    Number,
+    Positive,
+    Section,
+    day_number,
+    day_numbers,
+)
 from pendler.values.errors import InputError, unknown
 
 _READER_OPTIONS = [k for k in CaseOptions.__annotations__ if k not in ("cumulative", "falling")]
 
 
-def _shares(delay: float | tuple[float, ...]) -> float | tuple[float, ...]:
-    if isinstance(delay, tuple) and abs(sum(delay) - 1) > 0.01:
-        raise InputError(f"the shares by day of delay add up to {sum(delay):g}, not 1")
+def _checked(delay: Delay) -> Delay:
+    lags_of(delay)
     return delay
+
+
+def _shares(incomplete: Any) -> Any:
+    if incomplete is True:
+        raise InputError("give the shares of the last rows reported so far, such as [0.8, 0.5]")
+    if isinstance(incomplete, int | float) and incomplete is not False:
+        return [incomplete]
+    return _as_list(incomplete)
+
+
+def _within_one(shares: tuple[float, ...] | bool) -> tuple[float, ...] | bool:
+    if isinstance(shares, tuple) and not all(0 <= share <= 1 for share in shares):
+        raise InputError(f"shares lie between 0 and 1, unlike those of {list(shares)}")
+    return shares or False
 
 
 def _as_list(value: Any) -> Any:
@@ -38,12 +60,20 @@ class Observed(Section):
     measure: str = "infections"
     group: str | None = None
     window: Positive = 1.0
+    accumulate: bool | None = None
+    incomplete: (
+        Annotated[tuple[Number, ...] | bool, BeforeValidator(_shares), AfterValidator(_within_one)]
+        | None
+    ) = None
     cumulative: bool = False
     falling: Falling | None = None
     per: NotNegative = 0.0
     reporting: Quantity = 1.0
     delay: Annotated[
-        NotNegative | tuple[NotNegative, ...], BeforeValidator(_as_list), AfterValidator(_shares)
+        NotNegative | tuple[NotNegative, ...] | str,
+        pydantic.Field(union_mode="left_to_right"),
+        BeforeValidator(_as_list),
+        AfterValidator(_checked),
     ] = 0.0
     weekday: Week | bool = pydantic.Field(False, union_mode="left_to_right")
     weight: Positive = 1.0
@@ -74,9 +104,19 @@ class Observed(Section):
     def _consistent(self) -> "Observed":
         if self.cumulative and self.window != 1:
             raise InputError("running totals have no window; give cumulative or window, not both")
+        if self.accumulate and self.window != 1:
+            raise InputError("accumulated counts have no one window; give accumulate or window")
         if self.falling and not self.cumulative:
             raise InputError("`falling` is for running totals; give cumulative = true with it")
         return self
+
+    @property
+    def _has_window(self) -> bool:
+        """If not, it follows from the rows."""
+        return "window" in self.model_fields_set
+
+    def _stored(self) -> dict[str, Any]:
+        return super()._stored() | ({} if self._has_window else {"window": None})
 
     def _rows(self, start: datetime.date | None) -> pd.DataFrame:
         """The rows within `from` and `until`."""

@@ -16,7 +16,7 @@ def weekday_factors(
     daily[days.astype(int)] = counts
     weeks = sliding_window_view(daily, 7, axis=0)
     weeks = np.where(np.isnan(weeks).any(axis=2, keepdims=True), 0, weeks).sum(axis=1)
-    weekdays = (np.arange(len(weeks))[:, None] + np.arange(7) + _first(start)) % 7
+    weekdays = (np.arange(len(weeks))[:, None] + np.arange(7) + first_weekday(start)) % 7
     middle = weekdays[:, 3]
     if not np.bincount(middle, weeks.sum(axis=1), 7).all():
         raise InputError(
@@ -32,21 +32,5 @@ def weekday_factors(
     return factors
 
 
-def weekday_weights(
-    factors: np.ndarray | None, start: datetime.date | None, begins: np.ndarray, days: np.ndarray
-) -> np.ndarray:
-    """The mean factor over the days that each count covers."""
-    if factors is None:
-        return np.ones(begins.shape)
-    running = np.append(0, np.cumsum(factors))
-
-    def since_monday(day: np.ndarray) -> np.ndarray:
-        weeks, rest = np.divmod(day + _first(start) + 1, 7)  # a date's count ends on its day
-        return 7 * weeks + np.interp(rest, np.arange(8), running)
-
-    lengths = days[:, None] - begins
-    return (since_monday(days[:, None]) - since_monday(begins)) / np.where(lengths, lengths, 1)
-
-
-def _first(start: datetime.date | None) -> int:
+def first_weekday(start: datetime.date | None) -> int:
     return start.weekday() if start else 0
