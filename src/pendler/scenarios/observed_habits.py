@@ -38,7 +38,7 @@ class Counts:
             earlier = self._earlier(row, place)
             if not len(earlier):
                 continue
-            counts, lengths = self.people[earlier, place], self._lengths[earlier, place]
+            counts, lengths = self.people[earlier, place], self._lengths_of(earlier, place)
             excess = counts - np.median(counts / lengths) * lengths * (len(earlier) > 2)
             owed = -self.people[row, place]
             culprits = earlier[(excess >= owed / 2) & (counts[::-1].cumsum()[::-1] >= owed)]
@@ -117,7 +117,7 @@ class Counts:
             ends = earlier[:3], np.arange(row + 1, min(row + _NEAR + 1, len(rates)))
             levels = [np.log(rates[each, place].mean() + 1e-9) for each in ends]
             usual = np.exp(np.interp(rows, [each.mean() for each in ends], levels))
-            missing = usual * self._lengths[rows, place] - self.people[rows, place]
+            missing = usual * self._lengths_of(rows, place) - self.people[rows, place]
             short, excess = missing[-2::-1].cumsum()[::-1], -missing[-1]
             if (enough := short >= np.clip(0.9 * short.max(initial=0), excess / 2, excess)).any():
                 self._join(earlier[enough][-1], row, place)
@@ -156,6 +156,9 @@ class Counts:
     @property
     def _lengths(self) -> np.ndarray:
         return np.asarray(self.days[:, None] - self.begins).clip(1e-9)
+
+    def _lengths_of(self, rows: np.ndarray, place: int) -> np.ndarray:
+        return np.asarray(self.days[rows] - self.begins[rows, place])
 
     @property
     def _latest(self) -> np.ndarray:
@@ -224,13 +227,10 @@ def _unlikely_zeros(days: np.ndarray, people: np.ndarray, lengths: np.ndarray) -
     weekday = (days % 7 == np.arange(7)[:, None]).astype(float)
     is_closed = (weekday @ surprise > _UNLIKELY) & (weekday @ (people > 0) == 0)
     is_closed &= weekday @ zero >= 3
-    silent = zero & (weekday.T @ is_closed > 0)
-    for first, after, place in _runs(zero):
-        if after - first > _LONGEST or (after == len(days) and after - first >= _NEAR):
-            silent[first:after, place] = False
-        elif surprise[first:after, place].sum() > _UNLIKELY:
-            silent[first:after, place] = True
-    return np.asarray(silent)
+    run = np.where(zero, (~zero).cumsum(axis=0) + np.arange(zero.shape[1]) * (len(days) + 1), 0)
+    length, in_all = (np.bincount(run.ravel(), each.ravel())[run] for each in (zero, surprise))
+    is_brief = length <= np.where(run == run[-1], _NEAR - 1, _LONGEST)
+    return np.asarray(zero & is_brief & ((in_all > _UNLIKELY) | (weekday.T @ is_closed > 0)))
 
 
 def _shortfall(days: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -> np.ndarray:
