@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pendler.fitting.fitted import with_fields
-from pendler.fitting.misfits import misfit_named
+from pendler.fitting.misfits import misfit_of
 from pendler.fitting.predictor import Predictor
 from pendler.fitting.setup import ready_to_fit
 from pendler.scenarios.scenario import Scenario
@@ -13,7 +13,7 @@ from pendler.values.errors import InputError
 
 
 class Loss:
-    """The loss of the values under [fit.free], as one vector in their own units, with no pooling.
+    """The loss of the vector of values under [fit.free], in their units, with no pooling or prior.
 
     `loss(values)` gives the loss and its exact gradient, as `scipy.optimize.minimize(loss,
     loss.start, jac=True, bounds=loss.bounds)` takes them. The loss is half the sum of squares, or
@@ -35,7 +35,11 @@ class Loss:
         assert ready.fit is not None
         self._predictor = predictor = Predictor(ready)
         self._unknowns = unknowns = predictor.unknowns
-        self._misfit = misfit_named(ready.fit.loss, predictor.observations, ready.fit.dispersion)
+        self._misfit = misfit_of(ready, predictor.observations)
+        if self._misfit.prior:
+            raise InputError(
+                "a Loss holds the dispersion fixed: give it under [fit], not [fit.free]"
+            )
         self.labels: pd.DataFrame = unknowns.labels()
         self.start: np.ndarray = unknowns.own.copy()
         self.bounds: np.ndarray = np.column_stack([unknowns.least, unknowns.most])

@@ -3,10 +3,14 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from scipy.optimize import brentq, minimize_scalar
 
 from pendler.fitting.observations import Observations
+from pendler.fitting.priors import Prior, dispersion_prior
 from pendler.problem import likelihood
+from pendler.scenarios.fit import free_dispersion
+from pendler.scenarios.scenario import Scenario
+from pendler.values.errors import located
 
 _FLOOR = 1e-3  # of a person, added to both sides: a count where none is predicted is not infinite
 
@@ -16,6 +20,7 @@ class Misfit(ABC):
 
     parameters = 0  # that it estimates itself
     dispersion: float | None = None
+    prior: Prior | None = None  # of the dispersion, where [fit.free] names it
 
     def __init__(self, observations: Observations) -> None:
         self._observed, self._weights = observations.observed, observations.weights
@@ -129,9 +134,15 @@ class NegativeBinomial(Poisson):
 
     dispersion: float
 
-    def __init__(self, observations: Observations, dispersion: float | None) -> None:
+    def __init__(
+        self, observations: Observations, dispersion: float | None, prior: Prior | None = None
+    ) -> None:
         super().__init__(observations)
-        self.dispersion, self.parameters = dispersion or 0.1, int(dispersion is None)
+        self.prior, self.parameters = prior, int(dispersion is None or prior is not None)
+        self._range = np.clip([1e-6, 100], *((prior.least, prior.most) if prior else (0, np.inf)))
+        self.dispersion = float(
+            np.clip(dispersion or 0.1, *self._range) if prior else dispersion or 0.1
+        )
 
     def terms(self, predicted: np.ndarray) -> np.ndarray:
         excess, sized = self._means(predicted) - self._counts, self._counts + 1 / self.dispersion
@@ -145,17 +156,38 @@ class NegativeBinomial(Poisson):
         if not self.parameters:
             return False
         found = minimize_scalar(
-            lambda log: -self.log_likelihood_at(predicted, np.exp(log)),
-            bounds=np.log([1e-6, 100]),
+            lambda log: -self._support(predicted, log),
+            bounds=np.log(self._range),
             options={"xatol": 0.002},
         )
-        if abs(found.x - np.log(self.dispersion)) < 0.02:
+        if abs(found.x - np.log(self.dispersion)) < (0.002 if self.prior else 0.02):
             return False
         self.dispersion = float(np.exp(found.x))
         return True
 
+    def interval(self, predicted: np.ndarray) -> list[float]:
+        """Of the dispersion: 95%, by the likelihood ratio with the predictions held."""
+        best = np.log(self.dispersion)
+        level = self._support(predicted, best) - 1.92
 
-def misfit_named(name: str | None, observations: Observations, dispersion: float | None) -> Misfit:
-    if name == "negative-binomial":
-        return NegativeBinomial(observations, dispersion)
-    return Poisson(observations) if name == "poisson" else Squares(observations)
+        def excess(log: float) -> float:
+            return self._support(predicted, log) - level
+
+        ends = np.log(self._range)
+        return [np.exp(brentq(excess, best, end) if excess(end) < 0 else end) for end in ends]
+
+    def _support(self, predicted: np.ndarray, log_dispersion: float) -> float:
+        dispersion = np.exp(log_dispersion)
+        prior = self.prior.log_density(dispersion) if self.prior else 0
+        return self.log_likelihood_at(predicted, dispersion) + float(prior)
+
+
+def misfit_of(scenario: Scenario, observations: Observations) -> Misfit:
+    """Of a scenario that is ready to fit."""
+    assert scenario.fit is not None
+    if scenario.fit.loss != "negative-binomial":
+        return Poisson(observations) if scenario.fit.loss == "poisson" else Squares(observations)
+    with located("[fit.free]: dispersion"):
+        free = free_dispersion(scenario.fit, scenario.model)
+        prior = dispersion_prior(free) if free else None
+    return NegativeBinomial(observations, scenario.fit.dispersion, prior)

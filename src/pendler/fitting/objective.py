@@ -1,4 +1,4 @@
-"""What every method lowers: the misfit, plus the penalty of pooling."""
+"""What every method lowers: the misfit, plus the penalties of pooling and of priors."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from pendler.fitting import noise
 from pendler.fitting.curvature import Curvature
-from pendler.fitting.misfits import LogSquares, Misfit, misfit_named
+from pendler.fitting.misfits import LogSquares, Misfit, Poisson, misfit_of
 from pendler.fitting.pooling import Pooling
 from pendler.fitting.predictor import Predictor
 from pendler.fitting.sensitivities import Sensitivities
@@ -25,7 +25,7 @@ class Objective:
         self.predictor, self.settings = predictor, predictor.scenario.fit
         self.unknowns, self.observations = predictor.unknowns, predictor.observations
         self.guide = LogSquares(self.observations)
-        self.goal = misfit_named(self.settings.loss, self.observations, self.settings.dispersion)
+        self.goal = misfit_of(predictor.scenario, self.observations)
         self.misfit: Misfit = self.goal
         self.pooling = Pooling(self.unknowns, self.settings.pooling)
         self.scatter = np.zeros(len(self.unknowns))  # of the misfit's slopes, near each unknown
@@ -90,6 +90,8 @@ class Objective:
 
     def is_met(self, point: np.ndarray) -> bool:
         """Whether searching on is pointless. Few unknowns are cheap enough to take further."""
+        if self.pooling.priors and isinstance(self.goal, Poisson):
+            return False  # counts that are met exactly still leave the priors their say
         if not self.is_small:
             return self.is_exact(point)
         observed, people = self.observations.observed, self.observations.people
@@ -108,12 +110,14 @@ class Objective:
         variances = noise.variances(self.observations, predicted, self.freedom(trust), typical=True)
         self.scatter = self._scatter(predicted, variances)
         changed |= self.pooling.adapt(point, self.scatter, trust, learn)
+        weights = np.ones(len(point)) if isinstance(self.misfit, Poisson) else self.scatter
+        changed |= self.pooling.priors.adapt(point, weights)
         self.accept(point)
         return changed
 
     def adapt_at(self, point: np.ndarray) -> bool:
         """`adapt`, for a method that has no curvature at hand."""
-        if not self.pooling.ties:
+        if not self.pooling.ties and not self.pooling.priors:
             self.accept(point)
             return self.misfit.adapt(self.predictor.at(point))
         stiffness = self.misfit.stiffness(self.predictor.at(point))

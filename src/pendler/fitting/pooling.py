@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pendler.fitting.curvature import Curvature, Whitening
+from pendler.fitting.prior_penalty import PriorPenalty
 from pendler.fitting.unknowns import Unknown, Unknowns
 
 # Spreads of logarithms, before the estimates say more.
@@ -63,16 +64,20 @@ class Tie:
 
 
 class Pooling:
+    """The ties, and beside them the `priors` that the scenario gives."""
+
     def __init__(self, unknowns: Unknowns, strength: float) -> None:
         self.ties = [tie for each in unknowns for tie in _ties(each, strength)] if strength else []
+        self.priors = PriorPenalty(unknowns)
 
     def suspend(self) -> None:
         """Until `adapt` has weighed it against a new misfit."""
+        self.priors.weights = 0 * self.priors.weights
         for tie in self.ties:
             tie.scatter = np.zeros(tie.scatter.shape)
 
     def penalty(self, points: np.ndarray) -> np.ndarray:
-        total = np.zeros(len(points))
+        total = self.priors.terms(points).sum(axis=1) if self.priors else np.zeros(len(points))
         for tie in self.ties:
             level = tie.level(points)
             squares = (tie.of(points) - level) ** 2
@@ -83,14 +88,14 @@ class Pooling:
 
     def own_penalties(self, points: np.ndarray, around: np.ndarray) -> np.ndarray:
         """By the first position of each row, with the levels held at those of `around`."""
-        terms = np.zeros(points.shape)
+        terms = self.priors.terms(points)
         for tie in self.ties:
             squares = tie.weights * (tie.of(points) - tie.level(around)) ** 2
             terms[:, tie.at[:, 0]] += squares.sum(axis=2) / 2
         return terms
 
     def gradient(self, point: np.ndarray) -> np.ndarray:
-        gradient = np.zeros(len(point))
+        gradient = self.priors.gradient(point) if self.priors else np.zeros(len(point))
         for tie in self.ties:
             gradient[tie.at] += tie.weights * (tie.of(point) - tie.level(point)) @ tie.contrasts
         return gradient
@@ -103,6 +108,9 @@ class Pooling:
         Only a full matrix can hold that the levels are `centred` on the estimates. Otherwise they
         count as known, which among many regions they nearly are.
         """
+        if self.priors:
+            weights = self.priors.weights ** (2 if squared else 1)
+            curvature = curvature.plus_diagonal(weights * self.priors.curvature)
         for tie in self.ties:
             weights = tie.weights * (tie.scatter if squared else 1)
             blocks = weights[:, :, None] * (tie.contrasts.T @ tie.contrasts)

@@ -11,9 +11,11 @@ from pendler.engine.request import Request
 from pendler.engine.simulator import Simulator
 from pendler.fitting import doubts
 from pendler.fitting.fitted import with_fields
+from pendler.fitting.misfits import NegativeBinomial
 from pendler.fitting.objective import Objective
 from pendler.fitting.parameter_files import parameters_as_json
 from pendler.fitting.uncertainty import Uncertainty
+from pendler.fitting.unknowns import with_dispersion
 from pendler.results.base import Table, readable
 from pendler.results.estimate import Estimate
 from pendler.results.run import Run, run_scenario
@@ -74,12 +76,15 @@ class Fit(Estimate):
     @property
     def estimates(self) -> pd.DataFrame:
         """A row for each value: parameter, region (empty if shared), group, from_day and value."""
-        return self._unknowns.labels().assign(value=self._values)
+        table, goal = self._unknowns.labels().assign(value=self._values), self._objective.goal
+        return with_dispersion(table, value=goal.dispersion) if goal.prior else table
 
     @property
     def parameters(self) -> pd.DataFrame:
         """The `estimates` with `lower` and `upper`, a 95% interval, worked out on first use."""
         lower, upper = self._uncertainty.interval()
+        if isinstance(goal := self._objective.goal, NegativeBinomial) and goal.prior:
+            lower, upper = map(np.append, (lower, upper), goal.interval(self._predicted))
         return self.estimates.assign(lower=lower, upper=upper)
 
     def draws(self, count: int = 256, seed: int = 0) -> pd.DataFrame:

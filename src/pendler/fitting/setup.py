@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pendler.scenarios.fit import FitTable, contact_rate
+from pendler.scenarios.fit import FitTable, contact_rate, free_dispersion
 from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
 from pendler.values.errors import InputError, warn
 
@@ -23,13 +23,22 @@ def ready_to_fit(scenario: Scenario) -> Scenario:
     table = scenario.fit or FitTable()
     series = problem_of(scenario).observed
     chosen: dict[str, Any] = {"free": table.free or [contact_rate(scenario.model)]}
-    if not table.loss:
+    if free_dispersion(table, scenario.model):
+        if table.loss not in (None, "negative-binomial"):
+            raise InputError('[fit.free]: dispersion belongs to loss = "negative-binomial"')
+        if len(table.free) == 1:
+            raise InputError(
+                "[fit.free]: beside dispersion, name a value of the model, such as beta"
+            )
+        chosen["loss"] = "negative-binomial"
+    loss = chosen.get("loss", table.loss)
+    if not loss:
         regional = len(scenario.network) > 1 and any("region" in f.by for f in table.free.values())
         counts = all(each.counts_events for each in series)
         counts &= all(each.falling != "keep" for each in scenario.observed)
         chosen["loss"] = "poisson" if regional and counts else "squares"
-    elif table.loss != "squares" and any((each.values < 0).any() for each in series):
-        raise InputError(f'[fit]: a {table.loss} count is never negative; drop falling = "keep"')
+    elif loss != "squares" and any((each.values < 0).any() for each in series):
+        raise InputError(f'[fit]: a {loss} count is never negative; drop falling = "keep"')
     if table.method == "auto":
         chosen["method"] = "pso" if scenario.triggers else "gradient"
     elif scenario.triggers and table.method in ("gradient", "collocation"):

@@ -1,6 +1,7 @@
 """Where a local search should begin."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from pendler.fitting.direct import DirectEstimate
 from pendler.fitting.objective import Objective
@@ -45,13 +46,20 @@ def first_values(objective: Objective, points: np.ndarray, *, rough: bool) -> np
 
 
 def spread_out(objective: Objective, count: int, random: np.random.Generator) -> np.ndarray:
-    """The scenario's own values, then a Latin hypercube with one level for each free name."""
+    """The scenario's own values, then a Latin hypercube with one level for each free name.
+
+    It is even in the logarithm, or else in the prior.
+    """
     unknowns = objective.unknowns
     points = np.tile(unknowns.start, (count, 1))
     for each in unknowns:
         shares = (random.permutation(count - 1) + random.random(count - 1)) / (count - 1)
         at = each.at.ravel()
         points[1:, at] = unknowns.low[at] + shares[:, None] * (unknowns.high - unknowns.low)[at]
+        if each.prior:
+            values = np.tile(unknowns.own, (count - 1, 1))
+            values[:, each.at] = unknowns.prior(each).values(ndtri(shares)[:, None, None, None])
+            points[1:, at] = unknowns.point(values)[:, at]
     return points
 
 

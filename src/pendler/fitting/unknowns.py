@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pendler.engine.timeline import Timeline
+from pendler.fitting import priors
 from pendler.fitting.observations import Observations
 from pendler.problem.series import reporting_name
-from pendler.scenarios.fit import Free
+from pendler.scenarios.fit import Free, free_dispersion
 from pendler.scenarios.quantities import Axes
 from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError, located, unknown, warn
@@ -27,6 +28,7 @@ class Unknown:
     days: np.ndarray
     at: np.ndarray
     is_initial: bool
+    prior: str | None = None
 
     @property
     def by_region(self) -> bool:
@@ -47,9 +49,11 @@ class Unknowns:
         columns: list[list[np.ndarray]] = []
         known = [*scenario.model.parameters, *scenario.model.compartments, "away", *self.shares]
         for name, free in scenario.fit.free.items():
+            if name == "dispersion" and free_dispersion(scenario.fit, scenario.model):
+                continue  # no part of a run: the misfit estimates it
             with located("[fit.free]"):
                 if name not in known:
-                    raise unknown("parameter", name, known)
+                    raise unknown("parameter", name, [*known, "dispersion"])
                 with located(name):
                     columns.append(self._add(name, free, sum(len(c[0]) for c in columns)))
         self.own, self.least, self.most, self._unit = map(
@@ -75,6 +79,15 @@ class Unknowns:
 
     def get(self, name: str) -> Unknown | None:
         return self._each.get(name)
+
+    def prior(self, each: Unknown) -> priors.Prior:
+        """Of the positions `at`. Unless given, it is flat: for initial values, in the logarithm."""
+        least, most = self.least[each.at], self.most[each.at]
+        if each.prior:
+            return priors.Prior(priors.family_of(each.prior), least, most)
+        if each.is_initial:
+            return priors.Prior(priors.LogUniform(least, most, self._unit[each.at]), least, most)
+        return priors.Prior(priors.Uniform(least, most), least, most)
 
     def point(self, values: np.ndarray) -> np.ndarray:
         return np.arcsinh(values / self._unit)
@@ -120,7 +133,7 @@ class Unknowns:
             raise InputError(f"that makes over {_MOST:,} values; choose a longer `every`")
         days = np.arange(periods) * (free.every or 1.0)
         at = first + np.arange(np.prod(shape)).reshape(shape)
-        self._each[name] = Unknown(name, days, at, is_initial)
+        self._each[name] = Unknown(name, days, at, is_initial, free.prior)
 
         own = self._own(name, days)
         least: Any
@@ -135,10 +148,10 @@ class Unknowns:
             if least < 0:
                 raise InputError(f"bounds: people cannot be fewer than 0, not {least:g}")
             most, unit = np.minimum(most, room), 1e-8 * np.where(room > 0, room, 1)
-            least = np.minimum(least, most)
+            least, most = priors.narrowed(free.prior, np.minimum(least, most), most)
             own = own if own.any() else 1e-5 * room[None]
         else:
-            least, most = self._bounds(name, free, own)
+            least, most = priors.narrowed(free.prior, *self._bounds(name, free, own))
             unit = 0.02 * (np.clip(abs(own).mean(), least, most) or (most - least) / 10)
         own = own.mean(axis=tuple(k for k in range(3) if shape[k] == 1), keepdims=True)
         own = np.clip(own, least, most)
@@ -189,7 +202,14 @@ class Unknowns:
         else:
             lowest, highest = (0, 1) if name == "away" else (0, np.inf)
             usual = (0, max(1, own.max()))
+        usual = priors.widened(free.prior, *usual)
         least, most = free.bounds or (max(lowest, usual[0]), min(highest, usual[1]))
         if least < lowest or most > highest:
             raise InputError(f"bounds must lie within {lowest:g} to {highest:g}")
         return (max(least, 1e-9 * most) if name in self.shares else least), most
+
+
+def with_dispersion(labels: pd.DataFrame, **columns: Any) -> pd.DataFrame:
+    """A table like `Unknowns.labels`, with one more row."""
+    row = dict.fromkeys(labels, "") | {"parameter": "dispersion", "from_day": 0} | columns
+    return pd.concat([labels, pd.DataFrame([row])], ignore_index=True)

@@ -40,7 +40,8 @@ def _under(scenario: Scenario, model: Model) -> Scenario:
         kept = {name: each for name, each in free.items() if name not in absent}
         if contact_rate(old) in free:
             kept.setdefault(
-                contact_rate(model), free[contact_rate(old)].model_copy(update={"bounds": None})
+                contact_rate(model),
+                free[contact_rate(old)].model_copy(update={"bounds": None, "prior": None}),
             )
         tables["fit"] = {"free": {name: each._given() for name, each in kept.items()}}
     return scenario.replace(model=model, output={"measures": None}, **tables)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import pydantic
 from pydantic import AfterValidator, BeforeValidator
 
+from pendler.scenarios.prior import parse_prior
 from pendler.scenarios.section import Count, Listed, NotNegative, Number, Positive, Section, Whole
 from pendler.values.errors import InputError
 from pendler.values.frozen import FrozenDict
@@ -22,12 +23,18 @@ def _ordered(bounds: tuple[float, ...]) -> tuple[float, ...]:
     return bounds
 
 
+def _prior(text: str) -> str:
+    parse_prior(text)
+    return text
+
+
 class Free(Section):
     """A value to fit: one for all, or one `by` region or group, and a new one `every` few days."""
 
     bounds: Annotated[tuple[Number, ...], Listed, AfterValidator(_ordered)] | None = None
     by: Annotated[tuple[Literal["region", "group"], ...], Listed] = ()
     every: Positive | None = None
+    prior: Annotated[str, AfterValidator(_prior)] | None = None
 
 
 def _by_name(free: Any) -> Any:
@@ -65,6 +72,12 @@ class FitTable(Section):
         if self.dispersion and self.loss != "negative-binomial":
             raise InputError('dispersion belongs to loss = "negative-binomial"')
         return self
+
+
+def free_dispersion(table: FitTable | None, model: Model) -> Free | None:
+    """Its entry under [fit.free], unless the model has something of that name itself."""
+    is_own = "dispersion" in (*model.parameters, *model.compartments)
+    return None if is_own or table is None else table.free.get("dispersion")
 
 
 def contact_rate(model: Model) -> str:

@@ -34,6 +34,9 @@ def bisect(objective: Objective) -> bool:
         adapted = adapted and objective.adapt_at(point)
         if not adapted and (not each.by_region or (sweep and moved.max() <= 2 * tolerance)):
             return True
+        if objective.pooling.priors and not each.by_region:  # which may move the minimum far
+            low, high = _bracket(objective)
+            continue
         reach = np.maximum(3 * moved + moved.max() / 2, 8 * tolerance) + adapted * 0.02 * abs(
             values
         )

@@ -39,7 +39,9 @@ def descend(objective: Objective) -> bool:
         if objective.is_exact(objective.best):
             break
     if len(ends) > 1:
-        misfits = [objective.goal.terms(objective.predictor.at(end)).sum() for end, _ in ends]
+        points = np.array([end for end, _ in ends])
+        misfits = objective.pooling.priors.terms(points).sum(axis=1)
+        misfits += [objective.goal.terms(objective.predictor.at(end)).sum() for end in points]
         if (winner := int(np.argmin(misfits))) < len(ends) - 1:
             return polish(objective, ends[winner][0], (1, 1))
     return ends[-1][1]
@@ -89,7 +91,7 @@ def _rounds(objective: Objective, point: np.ndarray, aim: Aim) -> bool:
         spent += search.run(min(length, aim.iterations - spent))
         if objective.is_small and number:
             _leap(objective, aim)
-        gain = 1 - objective.value(objective.best) / (search.value or 1)
+        gain = (search.value - objective.value(objective.best)) / (abs(search.value) or 1)
         stalls = stalls + 1 if gain * len(predicted) < _NO_GAIN and not adapted else 0
         if stalls > 1:  # on a ridge, at a kink, or as near as rounding lets it come
             return search.promise < 1 or objective.is_exact(objective.best)
