@@ -26,7 +26,7 @@ class Delivery:
     no_plots
         Skip the pictures and the report.
     tables
-        The format of the tables.
+        The format of the tables; excel is CSV in which Excel shows accents rightly.
     """
 
     out: Path | None = None

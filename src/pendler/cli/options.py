@@ -10,6 +10,7 @@ from cyclopts import Parameter
 from pendler.scenarios.files import parse_scenario, scenario_in
 from pendler.scenarios.loading import LOADERS
 from pendler.scenarios.scenario import Scenario, build_scenario, table_of
+from pendler.values.addresses import is_address
 from pendler.values.errors import InputError
 
 
@@ -73,9 +74,9 @@ class ScenarioFlags:
 
     def _applied(self, tables: dict[str, Any]) -> dict[str, Any]:
         files = {
-            "flows": [path.absolute() for path in self.flows] or None,
-            "regions": self.regions and self.regions.absolute(),
-            "shapes": self.shapes and self.shapes.absolute(),
+            "flows": [_anchored(path) for path in self.flows] or None,
+            "regions": self.regions and _anchored(self.regions),
+            "shapes": self.shapes and _anchored(self.shapes),
         }
         network = {"name": self.network, "population": self.population, **files}
         if network := {key: value for key, value in network.items() if value is not None}:
@@ -87,7 +88,7 @@ class ScenarioFlags:
             (["start"], self.start),
             (["days"], self.days),
             (["mobility", "coupling"], self.coupling),
-            (["observed", "file"], self.cases and self.cases.absolute()),
+            (["observed", "file"], self.cases and _anchored(self.cases)),
         ):
             if value is not None:
                 _put(tables, keys, value)
@@ -109,6 +110,11 @@ def apply_setting(tables: dict[str, Any], setting: str) -> None:
     if keys[0] in ("parameters", "initial") and len(keys) > 3:  # a region id with dots
         keys[2:] = [".".join(keys[2:])]
     _put(tables, keys, value)
+
+
+def _anchored(path: Path) -> Path:
+    """A flag's file is found from here, not from the scenario."""
+    return path if is_address(path) else path.absolute()
 
 
 def _value(text: str) -> Any:

@@ -10,6 +10,7 @@ import pandas as pd
 from pendler.problem.series import reporting_name
 from pendler.scenarios.quantities import Axes
 from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
+from pendler.values.addresses import local_path
 from pendler.values.atomic import replacing_file
 from pendler.values.errors import InputError, located, unknown
 from pendler.values.field import Field
@@ -62,7 +63,7 @@ def read_parameters(path: str | os.PathLike[str], scenario: Scenario) -> Scenari
     as_scenario(scenario)
     with located(Path(path).name):
         try:
-            saved = json.loads(Path(path).read_bytes())
+            saved = json.loads(local_path(path).read_bytes())
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
         except (ValueError, RecursionError) as error:

@@ -1,5 +1,6 @@
 """A network as tidy tables, as a graph, or as the inputs of another tool."""
 
+import datetime
 import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
@@ -10,13 +11,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from pendler.output.tables import write_table
+from pendler.output.tables import write_shapes, write_table
 from pendler.readers.network import read_network
 from pendler.values.atomic import replacing_file
 from pendler.values.errors import InputError, listing, unknown, warn
 from pendler.values.network import Network
 
-Format = Literal["tidy", "graphml", "gexf", "memilio", "patchsim", "flepimop"]
+Format = Literal["tidy", "excel", "graphml", "gexf", "memilio", "patchsim", "flepimop"]
 Writers = dict[str, Callable[[Path], object]]  # by file name
 
 _LARGEST_DENSE = 20_000  # regions; the matrix then takes 800 MB
@@ -30,7 +31,8 @@ def convert(network: Any, out: str | os.PathLike[str], to: Format = "tidy") -> l
     network
         A Network, or whatever `read_network` makes one of.
     to
-        "tidy" tables, "graphml" or "gexf", or the inputs of "memilio", "patchsim" or "flepimop".
+        "tidy" tables, or "excel" for the same marked as UTF-8; "graphml" or "gexf"; or the inputs
+        of "memilio", "patchsim" or "flepimop".
     """
     return write_files(network_writers(read_network(network), to), Path(out))
 
@@ -55,17 +57,17 @@ def write_files(writers: Writers, folder: Path, inputs: Iterable[Path] = ()) -> 
     return paths
 
 
-def table_writers(tables: Mapping[str, pd.DataFrame]) -> Writers:
-    return {f"{name}.csv": partial(write_table, table) for name, table in tables.items()}
+def table_writers(tables: Mapping[str, pd.DataFrame], to: str = "tidy") -> Writers:
+    write = partial(write_table, for_excel=to == "excel")
+    return {f"{name}.csv": partial(write, table) for name, table in tables.items()}
 
 
 def shape_writers(shapes: Any) -> Writers:
-    records = shapes.dropna().rename_axis("id").rename("geometry").reset_index()
-    return {"shapes.geojson": lambda path: path.write_text(records.to_json(drop_id=True), "utf-8")}
+    return {"shapes.geojson": partial(write_shapes, shapes)}
 
 
-def _tidy(network: Network) -> Writers:
-    tables = table_writers({"flows": network.flows, "regions": network.regions})
+def _tidy(to: str, network: Network) -> Writers:
+    tables = table_writers({"flows": network.flows, "regions": network.regions}, to)
     return tables if network.shapes is None else tables | shape_writers(network.shapes)
 
 
@@ -73,10 +75,22 @@ def _graph(form: str, network: Network) -> Writers:
     import networkx
 
     graph = network.graph
+    for _, attributes in graph.nodes(data=True):
+        plain = {str(name): _attribute(value) for name, value in attributes.items()}
+        attributes.clear()
+        attributes.update(plain)
     # Gephi and igraph draw edges by `weight`.
     networkx.set_edge_attributes(graph, networkx.get_edge_attributes(graph, "commuters"), "weight")
     write = networkx.write_gexf if form == "gexf" else networkx.write_graphml
     return {f"network.{form}": partial(write, graph)}
+
+
+def _attribute(value: Any) -> Any:
+    """GraphML and GEXF hold numbers, truth values and text. A date becomes ISO 8601 text."""
+    if isinstance(value, datetime.date):
+        return value.isoformat().removesuffix("T00:00:00")
+    value = value.item() if isinstance(value, np.number | np.bool_) else value
+    return value if isinstance(value, int | float | str) else str(value)
 
 
 def _memilio(network: Network) -> Writers:
@@ -146,7 +160,8 @@ def _write_spaced(table: pd.DataFrame, path: Path) -> None:
 
 
 _FORMATS: dict[str, Callable[[Network], Writers]] = {
-    "tidy": _tidy,
+    "tidy": partial(_tidy, "tidy"),
+    "excel": partial(_tidy, "excel"),
     "graphml": partial(_graph, "graphml"),
     "gexf": partial(_graph, "gexf"),
     "memilio": _memilio,

@@ -6,8 +6,9 @@ import math
 import os
 import shutil
 from collections.abc import Collection, Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from pendler.values.errors import InputError, collect_warnings, listing, unknown
 from pendler.values.formats import FORMAT
 from pendler.values.inputs import check_replaceable
 
-TableFormat = Literal["csv", "parquet"]
+TableFormat = Literal["csv", "parquet", "excel"]
 
 
 def save(
@@ -41,13 +42,15 @@ def save(
     folder = Path(folder)
     if not isinstance(result, Result):
         raise InputError(f"save takes the result of a run, not {type(result).__name__}")
-    if tables not in ("csv", "parquet"):
-        raise unknown("format of tables", tables, ("csv", "parquet"))
+    if tables not in get_args(TableFormat):
+        raise unknown("format of tables", tables, get_args(TableFormat))
+    suffix = "parquet" if tables == "parquet" else "csv"
+    write = partial(write_table, for_excel=True) if tables == "excel" else write_table
     check_destination(folder, result._command, result.scenario.sources.values())
     with replacing_folder(folder, last=SUMMARY) as draft:
         with collect_warnings() as warnings:
             for name, table in result._tables().items():
-                write_table(table, draft / f"{name}.{tables}")
+                write(table, draft / f"{name}.{suffix}")
             for name, content in {"scenario.toml": result.scenario, **result._files()}.items():
                 if isinstance(content, Scenario):
                     write_scenario(content, draft / name)

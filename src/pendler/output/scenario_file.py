@@ -3,13 +3,14 @@
 import hashlib
 import os
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import tomli_w
 
-from pendler.output.tables import write_table
+from pendler.output.tables import write_shapes, write_table
 from pendler.scenarios.loading import LOADERS, SINGLE_REGION
 from pendler.scenarios.scenario import Scenario, as_scenario
 from pendler.scenarios.section import Section
@@ -68,9 +69,7 @@ class _Store:
         regions = network.regions.rename_axis("id")
         table = self.plain({"flows": network.flows, "regions": regions}, "")
         if network.shapes is not None:
-            shapes = network.shapes.dropna().rename_axis("id").rename("geometry").reset_index()
-            text = shapes.to_json(drop_id=True)
-            table["shapes"] = self._file("shapes.geojson", lambda p: p.write_text(text, "utf-8"))
+            table["shapes"] = self._file("shapes.geojson", partial(write_shapes, network.shapes))
         return table | ({"modelled": network.modelled} if network.modelled else {})
 
     def _file(self, name: str, write: Callable[[Path], object]) -> str:

@@ -1,9 +1,11 @@
-"""Writing a table as CSV or Parquet."""
+"""Writing a table as CSV or Parquet, and shapes as GeoJSON."""
 
+import codecs
 import csv
 import io
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -14,10 +16,17 @@ from pendler.readers.spreadsheet_safe import protect
 from pendler.results.base import Table
 
 
-def write_table(table: Table, path: Path) -> None:
-    """Write by the suffix of `path`. Numbers keep every digit; a named index is written too."""
+def write_table(table: Table, path: Path, *, for_excel: bool = False) -> None:
+    """Write by the suffix of `path`. Numbers keep every digit; a named index is written too.
+
+    Excel takes a CSV for UTF-8 only if it starts with a byte-order mark. Many other programs take
+    that mark for a part of the first heading, so it is written only on request.
+    """
     pieces = map(_to_arrow, [table] if isinstance(table, pd.DataFrame) else table)
-    (_write_parquet if path.suffix == ".parquet" else _write_csv)(pieces, path)
+    if path.suffix == ".parquet":
+        _write_parquet(pieces, path)
+    else:
+        _write_csv(pieces, path, codecs.BOM_UTF8 if for_excel else b"")
 
 
 def _to_arrow(frame: pd.DataFrame) -> pa.Table:
@@ -41,8 +50,9 @@ def _write_parquet(pieces: Iterator[pa.Table], path: Path) -> None:
             writer.write_table(piece.cast(first.schema))
 
 
-def _write_csv(pieces: Iterator[pa.Table], path: Path) -> None:
+def _write_csv(pieces: Iterator[pa.Table], path: Path, mark: bytes) -> None:
     with path.open("wb") as file:
+        file.write(mark)
         for number, piece in enumerate(pieces):
             if number == 0:
                 header = io.StringIO()
@@ -70,3 +80,9 @@ def _for_csv(column: pa.ChunkedArray) -> tuple[pa.Array | pa.ChunkedArray, bool]
         texts = pa.array([protect(text) for text in texts.to_pylist()], pa.string())
     quoting = pc.any(pc.match_substring_regex(texts, r'[",;|\t\r\n]')).as_py()
     return texts.take(coded.indices), bool(quoting)
+
+
+def write_shapes(shapes: Any, path: Path) -> None:
+    """GeoJSON by id, with outer rings anticlockwise and holes clockwise (RFC 7946, 3.1.6)."""
+    records = shapes.dropna().orient_polygons().rename_axis("id").rename("geometry").reset_index()
+    path.write_text(records.to_json(drop_id=True), "utf-8")

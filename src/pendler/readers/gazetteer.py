@@ -5,8 +5,7 @@ a name. It matches only where one region can be meant. A near miss is suggested,
 """
 
 import difflib
-from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cached_property
@@ -14,45 +13,59 @@ from functools import cached_property
 import pandas as pd
 
 from pendler.readers.ids import loose, same_ids
-from pendler.readers.names import Name, comparable, split_label
+from pendler.readers.names import Name, comparable, grouped, pair_names, split_label, words_of
+from pendler.values.network import Network
 
 _known: ContextVar["Gazetteer | None"] = ContextVar("known", default=None)
 
 
 class Gazetteer:
-    """From a table by id, with `population` and perhaps `name`."""
+    """From a table by id, with `population` and perhaps `name`.
 
-    def __init__(self, regions: pd.DataFrame) -> None:
-        self.ids: list[str] = regions.index.tolist()
+    `parts` is a table of the regions that were merged into these, with the column `into`.
+    """
+
+    def __init__(self, regions: pd.DataFrame, parts: pd.DataFrame | None = None) -> None:
+        self._regions, self.parts = regions, parts
+        self.ids: pd.Index = regions.index
         self.population: pd.Series = regions["population"]
-        own = regions.index.to_series()
-        self.names: pd.Series = regions.get("name", own).fillna(own).astype(str)
+
+    @classmethod
+    def of(cls, network: Network) -> "Gazetteer":
+        return cls(network._regions, network._parts)
+
+    @cached_property
+    def names(self) -> pd.Series:
+        ids = self.ids.to_series()
+        return self._regions.get("name", ids).fillna(ids).astype(str)
 
     def match(self, labels: Iterable[str]) -> dict[str, str]:
         """The id that each label means. Labels that mean none, or could mean two, are absent."""
         labels = list(dict.fromkeys(labels))
-        matched = same_ids(labels, self.ids)
+        matched = same_ids(labels, self.ids.tolist())
         if len(matched) == len(labels):
             return matched
-        codes, texts = zip(*map(split_label, labels), strict=True)
-        names = dict(zip(labels, comparable(texts), strict=True))
-        by_name = self._by_name({k: name for k, name in names.items() if not _is_number(k)})
-        for label, code in zip(labels, codes, strict=True):
+        by_name = pair_names(dict(_comparable(labels, labels)), self._spellings)
+        for label in labels:
+            code = split_label(label)[0]
             coded, named = self._codes.get(loose(code or label), []), by_name.get(label)
-            if code and self._has_codes and not coded:
-                continue  # a namesake elsewhere
-            meant = {*coded, named} - {None} if named not in coded else {named}
-            if label not in matched and len(meant) == 1:
-                matched[label] = str(meant.pop())
+            if label in matched or (code and not coded and self._has_codes):
+                continue  # under another code, the same name is another place
+            meant = [named] if named and (named in coded or not coded) else [] if named else coded
+            if len(meant) == 1:
+                matched[label] = meant[0]
         return matched
 
     def nearest(self, label: str, among: Iterable[str]) -> str | None:
-        """The region whose id or name is most like a label."""
-        (name,) = comparable([split_label(label)[1]])
-        spellings = {}
-        for region in among:
-            spellings[loose(region)] = spellings["".join(self._names[region].core)] = region
-        wanted = loose(label) if _is_number(label) else "".join(name.core)
+        """The region whose name or id is most like a label, if any is much like it."""
+        regions = set(among)
+        if _is_number(label):
+            wanted = loose(label)
+            spellings = {loose(region): region for region in sorted(regions)}
+            spellings.pop(wanted, None)  # it would have matched, if there were only one
+        else:
+            wanted = "".join(sorted(words_of(split_label(label)[1])))
+            spellings = {"".join(sorted(n.core)): k for k, n in self._spellings if k in regions}
         close = difflib.get_close_matches(wanted, spellings, n=1, cutoff=0.6)
         return spellings[close[0]] if close else None
 
@@ -62,73 +75,29 @@ class Gazetteer:
         return region if name in region else f"{region} {name}"
 
     @cached_property
-    def _names(self) -> dict[str, Name]:
-        texts = [split_label(name)[1] for name in self.names]
-        return dict(zip(self.ids, comparable(texts), strict=True))
+    def _spellings(self) -> list[tuple[str, Name]]:
+        """An id may be a name too."""
+        ids = self.ids.tolist()
+        return list(dict.fromkeys([*_comparable(ids, self.names), *_comparable(ids, ids)]))
 
     @cached_property
-    def _codes(self) -> dict[Hashable, list[str]]:
-        return _grouped((loose(split_label(region)[0] or region), region) for region in self.ids)
+    def _codes(self) -> dict[str, list[str]]:
+        return grouped((loose(split_label(region)[0] or region), region) for region in self.ids)
 
     @cached_property
     def _has_codes(self) -> bool:
         return any(character.isdigit() for region in self.ids for character in region)
 
-    @cached_property
-    def _indexes(self) -> list[dict[Hashable, list[str]]]:
-        """The regions by each form of their names. An id may be a name too."""
-        as_ids = zip(self.ids, comparable([split_label(i)[1] for i in self.ids]), strict=True)
-        spellings = [*self._names.items(), *(each for each in as_ids if not _is_number(each[0]))]
-        return [_grouped((form(name), region) for region, name in spellings) for form in _FORMS]
 
-    def _by_name(self, names: Mapping[str, Name]) -> dict[str, str]:
-        """From the strictest form to the loosest, in which no other label may look the same."""
-        matched: dict[str, str] = {}
-        for form, index in zip(_FORMS, self._indexes, strict=True):
-            rivals = Counter(map(form, set(names.values())))
-            taken = set(matched.values())
-            for label, name in names.items():
-                regions = index.get(form(name), [])
-                if label in matched or len(regions) != 1 or regions[0] in taken:
-                    continue
-                units = {name.unit, self._names[regions[0]].unit} - {""}
-                if form is _whole or (rivals[form(name)] == 1 and len(units) < 2):
-                    matched[label] = regions[0]
-        # "Munich" beside "Munich city" may be the same place again, or the district around it.
-        cores = self._indexes[-1]
-        return {
-            label: region
-            for label, region in matched.items()
-            if names[label].whole == self._names[region].whole
-            or names[label].unit
-            or len(cores.get(_core(names[label]), [])) < 2
-        }
-
-
-def _whole(name: Name) -> str:
-    return name.whole
-
-
-def _core(name: Name) -> str:
-    return "".join(name.core)
-
-
-_FORMS: tuple[Callable[[Name], Hashable], ...] = (
-    _whole,
-    lambda name: (_core(name), name.unit),
-    _core,
-)
+def _comparable(keys: list[str], labels: Iterable[str]) -> list[tuple[str, Name]]:
+    """The names among the labels, without their codes."""
+    names = {k: split_label(each)[1] for k, each in zip(keys, labels, strict=True)}
+    names = {key: name for key, name in names.items() if not _is_number(name)}
+    return list(zip(names, comparable(list(names.values())), strict=True))
 
 
 def _is_number(label: str) -> bool:
-    return not any(character.isalpha() for character in label)
-
-
-def _grouped(pairs: Iterable[tuple[Hashable, str]]) -> dict[Hashable, list[str]]:
-    groups = defaultdict(list)
-    for key, region in dict.fromkeys(pairs):
-        groups[key].append(region)
-    return dict(groups)
+    return not any(map(str.isalpha, label))
 
 
 @contextmanager

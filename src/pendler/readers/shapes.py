@@ -1,6 +1,5 @@
-"""Shapes, matched to regions by whichever attribute holds their ids."""
+"""Shapes, matched to regions by whichever attribute holds their ids or names."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,11 @@ from pendler.readers import headings
 from pendler.readers.crosswalk import Crosswalk
 from pendler.readers.forms.opening import open_source
 from pendler.readers.forms.typed import read_records
+from pendler.readers.gazetteer import Gazetteer
 from pendler.readers.grid import Grid
-from pendler.readers.ids import loose, match_ids
 from pendler.readers.keys import any_id_column, read_ids
 from pendler.readers.log import Log, counted
+from pendler.readers.matching import Unmatched, nothing_matches, report_matches
 from pendler.readers.options import Options, ShapeOptions, unpack
 from pendler.values.errors import listing
 
@@ -21,7 +21,7 @@ _LAND = 4  # the "Geofaktor" by which Germany's BKG tells land from a county's w
 
 
 def read_shapes(
-    source: Any, known: Sequence[str] | None = None, crosswalk: Crosswalk | None = None
+    source: Any, known: Gazetteer | None = None, crosswalk: Crosswalk | None = None
 ) -> tuple[Any, Log]:
     """A GeoSeries in EPSG:4326 by region id. Records of one region are joined."""
     source, options = unpack(source, {}, ShapeOptions)
@@ -32,8 +32,9 @@ def read_shapes(
     if shapes.empty:
         raise log.error("the file has no records")
     table = read_records(pd.DataFrame(shapes.select_dtypes(exclude="geometry")), log)
+    empty = [at for at in range(table.width) if not table.variety(at)]
     if known is None or "region" in options:
-        ids = read_ids(table, any_id_column(table, options, [0]))
+        ids = read_ids(table, any_id_column(table, options, [0, *empty]))
     else:
         ids = read_ids(table, _best_match(table, known, crosswalk))
     geometry = _in_degrees(shapes.geometry, options, log).set_axis(pd.Index(ids, dtype=str))
@@ -49,25 +50,39 @@ def read_shapes(
     if crosswalk:
         geometry = geometry.rename(crosswalk.targets(geometry.index))
     if known is not None:
-        matched = match_ids(geometry.index, known, source=log.name)
-        geometry = geometry[geometry.index.isin(matched)].rename(matched)
+        geometry = _of_regions(geometry, known, log)
     return _joined(geometry).rename_axis("id"), log
 
 
-def _best_match(table: Grid, known: Sequence[str], crosswalk: Crosswalk | None) -> int:
-    exact, roughly = set(known), {loose(region) for region in known}
+def _of_regions(geometry: Any, known: Gazetteer, log: Log) -> Any:
+    matched = known.match(geometry.index)
+    if not matched:
+        raise log.error(nothing_matches(geometry.index.tolist(), known))
+    report_matches(matched, log)
+    others = geometry.index[~geometry.index.isin(matched)].unique()
+    if len(others):
+        Unmatched.of(known, matched).report(
+            f"left out {counted(len(others), 'shape')} of no region", pd.Series(1, others), 0, log
+        )
+    return geometry[geometry.index.isin(matched)].rename(matched)
+
+
+def _best_match(table: Grid, known: Gazetteer, crosswalk: Crosswalk | None) -> int:
+    """The attribute that finds the most regions; of equals, one of ids before one of names."""
 
     def fit(column: int) -> tuple[int, bool, int]:
-        words = set(table.select(column).distinct()[0].to_pylist())
+        words = table.select(column).distinct()[0].to_pylist()
         if crosswalk:
-            words |= set(crosswalk.targets(words).values())
+            words += crosswalk.targets(words).values()
         is_id = headings.region(table.header[column]) == 0
-        return len(roughly & {loose(word) for word in words}), is_id, len(exact & words)
+        return len(set(known.match(words).values())), is_id, int(known.ids.isin(words).sum())
 
-    best = max(range(1, table.width), key=fit, default=None)
-    if best is None or not fit(best)[0]:
+    fits = {column: fit(column) for column in range(1, table.width)}
+    best = max(fits, key=fits.__getitem__, default=None)
+    if best is None or not fits[best][0]:
         raise table.log.error(
-            f"no attribute holds the regions' ids (such as {listing(known[:3])}); it has: "
+            f"no attribute holds the regions' ids or names (such as "
+            f"{listing(map(known.describe, known.ids[:3]))}); it has: "
             f"{listing(table.header[1:], 20) or 'none'}"
         )
     return best

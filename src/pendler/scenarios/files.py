@@ -8,6 +8,7 @@ from typing import Any
 
 from pendler.scenarios.paths import relative_to
 from pendler.scenarios.scenario import Scenario, build_scenario
+from pendler.values.addresses import is_address, local_path, source_name
 from pendler.values.errors import InputError, located
 from pendler.values.formats import FORMAT, check_format
 from pendler.values.inputs import checksum
@@ -20,6 +21,8 @@ def read_scenario(path: str | os.PathLike[str], *, confined: bool = False) -> Sc
 
     With `confined`, for a scenario from someone else, it may name only files in its own folder.
     """
+    if confined and is_address(path):
+        raise InputError(f"{path}: a confined scenario is never downloaded")
     path = Path(path)
     return scenario_in(path, *parse_scenario(path), confined=confined)
 
@@ -28,7 +31,7 @@ def parse_scenario(path: Path) -> tuple[dict[str, Any], dict[str, str]]:
     """The tables of a scenario file, and its checksum by its name."""
     with located(path):
         try:
-            with path.open("rb") as file:
+            with local_path(path).open("rb") as file:
                 content = file.read(_LARGEST + 1)
         except OSError as error:
             hint = "; its scenario is scenario.toml" if (path / "scenario.toml").exists() else ""
@@ -44,7 +47,7 @@ def parse_scenario(path: Path) -> tuple[dict[str, Any], dict[str, str]]:
         except (ValueError, RecursionError) as error:
             raise InputError(f"is not valid TOML: {error}") from None
         check_format(tables.pop("format", FORMAT))
-    return tables, {path.name: checksum(path, content)}
+    return tables, {source_name(path): checksum(path, content)}
 
 
 def scenario_in(

@@ -3,11 +3,12 @@
 import datetime
 import os
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from pendler.readers.bundled import BUNDLED, bundled_network
+from pendler.readers.bundled import bundled_network
 from pendler.readers.network import NO_FLOWS, read_network
 from pendler.readers.options import FlowOptions
 from pendler.scenarios.ensemble import EnsembleTable
@@ -20,6 +21,7 @@ from pendler.scenarios.paths import locate
 from pendler.scenarios.quantities import load_quantity
 from pendler.scenarios.section import Positive, Section, parse_as, parse_day
 from pendler.scenarios.solver import Output, Solver
+from pendler.values.addresses import is_address
 from pendler.values.errors import InputError, located, unknown
 from pendler.values.frozen import FrozenDict
 from pendler.values.model import Model
@@ -57,7 +59,7 @@ def _model(given: Any) -> Model:
     if isinstance(given, Model) or given in builtin_models():
         return load_model(given)
     path = locate(given)
-    if not path.suffix and not path.exists():
+    if isinstance(path, Path) and not path.suffix and not path.exists():
         raise unknown("model", given, builtin_models())
     return load_model(path)
 
@@ -65,7 +67,7 @@ def _model(given: Any) -> Model:
 def _network(given: Any) -> Network:
     if isinstance(given, Network):
         return given
-    if isinstance(given, str) and (given in BUNDLED or not locate(given).suffix):
+    if isinstance(given, str) and not is_address(given) and not Path(given).suffix:
         return bundled_network(given)
     if not isinstance(given, Mapping):
         return read_network(locate(given))

@@ -6,8 +6,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
+from urllib.parse import urljoin
 
-from pendler.values.errors import InputError
+from pendler.values.addresses import as_address, is_address
+from pendler.values.errors import InputError, located
 
 _FILE_KEYS = frozenset({"file", "flows", "regions", "shapes", "crosswalk", "weights"})
 _base: ContextVar[tuple[Path, bool]] = ContextVar("base", default=(Path(), False))
@@ -15,7 +17,7 @@ _base: ContextVar[tuple[Path, bool]] = ContextVar("base", default=(Path(), False
 
 @contextmanager
 def relative_to(folder: Path, *, confined: bool = False) -> Iterator[None]:
-    """Read paths from `folder`; if `confined`, refuse those that lead out of it."""
+    """Read paths from `folder`; if `confined`, refuse addresses and whatever leads out of it."""
     token = _base.set((folder, confined))
     try:
         yield
@@ -34,10 +36,19 @@ def locate(source: Any) -> Any:
     folder, confined = _base.get()
     if "\0" in str(source):
         raise InputError(f"{source!r} is not a file name")
-    if not confined:
-        return folder / os.path.expanduser(source)  # noqa: PTH111 (Path's raises on "~name")
-    if Path(source).is_absolute() or not (folder / source).resolve().is_relative_to(
-        folder.resolve()
-    ):
+    if confined and not _is_within(source, folder):
         raise InputError(f"{source}: this scenario may only name files that came with it")
-    return folder / source
+    if is_address(folder):  # a scenario from a server names no file of this machine
+        with located(source):
+            return as_address(urljoin(f"{as_address(folder)}/", str(source)))
+    if is_address(source):
+        return source
+    if confined:
+        return folder / source
+    return folder / os.path.expanduser(source)  # noqa: PTH111 (Path's raises on "~name")
+
+
+def _is_within(source: str | os.PathLike[str], folder: Path) -> bool:
+    if is_address(source) or is_address(folder / source) or Path(source).is_absolute():
+        return False
+    return (folder / source).resolve().is_relative_to(folder.resolve())

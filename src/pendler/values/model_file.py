@@ -9,7 +9,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pendler.values.errors import InputError, unknown
+from pendler.values.addresses import local_path
+from pendler.values.errors import InputError, located, unknown
 from pendler.values.formats import FORMAT, check_format
 from pendler.values.inputs import checksum
 from pendler.values.model import Model
@@ -55,7 +56,8 @@ def read_model(name_or_path: str | os.PathLike[str]) -> Model:
         raise InputError(f"a model is a name or a path, not {type(name_or_path).__name__}")
     if isinstance(name_or_path, str) and name_or_path in builtin_models():
         return _builtin(name_or_path)
-    path = Path(name_or_path)
+    with located(name_or_path):
+        path = local_path(name_or_path)
     if path.suffix or len(path.parts) > 1 or os.path.isfile(path):  # noqa: PTH113 (never raises)
         return _read(path, builtin=False)
     raise unknown("model", name_or_path, builtin_models())

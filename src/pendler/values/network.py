@@ -58,6 +58,7 @@ class Network:
     sources: Mapping[str, str]
     warnings: tuple[str, ...]
     _regions: pd.DataFrame
+    _parts: pd.DataFrame | None = None  # the regions that a crosswalk merged, and `into` which
     _shapes: Any  # or a function that loads them, since most runs never need GeoPandas
 
     def __init__(self, regions: Any, flows: Any = None, *, shapes: Any = None) -> None:
@@ -169,7 +170,8 @@ class Network:
         with collect_warnings(self.warnings) as warnings:
             flows = modelled_flows(self._regions, lambda: self.shapes, model, commuters)
             network = Network(self._regions, flows)
-        return self._derived(network, self._shapes, warnings)._with(modelled=model)
+        network = self._derived(network, self._shapes, warnings)
+        return network._with(modelled=model, _parts=self._parts)
 
     def _targets(self, into: Any) -> pd.Series:
         if isinstance(into, str):

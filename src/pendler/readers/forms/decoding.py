@@ -1,8 +1,10 @@
 """Work out the encoding of a text file and turn it into UTF-8."""
 
 import codecs
+import math
 import re
 
+from pendler.readers.forms.code_pages import likeliest_pages
 from pendler.readers.log import Log
 from pendler.values.errors import InputError
 
@@ -13,8 +15,10 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
+_MOST_WORDS = 500
+_CLEAR_LEAD = math.log(100)
 _SAMPLE = 1 << 22
+_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*[\x80-\xff][@-~\x80-\xff]*")
 _STRAY = re.compile("[\udc80-\udcff]")  # bytes that are not UTF-8, under surrogateescape
 
 
@@ -38,12 +42,9 @@ def to_utf8(data: bytes, encoding: str | None, log: Log) -> bytes:
         log.warn(f"line {line} has a byte that is not UTF-8; such bytes were read as cp1252")
         return _STRAY.sub(lambda stray: _western(stray[0]), text).encode()
     start = max(0, len(text[: first.start()].encode()) - 40)
-    words = re.findall(rb"(?<![A-Za-z])[A-Za-z]*[\x80-\xff][@-~\x80-\xff]*", data[start:][:_SAMPLE])
-    encoding = log.facts["encoding"] = _code_page(list(dict.fromkeys(words))[:2000])
-    log.warn(
-        f"not UTF-8, so read as {encoding}, which gives {words[0].decode(encoding, 'replace')!r}; "
-        f"give `encoding` if that looks wrong"
-    )
+    end = data.find(b"\n", start + _SAMPLE)
+    words = _WORD.findall(data, start, len(data) if end < 0 else end)
+    encoding = log.facts["encoding"] = _code_page(list(dict.fromkeys(words))[:_MOST_WORDS], log)
     return _recode(data, encoding)
 
 
@@ -68,24 +69,18 @@ def _unmarked_utf16(start: bytes) -> str | None:
     return None
 
 
-def _code_page(words: list[bytes]) -> str:
-    """The likeliest Windows code page for some words.
-
-    Statistical detectors need running text, and a table may hold one accented name. So the two
-    commonest cases are told by their shape: Latin words mix ASCII with the odd accent, and
-    Cyrillic words have no ASCII at all.
-    """
-    sample = b" ".join(words)
-    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
-    if 2 * in_runs < len(re.findall(rb"[\x80-\xff]", sample)) or not words:
-        polish = re.search(rb"[a-z][\xb3\xb9][a-z]|[\x8d\x8f\x9d\x9f]|[\xa3\xbf][a-z]", sample)
-        return "cp1250" if polish else "cp1252"
-    cyrillic = re.findall("[А-Яа-яЁёІіЇїЄє]+", sample.decode("cp1251", "replace"))
-    well_cased = [word for word in cyrillic if word.istitle() or word.islower() or word.isupper()]
-    if sum(map(len, well_cased)) >= 0.9 * len(re.findall(rb"[\x80-\xff]", sample)):
-        return "cp1251"
-    from charset_normalizer import from_bytes
-
-    if best := from_bytes(sample, cp_isolation=_OTHER_SCRIPTS).best():
-        return best.encoding
-    raise InputError("not UTF-8, and its code page cannot be told; give `encoding`")
+def _code_page(words: list[bytes], log: Log) -> str:
+    """The likeliest code page. It is a warning if another that spells them otherwise is close."""
+    if not (ranked := likeliest_pages(words)):
+        raise InputError("not UTF-8, and its code page cannot be told; give `encoding`")
+    best, score = ranked[0]
+    rival = next((page for page, other in ranked[1:] if score - other < _CLEAR_LEAD), None)
+    word = next(w for w in words if rival is None or w.decode(rival) != w.decode(best))
+    said = f"not UTF-8, so read as {best}, which gives {word.decode(best)!r}"
+    if rival:
+        log.warn(
+            f"{said}; {rival} gives {word.decode(rival)!r}, so give `encoding` if that is meant"
+        )
+    else:
+        log.note(f"{said}; give `encoding` if that looks wrong")
+    return best

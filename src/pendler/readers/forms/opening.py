@@ -10,15 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pendler.readers.forms import limits
 from pendler.readers.forms.content import load
 from pendler.readers.forms.delimited import read_text
-from pendler.readers.forms.geometry import main_file, read_geometry
+from pendler.readers.forms.geometry import main_file, other_parts, read_geometry
 from pendler.readers.forms.graphs import parse_graph, read_graph
 from pendler.readers.forms.typed import read_frame, read_parquet
 from pendler.readers.forms.workbook import read_workbook
 from pendler.readers.grid import Grid
 from pendler.readers.log import Log
 from pendler.readers.options import Options
+from pendler.values.addresses import file_name as file_name
+from pendler.values.addresses import is_address, local_path, source_name
 from pendler.values.errors import InputError, listing, located, warn
 
 
@@ -39,11 +42,6 @@ def is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def file_name(source: Any) -> str:
-    """The last part of a path or an address."""
-    return Path(source).name
-
-
 def is_graph(source: Any) -> bool:
     return hasattr(source, "adj") and hasattr(source, "is_directed")
 
@@ -54,7 +52,7 @@ def each_file(source: Any) -> list[Any]:
         if not source:
             raise InputError("the list of files is empty")
         return [each for entry in source for each in each_file(entry)]
-    if not is_path(source):
+    if not is_path(source) or is_address(source):
         return [source]
     path = Path(source).expanduser()
     if os.path.isdir(path) and not _is_geodatabase(path):  # noqa: PTH112 (this never raises)
@@ -93,6 +91,8 @@ def open_source(source: Any, options: Options) -> Opened:
     if is_path(source):
         log = Log(str(source))
         with located(source):
+            if is_address(source):
+                return _open_address(source, options, log)
             return _open_path(main_file(Path(source).expanduser()), options, log)
     if is_graph(source):
         log = Log("the graph", facts={"form": "graph"})
@@ -106,6 +106,14 @@ def open_source(source: Any, options: Options) -> Opened:
         raise InputError(f"expected a path or a DataFrame, not {type(source).__name__}")
     log = Log("the DataFrame", dict(source.attrs.get("sources", {})), {"form": "DataFrame"})
     return _open_frame(source, log)
+
+
+def _open_address(address: Any, options: Options, log: Log) -> Opened:
+    copy = local_path(address, limits.BYTES, other_parts(Path(file_name(address))))
+    opened = _open_path(main_file(copy), options, log)
+    if copy.name in log.sources:
+        log.sources[source_name(address)] = log.sources.pop(copy.name)
+    return opened
 
 
 def _open_path(path: Path, options: Options, log: Log) -> Opened:

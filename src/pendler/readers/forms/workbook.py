@@ -45,7 +45,9 @@ def _reading() -> Iterator[None]:
 
 def _grid(rows: list[list[Any]], first_row: int, name: str, log: Log) -> Grid:
     seen: dict[Any, int] = {}
-    codes = np.array([[seen.setdefault(cell, len(seen)) for cell in row] for row in rows])
+    # As keys, True and 1.0 are the same.
+    cells = ((str(cell) if isinstance(cell, bool) else cell for cell in row) for row in rows)
+    codes = np.array([[seen.setdefault(cell, len(seen)) for cell in row] for row in cells])
     words = [cell_text(cell) for cell in seen]
     return grid_of_codes(codes, words, log, first_row=first_row, sheet=name)
 
