@@ -32,7 +32,7 @@ def observed(outcome: Outcome, chosen: int, region: str | None) -> dict[str, Any
         for key in ("observed", "predicted")
     }
     return {
-        "choices": [_describe(each, scenario.model) for each in scenario.observed],
+        "choices": [in_words(each, scenario.model) for each in scenario.observed],
         "chosen": chosen,
         "days": days.tolist(),
         "observed": plain(sums["observed"]),
@@ -50,7 +50,7 @@ def _names(scenario: pendler.Scenario) -> list[str]:
     return names
 
 
-def _describe(series: Any, model: pendler.Model) -> str:
+def in_words(series: Any, model: pendler.Model) -> str:
     words = _measure(series).replace("->", " → ").strip()
     if words not in (*model.compartments, "infectious"):
         words += " a day" if series.window == 1 else f" in {series.window:g} days"

@@ -16,6 +16,7 @@ from pendler.app.outcome import Outcome
 from pendler.app.picture import View, picture
 from pendler.app.sliders import sliders
 from pendler.app.uploads import measures, without_folders
+from pendler.values.errors import by_weight
 
 
 class Session:
@@ -89,6 +90,7 @@ class Session:
             self.change(*finished.result())
         self._outcome = self._outcome or Outcome.of(self.scenario)
         notice, self._notice = self._notice, None
+        weighty, routine = by_weight(self._outcome.warnings)
         return {
             "stage": self._stage,
             "model": _label(self.scenario.model),
@@ -97,7 +99,8 @@ class Session:
             "fit": fit_choices(self.scenario),
             "progress": self._optimisation and self._optimisation.progress,
             "notice": notice,
-            "warnings": [without_folders(warning) for warning in self._outcome.warnings],
+            "warnings": [*map(without_folders, weighty + routine)],
+            "routine": len(routine),  # how many of the last warnings are routine notes
             "measures": measures(self.scenario.model),
             "largest_upload": LARGEST_UPLOAD,
             **picture(self._outcome, view),

@@ -9,9 +9,18 @@ from typing import Any
 import pendler
 from pendler.app.editing import with_network
 from pendler.app.exchange import unpack_scenario
+from pendler.app.observed import in_words
+from pendler.output.starter_cases import guess_reading
+from pendler.readers.flows import read_links
+from pendler.readers.gazetteer import Gazetteer
+from pendler.readers.inputs import Inputs
+from pendler.scenarios.section import parse_as
+from pendler.values.errors import collect_warnings, unheard
 
 _ROLES = ("scenario", "flows", "regions", "shapes", "cases", "parameters")
 _CASE_OPTIONS = ("column", "measure", "window", "per", "cumulative")
+_GUESSED = ("file", "crosswalk", "column", "window", "per", "cumulative")
+_FILES = {"flows", "regions", "shapes", "cases"}
 _PREFIX = "pendler-upload-"
 _FOLDERS = re.compile(
     re.escape(str(Path(tempfile.gettempdir(), _PREFIX))) + r"\w+[/\\]\w+[/\\](tmp\w+[/\\])?"
@@ -64,8 +73,8 @@ def _read(
         scenario, notice = with_network(scenario, _network(scenario.network, paths))
         notices.append(notice)
     if "cases" in paths:
-        scenario = _with_cases(scenario, _source(paths["cases"]), form)
-        notices.append("Read the cases.")
+        scenario, notice = _with_cases(scenario, _source(paths["cases"]), form)
+        notices.append(notice)
     if "parameters" in paths:
         scenario = pendler.read_parameters(paths["parameters"][0], scenario)
         notices.append("Loaded the parameters.")
@@ -79,29 +88,49 @@ def _source(paths: list[Path]) -> Path | list[Path]:
 
 
 def _network(present: pendler.Network, paths: Mapping[str, list[Path]]) -> pendler.Network:
-    """What was not uploaded stays, as long as the regions are still the same."""
-    flows, regions, shapes = (
-        _source(paths[role]) if role in paths else None for role in ("flows", "regions", "shapes")
-    )
-    if flows is None:
-        return pendler.read_network(present, regions, shapes)
-    if regions is None:
-        links = pendler.read_flows(flows)
-        if links[["origin", "destination"]].isin(present.ids.tolist()).all(axis=None):
-            regions = present.regions
-    network = pendler.read_network(flows, regions, shapes)
+    """As `init` reads them. What was not uploaded stays, as long as the regions are the same."""
+    sources = {role: {"file": _source(paths[role])} for role in paths.keys() & _FILES}
+    if not sources.keys() & {"flows", "regions"}:
+        return pendler.read_network(present, shapes=sources["shapes"])
+    is_same = "flows" not in sources
+    if is_same:
+        sources["flows"] = {"file": present.flows, "keep_totals": True}
+    elif "regions" not in sources:
+        with unheard():
+            ends = read_links(sources["flows"], {})[0].ids
+        if len(Gazetteer.of(present).match(ends)) == len(ends):
+            sources["regions"] = {"file": present.regions, "keep_totals": True}
+    with collect_warnings() as added:
+        inputs = Inputs(sources).completed()
+    network = inputs.network()
     if network.shapes is None and present.shapes is not None:  # noqa: SIM102
-        if set(network.ids) == set(present.ids):
-            return pendler.read_network(flows, regions, present.shapes)
-    return network
+        if is_same or set(network.ids) == set(present.ids):
+            network = Inputs(
+                {**inputs.sources, "shapes": present.shapes}, inputs.crosswalk
+            ).network()
+    parts = present._parts if "regions" in sources.keys() - paths.keys() else network._parts
+    return network._with(warnings=added, _parts=parts)
 
 
-def _with_cases(scenario: pendler.Scenario, file: Any, form: Mapping[str, str]) -> pendler.Scenario:
+def _with_cases(
+    scenario: pendler.Scenario, file: Any, form: Mapping[str, str]
+) -> tuple[pendler.Scenario, str]:
     """Unless the form says otherwise, the run starts with the cases, from them, and spans them."""
-    observed = {"file": file, **{key: form[key] for key in _CASE_OPTIONS if form.get(key)}}
-    return scenario.replace(
+    said: dict[str, Any] = {key: form[key] for key in _CASE_OPTIONS if form.get(key)}
+    source = {"file": file, "column": said.get("column")}
+    if "cumulative" in said:
+        source["cumulative"] = parse_as(bool, said["cumulative"])
+    elif "window" in said or said.get("measure") in scenario.model.compartments:
+        source["cumulative"] = False
+    guessed = guess_reading(Inputs({"cases": source}), scenario.network, None).keys
+    observed = {key: guessed[key] for key in _GUESSED if guessed.get(key) is not None} | said
+    if said.get("measure") in scenario.model.compartments and "window" not in said:
+        observed.pop("window", None)
+    scenario = scenario.replace(
         observed=[observed],
         start=form.get("start") or None,
         days=form.get("days") or None,
         **({"initial": "observed"} if form.get("initial") else {}),
     )
+    totals = ", from running totals" * scenario.observed[0].cumulative
+    return scenario, f"Read the cases as {in_words(scenario.observed[0], scenario.model)}{totals}."

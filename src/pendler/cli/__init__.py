@@ -3,13 +3,14 @@
 import io
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import cyclopts
 
 import pendler
-from pendler.values.errors import InputError, PendlerWarning
+from pendler.values.errors import InputError, PendlerWarning, RoutineWarning
 from pendler.values.inputs import one_command
 
 _COMMANDS = {
@@ -34,6 +35,7 @@ def commands() -> cyclopts.App:
     app = cyclopts.App(
         name="pendler",
         help="Simulate and fit epidemics on commuter networks.",
+        help_epilogue="With --notes, any command also prints its routine notes.",
         version=pendler.__version__,
         default_parameter=cyclopts.Parameter(negative=()),
         result_action="return_value",
@@ -49,10 +51,12 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # its encoding may lack a region's letters
             stream.reconfigure(errors="replace")
-    with warnings.catch_warnings(), one_command():
-        _print_warnings_plainly()
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    with one_command():
         try:
-            commands()(arguments, exit_on_error=False, print_error=False)
+            with _plain_warnings(with_notes="--notes" in words):
+                words = [word for word in words if word != "--notes"]
+                commands()(words, exit_on_error=False, print_error=False)
         except (InputError, cyclopts.CycloptsError) as error:
             _leave(f"error: {error}", 2)
         except MemoryError:
@@ -67,14 +71,26 @@ def _leave(message: str, status: int) -> NoReturn:
     sys.exit(status)
 
 
-def _print_warnings_plainly() -> None:
-    usual, seen = warnings.showwarning, set()
+@contextmanager
+def _plain_warnings(with_notes: bool) -> Iterator[None]:
+    """Print each warning once, and only count the routine notes unless they are asked for."""
+    usual, seen, folded = warnings.showwarning, set(), []
 
     def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
         if not issubclass(category, PendlerWarning):
             usual(message, category, *where, **more)
         elif str(message) not in seen:
             seen.add(str(message))
-            print(f"warning: {message}", file=sys.stderr)
+            if not issubclass(category, RoutineWarning):
+                print(f"warning: {message}", file=sys.stderr)
+            elif with_notes:
+                print(f"note: {message}", file=sys.stderr)
+            else:
+                folded.append(message)
 
-    warnings.showwarning = show
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
+    if folded:
+        count = "1 routine note" if len(folded) == 1 else f"{len(folded)} routine notes"
+        print(f"({count} on how the inputs were read; --notes shows all)", file=sys.stderr)

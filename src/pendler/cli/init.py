@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from pendler.cli.reading import NO_READING, ReadingFlags
-from pendler.output.starter import starter_scenario, with_parts_joined
+from pendler.output.starter import starter_scenario
 from pendler.readers.inputs import Inputs
 from pendler.readers.numerals import is_number
 from pendler.scenarios.files import scenario_in
 from pendler.scenarios.loading import LOADERS
 from pendler.values.atomic import replacing_file
-from pendler.values.errors import InputError
+from pendler.values.errors import InputError, unheard
 from pendler.values.model_file import load_model
 
 
 def init(
-    *files: Path,
+    *files: str,
     out: Path = Path("scenario.toml"),
     model: str = "seir",
     network: str | None = None,
@@ -34,7 +34,8 @@ def init(
     Parameters
     ----------
     files
-        Flows, regions, shapes and cases, in any order. With none, the US states.
+        Flows, regions, shapes and cases, as paths or https addresses, in any order.
+        With none, the US states.
     out
         The scenario file to write.
     model
@@ -54,11 +55,12 @@ def init(
     people = reading.population if is_number(reading.population or "") else None
     inputs = reading.inputs(files) if people is None else _beside_a_number(reading, files)
     inputs.refuse_unknown()
-    inputs = with_parts_joined(inputs)
+    inputs = inputs.completed(needs_people=people is None and not network)
     table = _network_table(inputs, network, people)
     loaded = load_model(model)
     keys = {"model": model if loaded.builtin else Path(model), "network": table}
-    regions = LOADERS["network"][1](table)
+    with unheard():  # the scenario reads it again
+        regions = LOADERS["network"][1](table)
     text = starter_scenario(loaded, regions, keys, inputs, start, days, out.parent)
     with replacing_file(out) as draft:
         tables = tomllib.loads(text)
@@ -70,7 +72,7 @@ def init(
     print(f"Wrote {out}. {check}:\n  pendler {verb} {out}")
 
 
-def _beside_a_number(reading: ReadingFlags, files: tuple[Path, ...]) -> Inputs:
+def _beside_a_number(reading: ReadingFlags, files: tuple[str, ...]) -> Inputs:
     """--population 2021 names a column if there is a region table, and is people if not."""
     inputs = replace(reading, population=None).inputs(files)
     is_column = inputs.sources.keys() & {"flows", "regions", "table"}
@@ -81,6 +83,11 @@ def _network_table(inputs: Inputs, bundled: str | None, people: str | None) -> d
     files: dict[str, Any] = {kind: each for kind, each in inputs.sources.items() if kind != "cases"}
     if bundled and files:
         raise InputError("--network stands alone, without flows, regions or shapes")
+    if files.keys() == {"shapes"}:
+        raise InputError(
+            "shapes need people: add a table of the regions' populations, or name the column that "
+            "has them with --population"
+        )
     if files:
         return files | ({} if inputs.crosswalk is None else {"crosswalk": inputs.crosswalk})
     if people is not None and not bundled:

@@ -10,16 +10,27 @@ from rich.text import Text
 
 from pendler.cli.delivery import as_table
 from pendler.cli.reading import NO_READING, ReadingFlags
+from pendler.output.starter_cases import guess_reading
 from pendler.output.tables import write_table
-from pendler.readers.inspection import Inspection, describe_series, inspect_inputs
+from pendler.readers.inputs import Inputs
+from pendler.readers.inspection import (
+    Inspection,
+    describe_series,
+    facts_of_whole,
+    inspect_files,
+    inspecting,
+)
+from pendler.readers.log import counted
+from pendler.scenarios.files import read_scenario
+from pendler.scenarios.scenario import Scenario
 from pendler.values.atomic import replacing_file
-from pendler.values.errors import InputError, PendlerWarning
+from pendler.values.errors import InputError, PendlerWarning, by_weight
 
 _MOST_SERIES = 4
 
 
 def inspect(
-    *files: Path,
+    *files: str,
     out: Path = Path("pendler-inspect"),
     no_plots: bool = False,
     reading: ReadingFlags = NO_READING,
@@ -29,18 +40,16 @@ def inspect(
     Parameters
     ----------
     files
-        Flows, regions, shapes or cases, in any order.
+        Flows, regions, shapes or cases, in any order; or a scenario file.
     out
         The folder for the statistics and the plot of a series.
     no_plots
         Skip the plot.
     """
-    inputs = reading.inputs(files)
-    if not inputs.sources:
-        raise InputError("give a file to inspect")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PendlerWarning)  # each is printed under its file
-        findings = inspect_inputs(inputs)
+        is_scenario = len(files) == 1 and files[0].endswith(".toml")
+        findings = [_of_scenario(files[0])] if is_scenario else _of_files(reading.inputs(files))
     console = Console(markup=False, highlight=False, emoji=False)
     for found in findings:
         _print(found, console)
@@ -50,14 +59,52 @@ def inspect(
         raise InputError("\n".join(problems))
 
 
+def _of_files(inputs: Inputs) -> list[Inspection]:
+    """Each on its own and then, if all can be read, together as `init` would put them."""
+    if not inputs.sources:
+        raise InputError("give a file to inspect")
+    findings = inspect_files(inputs)
+    joined = len(findings) > 1 and inputs.sources.keys() & {"flows", "regions"}
+    if not joined or any(found.problems for found in findings):
+        return findings
+    with inspecting("together") as whole:
+        inputs = inputs.completed()
+        network = inputs.network()
+        whole.facts = facts_of_whole(network, None)
+        observed = None
+        if "cases" in inputs.sources:
+            observed = guess_reading(inputs, network, None).keys
+        whole.facts = _facts(Scenario("seir", network, observed=observed))
+    said = {message for found in findings for message in found.warnings}
+    whole.warnings = [message for message in whole.warnings if message not in said]
+    return [*findings, whole]
+
+
+def _of_scenario(path: str) -> Inspection:
+    with inspecting(path) as found:
+        found.facts = _facts(read_scenario(path))
+    return found
+
+
+def _facts(scenario: Scenario) -> dict[str, str]:
+    if not scenario.observed:
+        return facts_of_whole(scenario.network, None)
+    first = scenario.observed[0]
+    unit = f"rates per {first.per:,.0f}" if first.per else "counts"
+    kind = "running totals" if first.cumulative else f"over {counted(first.window or 1, 'day')}"
+    return facts_of_whole(scenario.network, first.file) | {"cases read as": f"{unit}, {kind}"}
+
+
 def _print(found: Inspection, console: Console) -> None:
     console.print(found.name, style="bold", soft_wrap=True)
     width = max(map(len, found.facts), default=0)
     for what, fact in found.facts.items():
         console.print(Text.assemble((f"  {what:<{width}}  ", "dim"), fact), soft_wrap=True)
-    for message in found.warnings:
-        note = message.removeprefix(f"{found.name}: ")
-        console.print(f"  warning: {note}", style="yellow", soft_wrap=True)
+    weighty, routine = by_weight(found.warnings)
+    for kind, messages, style in (("warning", weighty, "yellow"), ("note", routine, "dim")):
+        for message in messages:
+            text = message.removeprefix(f"{found.name}: ")
+            console.print(f"  {kind}: {text}", style=style, soft_wrap=True)
     if found.table is not None and len(found.table):
         console.print("\n  The largest:", end="")
         console.print(as_table(found.table))

@@ -4,12 +4,14 @@ import tomllib
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
 from pendler.readers.cumulative import Falling
 from pendler.readers.inputs import Inputs
+from pendler.readers.names import grouped
+from pendler.values.addresses import is_address
 from pendler.values.errors import InputError
 
 _Words = Annotated[tuple[str, ...], Parameter(json_list=False)]
@@ -66,16 +68,28 @@ class ReadingFlags:
         Such as %d/%m/%y.
     where
         COLUMN=VALUE keeps only those rows. Repeatable.
+    exclude
+        A region, or COLUMN=VALUE, to leave out. Repeatable.
+    sum_over
+        A column whose rows are parts of a whole, such as ages, to be added up. Repeatable.
+    missing
+        A further code for a withheld value, such as -999. Repeatable.
+    absent
+        What a day without a row means.
+    weeks
+        The calendar of numbered weeks: ISO, or the CDC's, which end on Saturday.
+    header
+        The row of headings, counted from 1, or false if there is none.
     keep_totals
         Read as regions whatever looks like a total.
     set
         An option for one kind of file: cases.sheet=2, shapes.crs=EPSG:25832. Repeatable.
     """
 
-    flows: tuple[Path, ...] = ()
-    regions: Path | None = None
-    shapes: Path | None = None
-    cases: tuple[Path, ...] = ()
+    flows: _Words = ()
+    regions: str | None = None
+    shapes: str | None = None
+    cases: _Words = ()
     crosswalk: _Words = ()
     origin: str | None = None
     destination: str | None = None
@@ -93,26 +107,68 @@ class ReadingFlags:
     decimal: str | None = None
     date_format: str | None = None
     where: _Words = ()
+    exclude: _Words = ()
+    sum_over: _Words = ()
+    missing: Annotated[_Words, Parameter(allow_leading_hyphen=True)] = ()
+    absent: Literal["missing", "zero"] | None = None
+    weeks: Literal["iso", "mmwr"] | None = None
+    header: str | None = None
     keep_totals: bool | None = None
     set: _Words = ()
 
-    def inputs(self, files: Sequence[Path]) -> Inputs:
+    def inputs(self, files: Sequence[str]) -> Inputs:
         options = {key: value for key, value in asdict(self).items() if value not in (None, ())}
         paths = {kind: options.pop(kind, ()) for kind in _KINDS}
-        named = {kind: [each] if isinstance(each, Path) else each for kind, each in paths.items()}
+        named = {
+            kind: [*map(_file, [each] if isinstance(each, str) else each)]
+            for kind, each in paths.items()
+        }
         if self.crosswalk:
             options["crosswalk"] = _crosswalk(self.crosswalk)
         if self.where:
-            options["where"] = {}
-            for column, value in map(_pair, self.where):
-                options["where"].setdefault(column, []).append(value)
+            options["where"] = _by_column(self.where)
+        if self.exclude:
+            options["exclude"] = _exclusions(self.exclude)
+        for key in options.keys() & {"missing", "sum_over"}:
+            options[key] = list(options[key])
         for key, text in map(_pair, options.pop("set", ())):
-            options[key] = _toml(text) if text in ("true", "false") or text[:1] == "{" else text
-        return Inputs.gather(files, named, {k: _by_number(k, v) for k, v in options.items()})
+            options[key] = _setting(key.rpartition(".")[2], text)
+        options = {key: _by_number(key, value) for key, value in options.items()}
+        return Inputs.gather([*map(_file, files)], named, options)
+
+
+def _file(text: str) -> str | Path:
+    return text if is_address(text) else Path(text)
+
+
+def _setting(option: str, text: str) -> Any:
+    """The value of --set, which is typed like the flag of the same name, or as TOML."""
+    if option == "crosswalk":
+        return _crosswalk([text])
+    if text in ("true", "false") or text[:1] in ("{", "["):
+        return _toml(text)
+    if option == "where":
+        return _by_column([text])
+    return (
+        _file(text) if option == "weights" else _exclusions([text]) if option == "exclude" else text
+    )
+
+
+def _by_column(pairs: Sequence[str]) -> dict[str, list[str]]:
+    return grouped(map(_pair, pairs))
+
+
+def _exclusions(given: Sequence[str]) -> Any:
+    with_column = ["=" in each for each in given]
+    if any(with_column) and not all(with_column):
+        raise InputError("--exclude takes either regions or COLUMN=VALUE, not both")
+    return _by_column(given) if any(with_column) else list(given)
 
 
 def _by_number(key: str, value: Any) -> Any:
     """A small number picks a column by position; 2021 and 07111 are headings."""
+    if key.rpartition(".")[2] == "header" and isinstance(value, str):
+        return int(value) if value.isdecimal() else value if value != "false" else False
     small = isinstance(value, str) and value.isdecimal() and len(value) < 3 and value[0] != "0"
     return int(value) if small and key.rpartition(".")[2] in _COLUMNS else value
 
@@ -122,8 +178,8 @@ def _crosswalk(given: Sequence[str]) -> Any:
         return int(given[0])
     if len(given) == 1 and given[0].startswith("{"):
         return _toml(given[0])
-    if len(given) == 1 and ("=" not in given[0] or Path(given[0]).exists()):
-        return Path(given[0])
+    if len(given) == 1 and ("=" not in given[0] or is_address(given[0]) or Path(given[0]).exists()):
+        return _file(given[0])
     return dict(map(_pair, given))
 
 

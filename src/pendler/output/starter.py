@@ -5,19 +5,15 @@ import json
 import os
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from pendler.output.starter_cases import Reading, guess_reading
-from pendler.readers.crosswalk import likely_crosswalk
-from pendler.readers.flows import read_links
 from pendler.readers.inputs import Inputs
-from pendler.readers.regions import read_regions
 from pendler.scenarios.fit import contact_rate
-from pendler.values.errors import warn
+from pendler.values.addresses import as_address, is_address
 from pendler.values.formats import FORMAT
 from pendler.values.model import Model
 from pendler.values.network import Network
@@ -25,26 +21,6 @@ from pendler.values.network import Network
 Line = tuple[str, Any, str]  # key, value and comment. A key that starts with # is a suggestion.
 
 _COMMENT_COLUMN = 34
-
-
-def with_parts_joined(inputs: Inputs) -> Inputs:
-    """Add a crosswalk where one file has a region whole and another has it in parts."""
-    given = {} if inputs.crosswalk is None else inputs.crosswalk
-    if (
-        not isinstance(given, dict)
-        or "file" in given
-        or not {"flows", "regions"} <= inputs.sources.keys()
-    ):
-        return inputs
-    ids = (
-        read_links(inputs.source("flows"), {})[0].ids,
-        read_regions(inputs.source("regions")).index,
-    )
-    if crosswalk := likely_crosswalk(*ids) | likely_crosswalk(*ids[::-1]):
-        warn(
-            f"added crosswalk = {_toml(crosswalk, Path())}, since the files differ in these regions"
-        )
-    return replace(inputs, crosswalk=crosswalk | given or None)
 
 
 def starter_scenario(
@@ -155,7 +131,9 @@ def _key(key: str) -> str:
 
 def _toml(value: Any, folder: Path) -> str:
     """On one line, to leave room for its comment, which no writer of TOML does."""
-    if isinstance(value, Path):
+    if isinstance(value, Path) and is_address(value):
+        value = as_address(value)
+    elif isinstance(value, Path):
         value = _relative(value, folder).as_posix()
     if isinstance(value, Mapping):
         entries = (f"{_key(key)} = {_toml(each, folder)}" for key, each in value.items())

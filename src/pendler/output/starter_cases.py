@@ -2,20 +2,18 @@
 
 import datetime
 import math
-import re
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from pendler.readers import headings
-from pendler.readers.cases import read_series
-from pendler.readers.crosswalk import likely_crosswalk
 from pendler.readers.cumulative import looks_cumulative
-from pendler.readers.ids import same_ids
+from pendler.readers.gazetteer import Gazetteer
 from pendler.readers.inputs import Inputs
+from pendler.readers.observations import Meaning, no_series_matches, source_of
 from pendler.readers.series import usual_step
-from pendler.values.errors import InputError, warn
+from pendler.values.errors import InputError, listing, unheard
 from pendler.values.network import Network
 
 _DAYS = 28  # about as long as a contact rate stays the same
@@ -30,26 +28,28 @@ class Reading:
     days: float
     by_region: bool
 
+    @property
+    def keys(self) -> dict[str, Any]:
+        return {key: value for key, value, _ in self.lines if not key.startswith("#")}
+
 
 def guess_reading(inputs: Inputs, network: Network, start: datetime.date | None) -> Reading:
-    keys = dict(inputs.sources["cases"])
-    cumulative, falling = keys.pop("cumulative", None), keys.pop("falling", None)
-    cases, log = read_series(keys, {"cumulative": False})
-    by_region = len(network) > 1 and bool(same_ids(cases.columns, network.ids))
-    own = list(same_ids(cases.columns, network.ids))
-    if not own and cases.shape[1] > 1:
-        keys["column"] = _likeliest_series(cases, log.name)
-        cases = cases[[keys["column"]]]
-    described = " ".join([*(log.facts.get(f, "") for f in ("sheet", "values")), *cases.columns[:1]])
-    is_rate = headings.is_rate(described)
-    if by_region:
-        keys |= _merging(inputs, cases, network, is_rate)
+    known, given = Gazetteer.of(network), inputs.sources["cases"]
+    with unheard():  # the scenario reads them again
+        cases, keys = inputs.observations(known, cumulative=False, falling=None)
+        own = list(known.match(cases.columns))
+        if not own and cases.shape[1] > 1:
+            column = _likeliest_series(cases, known)
+            cases, keys = inputs.observations(known, cumulative=False, falling=None, column=column)
+    del keys["cumulative"], keys["falling"]
+    cumulative, falling, meaning = given.get("cumulative"), given.get("falling"), Meaning.of(cases)
+    by_region = len(network) > 1 and bool(own)
     cases = cases[own] if own else cases
-    stated = re.search(r"(?<!\d)(7|14)[ _-]?(tage|day|jour|d[ií]a|giorni)", described, re.I)
     if cumulative is None:  # new counts rise every day too, while an epidemic grows
-        cumulative = looks_cumulative(cases) and not (stated or headings.is_new(described))
-    window = 1 if cumulative else float(stated[1]) if stated else usual_step(cases.index) or 1
-    per = (1e6 if "million" in described.casefold() else 1e5) if is_rate else 0
+        is_new = meaning.window or headings.is_new(meaning.heading)
+        cumulative = looks_cumulative(cases) and not is_new
+    window = 1 if cumulative else meaning.window or usual_step(cases.index) or 1
+    per = meaning.per or 0
     lines = [
         *((key, value, _COMMENTS.get(key, "")) for key, value in keys.items()),
         ("measure", "infections", 'check this: or a transition ("E->I") or a compartment ("I")'),
@@ -68,28 +68,14 @@ _COMMENTS = {
 }
 
 
-def _likeliest_series(cases: pd.DataFrame, name: str) -> str:
+def _likeliest_series(cases: pd.DataFrame, known: Gazetteer) -> str:
+    """Of a file whose series are no regions, and so must be different measures."""
     ranks = {column: rank for column in cases if (rank := headings.cases(column)) is not None}
+    if not ranks and len(known.ids) > 1:
+        raise InputError(f"{source_of(cases)}: {no_series_matches(cases, known)}")
     if not ranks and cases.shape[1] > 20:
-        raise InputError(f"{name}: none of its series is a region of the network; give --column")
+        raise InputError(f"{source_of(cases)}: name one of {listing(cases)} with --column")
     return str(min(ranks, key=ranks.__getitem__, default=cases.columns[0]))
-
-
-def _merging(
-    inputs: Inputs, cases: pd.DataFrame, network: Network, is_rate: bool
-) -> dict[str, Any]:
-    """The options that join the series of a region's parts, as far as that can be done."""
-    parts = likely_crosswalk(network.ids, cases.columns)
-    crosswalk = inputs.crosswalk or parts
-    if isinstance(crosswalk, dict):
-        crosswalk = parts | crosswalk
-    if not crosswalk or not is_rate:
-        return {"crosswalk": crosswalk} if crosswalk else {}
-    if inputs.crosswalk is None or "regions" not in inputs.sources:
-        warn("some rates are for parts of regions; joining them takes the parts' populations")
-        return {}
-    regions = inputs.sources["regions"]
-    return {"crosswalk": crosswalk, "weights": regions if len(regions) > 1 else regions["file"]}
 
 
 def _span(counts: pd.DataFrame, start: datetime.date | None) -> tuple[datetime.date | None, float]:

@@ -9,14 +9,17 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import pandas as pd
 
 from pendler.readers.ids import loose, same_ids
 from pendler.readers.names import Name, comparable, grouped, pair_names, split_label, words_of
+from pendler.values.errors import listing
 from pendler.values.network import Network
 
 _known: ContextVar["Gazetteer | None"] = ContextVar("known", default=None)
+_of_network: WeakKeyDictionary[Network, "Gazetteer"] = WeakKeyDictionary()
 
 
 class Gazetteer:
@@ -32,7 +35,9 @@ class Gazetteer:
 
     @classmethod
     def of(cls, network: Network) -> "Gazetteer":
-        return cls(network._regions, network._parts)
+        if network not in _of_network:
+            _of_network[network] = cls(network._regions, network._parts)
+        return _of_network[network]
 
     @cached_property
     def names(self) -> pd.Series:
@@ -73,6 +78,9 @@ class Gazetteer:
         """An id with its name."""
         name = self.names[region]
         return region if name in region else f"{region} {name}"
+
+    def listing(self, regions: pd.Index, most: int = 5) -> str:
+        return listing([*map(self.describe, regions[:most]), *regions[most:]], most)
 
     @cached_property
     def _spellings(self) -> list[tuple[str, Name]]:

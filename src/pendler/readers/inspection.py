@@ -1,8 +1,8 @@
 """What a file was found to hold: how it was read, its totals, and its largest entries."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,15 @@ import pandas as pd
 
 from pendler.readers.cumulative import looks_cumulative
 from pendler.readers.flows import read_links
-from pendler.readers.ids import same_ids
+from pendler.readers.gazetteer import Gazetteer, knowing
 from pendler.readers.inputs import Inputs
 from pendler.readers.log import Log, counted, watching_logs
 from pendler.readers.regions import read_regions
 from pendler.readers.series import usual_step, when
 from pendler.readers.shapes import read_shapes
 from pendler.readers.tables import read_table
-from pendler.values.errors import InputError, collect_warnings, listing
+from pendler.values.errors import InputError, collect_warnings, listing, unheard
+from pendler.values.network import Network
 
 _SHOWN = 5
 
@@ -34,17 +35,44 @@ class Inspection:
     problems: str = ""
 
 
-def inspect_inputs(inputs: Inputs) -> list[Inspection]:
-    """Each kind of file on its own and then, if all can be read, how they fit together."""
-    found = [_inspect(kind, _DESCRIBE[kind], inputs) for kind in inputs.sources]
-    joined = len(found) > 1 and inputs.sources.keys() & {"flows", "regions"}
-    if joined and not any(each.problems for each in found):
-        series = next((each.series for each in found if each.series is not None), None)
-        whole = _inspect("together", partial(_together, series=series), inputs)
-        said = {message for each in found for message in each.warnings}
-        whole.warnings = [message for message in whole.warnings if message not in said]
-        found.append(whole)
+def inspect_files(inputs: Inputs) -> list[Inspection]:
+    """Each kind of file on its own, but with the region table as evidence."""
+    known = None
+    if "regions" in inputs.sources and len(inputs.sources) > 1:
+        with suppress(InputError), unheard():
+            known = Gazetteer(read_regions(inputs.source("regions")))
+    found = []
+    for kind in inputs.sources:
+        with knowing(None if kind == "regions" else known):
+            found.append(_inspect(kind, inputs))
     return found
+
+
+@contextmanager
+def inspecting(name: str) -> Iterator[Inspection]:
+    """Warnings and an InputError inside become part of what is found."""
+    found = Inspection(name)
+    with collect_warnings() as found.warnings:
+        try:
+            yield found
+        except InputError as error:
+            found.problems = str(error)
+
+
+def facts_of_whole(network: Network, series: pd.DataFrame | None) -> dict[str, str]:
+    """The totals of a network, and the ids that it and its cases do not share."""
+    facts = {
+        "regions": f"{len(network):,}",
+        "people": _people(network.population.sum()),
+        "links": f"{network.matrix.nnz:,}",
+        "commuters": _people(network.matrix.sum()),
+    }
+    lacking = {"nobody commutes out of": network.ids[network.matrix.sum(axis=1) == 0]}
+    if series is not None and len(network) > 1:
+        matched = Gazetteer.of(network).match(series.columns)
+        lacking["regions without cases"] = network.ids[~network.ids.isin(matched.values())]
+        lacking["cases without a region"] = series.columns[~series.columns.isin(matched)]
+    return facts | {what: listing(ids) for what, ids in lacking.items() if len(ids)}
 
 
 def describe_series(series: pd.DataFrame) -> pd.DataFrame:
@@ -67,23 +95,13 @@ def describe_series(series: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(statistics).rename_axis("series")
 
 
-def _inspect(
-    kind: str, describe: Callable[[Inputs, Inspection], None], inputs: Inputs
-) -> Inspection:
-    found = Inspection(kind)
-    with collect_warnings() as found.warnings, watching_logs() as logs:
-        try:
-            describe(inputs, found)
-        except InputError as error:
-            found.problems = str(error)
-    if kind in inputs.sources:
-        files = inputs.sources[kind]["file"]
-        found.name = listing(files if isinstance(files, list) else [files], 3)
-        found.facts = {
-            "holds": kind,
-            **next((log.facts for log in logs if "form" in log.facts), {}),
-            **found.facts,
-        }
+def _inspect(kind: str, inputs: Inputs) -> Inspection:
+    files = inputs.sources[kind]["file"]
+    name = listing(files if isinstance(files, list) else [files], 3)
+    with watching_logs() as logs, inspecting(name) as found:
+        _DESCRIBE[kind](inputs, found)
+    facts = next((log.facts for log in logs if "form" in log.facts), {})
+    found.facts = {"holds": kind, **facts, **found.facts}
     return found
 
 
@@ -126,7 +144,7 @@ def _shapes(inputs: Inputs, found: Inspection) -> None:
 
 
 def _cases(inputs: Inputs, found: Inspection) -> None:
-    series = found.series = inputs.cases()[0]
+    series = found.series = inputs.cases()
     found.facts["series"] = f"{series.shape[1]:,}: {listing(series.columns)}"
     span = f"{len(series):,}, from {when(series.index[0])} to {when(series.index[-1])}"
     step = usual_step(series.index)
@@ -147,20 +165,6 @@ def _table(inputs: Inputs, found: Inspection) -> None:
             f"under {listing(table.columns, 12)}; give it as --flows, --regions or --cases to hear "
             f"what is lacking"
         )
-
-
-def _together(inputs: Inputs, found: Inspection, series: pd.DataFrame | None) -> None:
-    network = inputs.network()
-    found.facts["regions"] = f"{len(network):,}"
-    found.facts["people"] = _people(network.population.sum())
-    found.facts["links"] = f"{network.matrix.nnz:,}"
-    found.facts["commuters"] = _people(network.matrix.sum())
-    lacking = {"nobody commutes out of": network.ids[network.matrix.sum(axis=1) == 0]}
-    if series is not None and len(network) > 1:
-        matched = same_ids(series.columns, network.ids)
-        lacking["regions without cases"] = network.ids[~network.ids.isin(matched.values())]
-        lacking["cases without a region"] = series.columns[~series.columns.isin(matched)]
-    found.facts |= {what: listing(ids) for what, ids in lacking.items() if len(ids)}
 
 
 def _people(number: float) -> str:

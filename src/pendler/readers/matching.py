@@ -56,10 +56,8 @@ class Unmatched:
 
 def nothing_matches(found: Sequence[str], known: Gazetteer) -> str:
     """Why a file cannot be joined to the region table at all, and what would do it."""
-    regions = [*map(known.describe, known.ids[:3]), *known.ids[3:]]
-    message = (
-        f"none of its regions ({listing(found, 3)}) is in the region table ({listing(regions, 3)})"
-    )
+    regions = known.listing(known.ids, 3)
+    message = f"none of its regions ({listing(found, 3)}) is in the region table ({regions})"
     length = len(known.ids[0])
     if any(region[:length] in known.ids for region in found[:1000]):
         return f"{message}; crosswalk = {length} merges them by their first {length} characters"

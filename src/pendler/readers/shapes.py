@@ -82,7 +82,7 @@ def _best_match(table: Grid, known: Gazetteer, crosswalk: Crosswalk | None) -> i
     if best is None or not fits[best][0]:
         raise table.log.error(
             f"no attribute holds the regions' ids or names (such as "
-            f"{listing(map(known.describe, known.ids[:3]))}); it has: "
+            f"{known.listing(known.ids[:3])}); it has: "
             f"{listing(table.header[1:], 20) or 'none'}"
         )
     return best

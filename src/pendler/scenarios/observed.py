@@ -9,8 +9,8 @@ import pandas as pd
 import pydantic
 from pydantic import AfterValidator, BeforeValidator
 
-from pendler.readers.cases import read_cases
 from pendler.readers.cumulative import Falling
+from pendler.readers.observations import keys_in_heading, read_observations
 from pendler.readers.options import CaseOptions
 from pendler.scenarios.mobility import Week
 from pendler.scenarios.observed_delay import Delay, lags_of
@@ -97,7 +97,8 @@ class Observed(Section):
             if "cumulative" in table:
                 options["cumulative"] = False  # totals are differenced later, within the span
             source = {**options, **(file if isinstance(file, Mapping) else {"file": file})}
-            file = read_cases(locate(source))
+            file = read_observations(locate(source))
+            table = {**table, **keys_in_heading(file, table)}
         return {key: table[key] for key in keys if key in table} | {"file": file.copy()}
 
     @pydantic.model_validator(mode="after")

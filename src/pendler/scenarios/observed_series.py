@@ -11,7 +11,8 @@ from pendler.problem.measures import find_measure
 from pendler.problem.problem import Strata
 from pendler.problem.series import Series
 from pendler.readers.cumulative import new_counts
-from pendler.readers.ids import match_ids
+from pendler.readers.gazetteer import Gazetteer
+from pendler.readers.observations import by_region
 from pendler.readers.series import when
 from pendler.scenarios.loading import Tables
 from pendler.scenarios.observed import Observed
@@ -20,7 +21,7 @@ from pendler.scenarios.observed_habits import Counts, keeps_to_weekdays
 from pendler.scenarios.observed_weekday import first_weekday, weekday_factors
 from pendler.scenarios.quantities import Axes
 from pendler.scenarios.section import day_number, day_numbers
-from pendler.values.errors import InputError, listing, located, warn
+from pendler.values.errors import InputError, located, warn
 
 
 def lay_out_series(tables: Tables, axes: Axes, strata: Strata) -> tuple[Series, ...]:
@@ -42,7 +43,7 @@ def _series(
             f"window, accumulate and weekday are for counts of events, but {measure.name} is the "
             'people in a compartment; for new cases, use measure = "infections"'
         )
-    rows, is_total = _by_region(table._rows(scenario.start), axes.ids)
+    rows, is_total = by_region(table._rows(scenario.start), Gazetteer.of(scenario.network))
     days = day_numbers(rows.index, scenario.start)
     if measure.transitions and table.cumulative:
         values, begins = _increments(rows, days, table)
@@ -175,32 +176,6 @@ def _see_to_habits(counts: Counts, series: Series, table: Observed, scenario: Ta
     is_explained = any(last - 7 <= day < last for day in changes)
     if table.incomplete is None and series.days[-1] == last and not is_explained:
         counts.drop_incomplete_end(series.factor(counts.begins, counts.days)[0])
-
-
-def _by_region(rows: pd.DataFrame, ids: pd.Index) -> tuple[pd.DataFrame, bool]:
-    """A column for each region, or else one for their total."""
-    if rows.columns.equals(ids) or rows.shape[1] == len(ids) == 1:
-        return rows, False
-    source = listing(rows.attrs.get("sources", ())) or "[observed]"
-    matched = match_ids(rows.columns, ids, source=source)
-    if not matched and len(ids) == 1:
-        raise InputError(f"{source} has several series; name one as `column`: {listing(rows, 20)}")
-    if not matched and rows.shape[1] == 1:
-        warn(f"{source}: {rows.columns[0]!r} is no region, so it is taken as the total of all")
-        return rows, True
-    if not matched:
-        raise InputError(
-            f"no column of {source} ({listing(rows, 3)}) is a region of the network "
-            f"({listing(ids, 3)}); for a total over all regions, name one as `column`"
-        )
-    known = rows[list(matched)].rename(columns=matched)
-    for region in known.columns[known.columns.duplicated()][:1]:
-        raise InputError(f"{source} has two series for region {region}")
-    if others := [name for name in rows.columns if name not in matched]:
-        warn(f"{source}: left out the series of {listing(others)}, which the network does not have")
-    if absent := list(ids.difference(known.columns, sort=False)):
-        warn(f"{source} has no series for {listing(absent)}")
-    return known.reindex(columns=ids), False
 
 
 def _increments(totals: pd.DataFrame, days: np.ndarray, table: Observed) -> tuple[np.ndarray, ...]:

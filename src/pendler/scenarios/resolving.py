@@ -19,6 +19,7 @@ from pendler.problem.problem import (
     Trigger,
     check_away,
 )
+from pendler.readers.checks import check_inputs
 from pendler.scenarios import events
 from pendler.scenarios.groups import stratify
 from pendler.scenarios.loading import Tables
@@ -54,6 +55,8 @@ class _Resolver:
         tables, solver = self.tables, self.tables.solver
         with located("[observed]"):
             observed = lay_out_series(tables, self.axes, self.strata)
+        files = (table.file for table in tables.observed)
+        check_inputs(tables.network, zip(files, observed, strict=True), tables.start, tables.days)
         with located("[parameters]"):
             fields = self._parameters()
         with located("[mobility]"):

@@ -4,13 +4,15 @@ import html
 import math
 from collections.abc import Mapping
 from dataclasses import FrozenInstanceError
+from itertools import chain
 from typing import Any
 
 from pendler.problem.problem import Problem
+from pendler.readers.gazetteer import Gazetteer, knowing
 from pendler.scenarios.loading import LOADERS, Tables, sources_of
 from pendler.scenarios.resolving import resolve
 from pendler.scenarios.section import Section
-from pendler.values.errors import InputError, collect_warnings, located, unknown
+from pendler.values.errors import InputError, by_weight, collect_warnings, located, unknown
 from pendler.values.frozen import FrozenDict
 
 _DEFAULT_DAYS = 365
@@ -75,7 +77,8 @@ class Scenario(Tables):
                 continue
             value = absent if given.get(key) is None else given[key]
             kept = self._notes.get(key, ()) if isinstance(value, _Merged) else ()
-            with located(place), collect_warnings(kept) as self._notes[key]:
+            known = Gazetteer.of(self.network) if hasattr(self, "network") else None
+            with located(place), knowing(known), collect_warnings(kept) as self._notes[key]:
                 self._set(**{key: None if value is None else load(value)})
 
         earlier = [*self.network.warnings, *(n for each in self._notes.values() for n in each)]
@@ -88,7 +91,7 @@ class Scenario(Tables):
                     'does not; use coupling = "commuting" or "cohorts"'
                 )
             self._set(_problem=resolve(self))
-        self._set(warnings=tuple(warnings))
+        self._set(warnings=tuple(chain(*by_weight(warnings))))
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():

@@ -68,16 +68,18 @@ function settle() {
   showSliders(state, send);
   showFitting(state);
   showMeasures(state);
-  showWarnings(state.warnings);
+  const weighty = state.warnings.length - state.routine;
+  showMessages("#warnings", "warning", state.warnings.slice(0, weighty));
+  showMessages("#notes", "routine note", state.warnings.slice(weighty));
   Object.assign($("#day"), { max: state.days.at(-1), step: state.days[1], value: view.day });
   clearTimeout(poll);
   if (state.progress) poll = setTimeout(send, POLL);
 }
 
-function showWarnings(warnings) {
-  $("#warnings").hidden = !warnings.length;
-  $("#warnings summary").textContent = `${warnings.length} warning${warnings.length > 1 ? "s" : ""}`;
-  rebuild($("#warnings ul"), warnings, () => warnings.map((text) => element("li", {}, text)));
+function showMessages(id, noun, messages) {
+  $(id).hidden = !messages.length;
+  $(`${id} summary`).textContent = `${messages.length} ${noun}${messages.length > 1 ? "s" : ""}`;
+  rebuild($(`${id} ul`), messages, () => messages.map((text) => element("li", {}, text)));
 }
 
 function tell(text, isError = false) {

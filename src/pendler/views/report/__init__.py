@@ -14,6 +14,7 @@ import numpy as np
 import pendler
 from pendler.results.base import Result
 from pendler.scenarios.scenario import Scenario, problem_of
+from pendler.values.errors import by_weight
 from pendler.views.dates import day_name
 from pendler.views.marks import change_spans
 from pendler.views.report.contents import contents
@@ -40,7 +41,10 @@ def write_report(result: Result, path: Path) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    warnings, notes = by_weight(result.warnings)
     page = template.render(
+        warnings=warnings,
+        notes=notes,
         view=view,
         result=result,
         subject=_subject(scenario),

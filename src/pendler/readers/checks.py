@@ -1,0 +1,168 @@
+"""What does not add up among a scenario's inputs, though each of them can be read.
+
+Every scenario is checked when it is made, so `init`, `inspect`, the explorer and the verbs all
+say the same.
+"""
+
+import datetime
+from collections.abc import Iterable, Iterator
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from pendler.problem.series import Series
+from pendler.readers.gazetteer import Gazetteer
+from pendler.readers.matching import per_cent
+from pendler.readers.observations import Meaning, source_of
+from pendler.values.errors import Note, warn
+from pendler.values.network import Network
+
+_FEWEST_FOR_SLOPE = 8  # regions
+_checked: WeakKeyDictionary[Network, list[str]] = WeakKeyDictionary()
+
+
+def check_inputs(
+    network: Network,
+    observed: Iterable[tuple[pd.DataFrame, Series]],
+    start: datetime.date | None,
+    days: float,
+) -> None:
+    """Warn of each finding. `observed` has each series with the table that it came from."""
+    if network not in _checked:
+        _checked[network] = list(_about_flows(network))
+    for finding in _checked[network]:
+        warn(finding)
+    for file, series in observed:
+        during = (series.days >= 0) & (series.days <= days)
+        for finding in (
+            *_about_dates(series, start, days),
+            *_about_units(series, Meaning.of(file), network),
+            *_about_sums(series, during, network),
+            *_about_coverage(series.values[during], network),
+        ):
+            warn(type(finding)(f"{source_of(file)}: {finding}"))
+
+
+def regions_in_words(network: Network, chosen: np.ndarray) -> str:
+    """How many they are, with what share of the people, and the largest by name."""
+    people = network.population
+    order = np.flatnonzero(chosen)[np.argsort(-people[chosen], kind="stable")]
+    largest = Gazetteer.of(network).listing(network.ids[order])
+    share = per_cent(people[chosen].sum() / people.sum())
+    count = f"{len(order):,} of {len(people):,} regions"
+    return f"{count}, with {share} of the people: {largest}"
+
+
+def _about_flows(network: Network) -> Iterator[str]:
+    matrix, people = network.matrix, network.population
+    if not matrix.nnz:
+        return
+    leaving = matrix.sum(axis=1)
+    home_only = (leaving == 0) & (people > 0)
+    if home_only.sum() > max(2, 0.5 * np.count_nonzero(people)):
+        yield (
+            f"nobody commutes out of {regions_in_words(network, home_only)}. The flows may cover "
+            f"only a part of the area, or have home and workplace the wrong way round"
+        )
+    if leaving.max() <= 102 and leaving.sum() < 0.002 * people.sum() and (matrix.data % 1).any():
+        yield (
+            f"the flows look like shares, not people: at most {leaving.max():.3g} leave a region, "
+            f"and {leaving.sum():.3g} of {people.sum():,.0f} residents in all; if they are, give "
+            f"shares = true"
+        )
+
+
+def _about_dates(series: Series, start: datetime.date | None, days: float) -> Iterator[str]:
+    given = series.days[np.isfinite(series.values).any(axis=1)]
+    if not len(given):
+        return
+
+    def when(day: float) -> str:
+        return str(start + datetime.timedelta(day)) if start else f"day {day:g}"
+
+    span = f"the data, which run from {when(given[0])} to {when(given[-1])}"
+    step = np.median(np.diff(given)) if len(given) > 1 else 0
+    if given[-1] < 0:
+        yield f"the run starts ({when(0)}) after {span}; change `start`"
+    elif given[0] > days:
+        yield f"the run, from its start ({when(0)}) to {when(days)}, ends before {span}"
+    elif given[0] > 2 * step + 7:
+        yield f"the run starts ({when(0)}) {given[0]:g} days before {span}"
+
+
+def _about_units(series: Series, meaning: Meaning, network: Network) -> Iterator[str]:
+    values = series.values[series.values > 0]
+    if not len(values):
+        return
+    low, high = _growth_with_population(series.values, _residents(series, network))
+    fractions = np.abs(values - values.round()) > 1e-6
+    if series.per:
+        if low > 0.5 and not fractions.any():
+            yield (
+                "these are read as rates, but look like counts: they are whole numbers and grow "
+                "with the population; if they are, give per = 0"
+            )
+        return
+    # Publishers round their rates; a model's output is not rounded.
+    rounded = fractions.mean() > 0.5 and np.allclose(values, values.round(3), rtol=0, atol=1e-6)
+    reasons = {
+        f"their heading is {meaning.heading!r}": meaning.is_rate,
+        "they are not whole numbers": rounded,
+        "they do not grow with the population": high < 0.5 and (rounded or meaning.is_rate),
+    }
+    if any(reasons.values()) and low < 0.5:
+        yield (
+            f"these are read as counts, but look like rates: "
+            f"{' and '.join(reason for reason, holds in reasons.items() if holds)}; if they are, "
+            f"give the residents that they refer to, such as per = 100000"
+        )
+
+
+def _about_sums(series: Series, during: np.ndarray, network: Network) -> Iterator[str]:
+    days, people = series.days[during], _residents(series, network)
+    if len(days) < 2:
+        return
+    counts = np.nan_to_num(series.values[during]) * series.people
+    if series.counts_events:
+        # Windows may overlap. People can be infected again, but hardly more than twice a year.
+        covered = days[:, None] - series.begins[during]
+        totals = (counts / np.maximum(1, covered / np.median(np.diff(days)))).sum(axis=0)
+        most = people * max(1, np.ptp(days) / 180)
+    else:
+        totals, most = counts.max(axis=0), people
+    if (excess := totals - 1.01 * most).max() > 0:
+        at = excess.argmax()
+        where = f" in {network.ids[at]}" if len(people) > 1 else ""
+        yield (
+            f"there are more cases than residents{where} ({totals[at]:,.0f} among "
+            f"{people[at]:,.0f}); the cases may be running totals, for which give "
+            f"cumulative = true, or the populations may be in thousands"
+        )
+
+
+def _residents(series: Series, network: Network) -> np.ndarray:
+    return network.population.sum(keepdims=True) if series.is_total else network.population
+
+
+def _growth_with_population(values: np.ndarray, people: np.ndarray) -> tuple[float, float]:
+    """Bounds of b in cases ~ population^b: about 1 for counts and 0 for rates."""
+    given = np.isfinite(values).sum(axis=0)
+    means = np.nansum(values, axis=0) / np.maximum(given, 1)
+    usable = (means > 0) & (people > 0)
+    x, y = np.log(people[usable]), np.log(means[usable])
+    if len(x) < _FEWEST_FOR_SLOPE or x.std() < 0.1:
+        return -np.inf, np.inf
+    (slope, _), covariance = np.polyfit(x, y, 1, cov=True)
+    margin = 3 * np.sqrt(covariance[0, 0])
+    return slope - margin, slope + margin
+
+
+def _about_coverage(within: np.ndarray, network: Network) -> Iterator[str]:
+    if within.shape[1] < 2 or not len(within):
+        return
+    unreported = np.isnan(within).all(axis=0) & (network.population > 0)
+    if unreported.any():
+        yield f"no cases are given for {regions_in_words(network, unreported)}"
+    if (quiet := ~unreported & ~(within > 0).any(axis=0) & (network.population > 0)).any():
+        yield Note(f"every count during the run is 0 in {regions_in_words(network, quiet)}")
