@@ -3,6 +3,7 @@
 import re
 import tempfile
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -103,11 +104,9 @@ def _network(present: pendler.Network, paths: Mapping[str, list[Path]]) -> pendl
     with collect_warnings() as added:
         inputs = Inputs(sources).completed()
     network = inputs.network()
-    if network.shapes is None and present.shapes is not None:  # noqa: SIM102
-        if is_same or set(network.ids) == set(present.ids):
-            network = Inputs(
-                {**inputs.sources, "shapes": present.shapes}, inputs.crosswalk
-            ).network()
+    is_same |= set(network.ids) == set(present.ids)
+    if is_same and network.shapes is None and present.shapes is not None:
+        network = replace(inputs, sources={**inputs.sources, "shapes": present.shapes}).network()
     parts = present._parts if "regions" in sources.keys() - paths.keys() else network._parts
     return network._with(warnings=added, _parts=parts)
 
@@ -122,7 +121,8 @@ def _with_cases(
         source["cumulative"] = parse_as(bool, said["cumulative"])
     elif "window" in said or said.get("measure") in scenario.model.compartments:
         source["cumulative"] = False
-    guessed = guess_reading(Inputs({"cases": source}), scenario.network, None).keys
+    inputs = Inputs({"cases": source})
+    guessed = guess_reading(inputs, scenario.network, None, rising_is_total=False).keys
     observed = {key: guessed[key] for key in _GUESSED if guessed.get(key) is not None} | said
     if said.get("measure") in scenario.model.compartments and "window" not in said:
         observed.pop("window", None)

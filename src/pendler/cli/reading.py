@@ -149,9 +149,9 @@ def _setting(option: str, text: str) -> Any:
         return _toml(text)
     if option == "where":
         return _by_column([text])
-    return (
-        _file(text) if option == "weights" else _exclusions([text]) if option == "exclude" else text
-    )
+    if option == "exclude":
+        return _exclusions([text])
+    return _file(text) if option == "weights" else text
 
 
 def _by_column(pairs: Sequence[str]) -> dict[str, list[str]]:

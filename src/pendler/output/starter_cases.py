@@ -8,10 +8,9 @@ from typing import Any
 import pandas as pd
 
 from pendler.readers import headings
-from pendler.readers.cumulative import looks_cumulative
 from pendler.readers.gazetteer import Gazetteer
 from pendler.readers.inputs import Inputs
-from pendler.readers.observations import Meaning, no_series_matches, source_of
+from pendler.readers.observations import Meaning, are_running_totals, no_series_matches, source_of
 from pendler.readers.series import usual_step
 from pendler.values.errors import InputError, listing, unheard
 from pendler.values.network import Network
@@ -33,7 +32,10 @@ class Reading:
         return {key: value for key, value, _ in self.lines if not key.startswith("#")}
 
 
-def guess_reading(inputs: Inputs, network: Network, start: datetime.date | None) -> Reading:
+def guess_reading(
+    inputs: Inputs, network: Network, start: datetime.date | None, *, rising_is_total: bool = True
+) -> Reading:
+    """`rising_is_total` decides for a short series that rises and may be running totals or not."""
     known, given = Gazetteer.of(network), inputs.sources["cases"]
     with unheard():  # the scenario reads them again
         cases, keys = inputs.observations(known, cumulative=False, falling=None)
@@ -45,9 +47,10 @@ def guess_reading(inputs: Inputs, network: Network, start: datetime.date | None)
     cumulative, falling, meaning = given.get("cumulative"), given.get("falling"), Meaning.of(cases)
     by_region = len(network) > 1 and bool(own)
     cases = cases[own] if own else cases
-    if cumulative is None:  # new counts rise every day too, while an epidemic grows
-        is_new = meaning.window or headings.is_new(meaning.heading)
-        cumulative = looks_cumulative(cases) and not is_new
+    if cumulative is None:
+        cumulative = are_running_totals(cases)
+    if cumulative is None:
+        cumulative = rising_is_total
     window = 1 if cumulative else meaning.window or usual_step(cases.index) or 1
     per = meaning.per or 0
     lines = [

@@ -6,6 +6,7 @@ say the same.
 
 import datetime
 from collections.abc import Iterable, Iterator
+from typing import Protocol
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,34 +15,45 @@ import pandas as pd
 from pendler.problem.series import Series
 from pendler.readers.gazetteer import Gazetteer
 from pendler.readers.matching import per_cent
-from pendler.readers.observations import Meaning, source_of
+from pendler.readers.observations import Meaning, are_running_totals, source_of
 from pendler.values.errors import Note, warn
 from pendler.values.network import Network
 
 _FEWEST_FOR_SLOPE = 8  # regions
+_LATEST_ROWS = 200  # are enough to see how the numbers are rounded
 _checked: WeakKeyDictionary[Network, list[str]] = WeakKeyDictionary()
+
+
+class ObservedTable(Protocol):
+    """What the user gave for a series."""
+
+    @property
+    def file(self) -> pd.DataFrame: ...
+    @property
+    def cumulative(self) -> bool: ...
 
 
 def check_inputs(
     network: Network,
-    observed: Iterable[tuple[pd.DataFrame, Series]],
+    observed: Iterable[tuple[ObservedTable, Series]],
     start: datetime.date | None,
     days: float,
 ) -> None:
-    """Warn of each finding. `observed` has each series with the table that it came from."""
+    """Warn of each finding."""
     if network not in _checked:
         _checked[network] = list(_about_flows(network))
     for finding in _checked[network]:
         warn(finding)
-    for file, series in observed:
+    for table, series in observed:
         during = (series.days >= 0) & (series.days <= days)
         for finding in (
             *_about_dates(series, start, days),
-            *_about_units(series, Meaning.of(file), network),
+            *_about_units(series, table.file, network),
+            *_about_totals(series, table),
             *_about_sums(series, during, network),
             *_about_coverage(series.values[during], network),
         ):
-            warn(type(finding)(f"{source_of(file)}: {finding}"))
+            warn(type(finding)(f"{source_of(table.file)}: {finding}"))
 
 
 def regions_in_words(network: Network, chosen: np.ndarray) -> str:
@@ -91,8 +103,9 @@ def _about_dates(series: Series, start: datetime.date | None, days: float) -> It
         yield f"the run starts ({when(0)}) {given[0]:g} days before {span}"
 
 
-def _about_units(series: Series, meaning: Meaning, network: Network) -> Iterator[str]:
-    values = series.values[series.values > 0]
+def _about_units(series: Series, file: pd.DataFrame, network: Network) -> Iterator[str]:
+    meaning, values = Meaning.of(file), file.to_numpy()[-_LATEST_ROWS:]
+    values = values[values > 0]
     if not len(values):
         return
     low, high = _growth_with_population(series.values, _residents(series, network))
@@ -119,6 +132,15 @@ def _about_units(series: Series, meaning: Meaning, network: Network) -> Iterator
         )
 
 
+def _about_totals(series: Series, table: ObservedTable) -> Iterator[str]:
+    is_file = "sources" in table.file.attrs  # a model's own counts can rise for months
+    if series.counts_events and not table.cumulative and is_file and are_running_totals(table.file):
+        yield (
+            "these are read as new cases, but they hardly ever fall; if they are running totals, "
+            "give cumulative = true"
+        )
+
+
 def _about_sums(series: Series, during: np.ndarray, network: Network) -> Iterator[str]:
     days, people = series.days[during], _residents(series, network)
     if len(days) < 2:
@@ -136,8 +158,8 @@ def _about_sums(series: Series, during: np.ndarray, network: Network) -> Iterato
         where = f" in {network.ids[at]}" if len(people) > 1 else ""
         yield (
             f"there are more cases than residents{where} ({totals[at]:,.0f} among "
-            f"{people[at]:,.0f}); the cases may be running totals, for which give "
-            f"cumulative = true, or the populations may be in thousands"
+            f"{people[at]:,.0f}); the populations may be in thousands, or the cases be running "
+            f"totals or sums over several days"
         )
 
 

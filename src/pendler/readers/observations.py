@@ -10,6 +10,7 @@ import pandas as pd
 from pendler.readers import headings
 from pendler.readers.cases import merged_series, read_series
 from pendler.readers.crosswalk import likely_crosswalk, read_crosswalk
+from pendler.readers.cumulative import looks_cumulative
 from pendler.readers.gazetteer import Gazetteer, known_regions
 from pendler.readers.log import Log
 from pendler.readers.matching import (
@@ -30,6 +31,8 @@ _BASES = {
 }
 _INCIDENCE = re.compile("in[cz]id[ea]n", re.I)  # per 100,000, unless it says otherwise
 _WINDOW = re.compile(r"(?<!\d)(7|14|28)[ _-]?(tage|day|dag|jour|d[ií]a|giorni|[dj]\b)", re.I)
+_TOTALS = re.compile("[ck]um|total|gesamt|sum|confirm", re.I)
+_LONGEST_RISE = 60  # rows of new counts that hardly ever fall
 _AVERAGE = re.compile(r"mean|av(era)?g|mittel|schnitt|moyenne|\bmedia\b|promedio", re.I)
 
 
@@ -53,6 +56,14 @@ class Meaning:
         if per is None and _INCIDENCE.search(text) and (days or (cases % 1 > 0).any(axis=None)):
             per = 1e5
         return cls(heading, is_rate, per if is_rate else None, float(days[1]) if days else None)
+
+
+def are_running_totals(cases: pd.DataFrame) -> bool | None:
+    """None if it cannot be told: new counts rise every day too, while an epidemic grows."""
+    meaning = Meaning.of(cases)
+    if meaning.window or headings.is_new(meaning.heading) or not looks_cumulative(cases):
+        return False
+    return True if _TOTALS.search(meaning.heading) or len(cases) > _LONGEST_RISE else None
 
 
 def read_observations(source: Any) -> pd.DataFrame:

@@ -55,8 +55,8 @@ class _Resolver:
         tables, solver = self.tables, self.tables.solver
         with located("[observed]"):
             observed = lay_out_series(tables, self.axes, self.strata)
-        files = (table.file for table in tables.observed)
-        check_inputs(tables.network, zip(files, observed, strict=True), tables.start, tables.days)
+        pairs = zip(tables.observed, observed, strict=True)
+        check_inputs(tables.network, pairs, tables.start, tables.days)
         with located("[parameters]"):
             fields = self._parameters()
         with located("[mobility]"):
