@@ -86,12 +86,12 @@ def load_with_draws(path: Path | None, flags: ScenarioFlags) -> tuple[Scenario, 
     return loaded, path
 
 
-def resumable(folder: Path, restart: bool) -> Path:
+def resumable(folder: Path, restart: bool, kind: str = "ensemble") -> Path:
     """The folder to resume from, with a word if there is something to resume."""
     if restart:
         checkpoint.discard_checkpoint(folder)
     if (folder / checkpoint.NAME).exists():
-        print(f"Resuming the unfinished ensemble in {folder}.", file=sys.stderr)
+        print(f"Resuming the unfinished {kind} in {folder}.", file=sys.stderr)
     return folder
 
 

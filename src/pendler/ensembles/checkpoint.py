@@ -1,4 +1,4 @@
-"""The state of an unfinished ensemble, kept in its output folder."""
+"""The state of an unfinished ensemble or posterior, kept in its output folder."""
 
 import hashlib
 import json
@@ -6,17 +6,16 @@ import os
 import time
 import warnings
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 import pendler
-from pendler.ensembles.campaign import Campaign
-from pendler.ensembles.tally import Tally
 from pendler.scenarios.loading import LOADERS
+from pendler.scenarios.scenario import Scenario
 from pendler.scenarios.section import Section
 from pendler.values.atomic import DRAFT, replacing_file
 from pendler.values.errors import InputError, PendlerWarning, listing, located
@@ -27,6 +26,9 @@ from pendler.values.network import Network
 # Saving a result clears away every name that starts as this one does.
 NAME = f"{DRAFT}checkpoint.npz"
 
+Arrays = Mapping[str, np.ndarray]
+T = TypeVar("T")
+
 _LEAST_SECONDS = 1.0  # between two checkpoints
 _SHARE_OF_TIME = 0.03  # that writing them may take
 
@@ -34,52 +36,49 @@ _SHARE_OF_TIME = 0.03  # that writing them may take
 class Checkpoint:
     """One file of plain arrays, replaced in one step, so that a kill leaves the one before."""
 
-    def __init__(self, folder: str | os.PathLike[str], campaign: Campaign) -> None:
-        self._path, self._campaign, self._due = Path(folder, NAME), campaign, 0.0
-        scenario = campaign.scenario
-        self._identity = {
-            place: _digest(getattr(scenario, key)) for key, (place, _, _) in LOADERS.items()
-        }
-        self._identity["the members' values"] = _digest(campaign.table)
-        self._identity["the command"] = _digest(campaign.means)
+    def __init__(
+        self, folder: str | os.PathLike[str], scenario: Scenario, kind: str, more: Mapping[str, Any]
+    ) -> None:
+        """`kind` is what is being worked out, and `more` what else decides it, by its name."""
+        self._path, self._kind, self._due = Path(folder, NAME), kind, 0.0
+        parts = {place: getattr(scenario, key) for key, (place, _, _) in LOADERS.items()}
+        self._identity = {place: _digest(part) for place, part in {**parts, **more}.items()}
         self._identity["Pendler's version"] = pendler.__version__
 
-    def load(self) -> tuple[Tally, list[str]]:
-        """What was gathered before, if anything, and its warnings."""
-        tally = Tally(self._campaign)
+    def load(self, restore: Callable[[Arrays], T]) -> tuple[T | None, list[str]]:
+        """What was kept before, if anything, and its warnings."""
         try:
             with self._path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 about = json.loads(stored["about"].item())
                 self._check(about)
-                tally.restore(stored)
-                return tally, list(about["warnings"])
+                return restore(stored), list(about["warnings"])
         except (FileNotFoundError, NotADirectoryError):
-            return tally, []
+            return None, []
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
             # The result will be what it would have been, so this is not among its warnings.
             warnings.warn(f"{self._path} is damaged; starting afresh", PendlerWarning, 1)
-            return Tally(self._campaign), []
+            return None, []
 
     def _check(self, about: dict[str, Any]) -> None:
         with located(self._path):
             check_format(about["format"])
         if changed := [k for k, v in self._identity.items() if about["identity"].get(k) != v]:
             raise InputError(
-                f"{self._path.parent} holds an unfinished ensemble of another scenario (changed: "
-                f"{listing(changed)}), which cannot be resumed; undo the change, choose another "
-                f"folder, or start afresh with --restart or by deleting {NAME} there"
+                f"{self._path.parent} holds an unfinished {about.get('kind', 'ensemble')} of "
+                f"another scenario (changed: {listing(changed)}), which cannot be resumed; undo "
+                "the change, choose another folder, or start afresh with --restart or by "
+                f"deleting {NAME} there"
             )
 
-    def keep(self, tally: Tally, notes: list[str]) -> None:
-        """Write the tally, if it is time to."""
+    def keep(self, arrays: Iterable[tuple[str, Any]], notes: list[str]) -> None:
+        """Write these arrays by name, if it is time to."""
         if (began := time.monotonic()) < self._due:
             return
-        about = json.dumps({"format": FORMAT, "identity": self._identity, "warnings": notes})
-        arrays: dict[str, Any] = {"about": about, **dict(tally.arrays())}
+        about = {"format": FORMAT, "kind": self._kind, "identity": self._identity}
         with replacing_file(self._path) as draft, draft.open("wb") as file:
-            np.savez(file, **arrays)
+            np.savez(file, about=json.dumps(about | {"warnings": notes}), **dict(arrays))
         self._due = began + max(_LEAST_SECONDS, (time.monotonic() - began) / _SHARE_OF_TIME)
 
 

@@ -26,8 +26,12 @@ def gather(
     progress: Progress | None,
     resume: Folder | None,
 ) -> Tally:
-    checkpoint = None if resume is None else Checkpoint(resume, campaign)
-    tally, earlier = checkpoint.load() if checkpoint else (Tally(campaign), [])
+    checkpoint, kept, earlier = None, None, list[str]()
+    if resume is not None:
+        more = {"the members' values": campaign.table, "the command": campaign.means}
+        checkpoint = Checkpoint(resume, campaign.scenario, "ensemble", more)
+        kept, earlier = checkpoint.load(lambda stored: Tally(campaign).restore(stored))
+    tally = kept or Tally(campaign)
     for message in earlier:
         warn(message)
 
@@ -49,7 +53,7 @@ def gather(
                 campaign.refuse(piece.members.start + int(piece.failed.argmax()))
             tally.add(piece)
             if checkpoint and tally.done < campaign.size:
-                checkpoint.keep(tally, warnings)
+                checkpoint.keep(tally.arrays(), warnings)
             report()
     return tally
 

@@ -52,9 +52,10 @@ class Tally:
         for name, bands in self.bands.items():
             yield from ((f"{name} {part}", array) for part, array in bands.arrays())
 
-    def restore(self, stored: Mapping[str, np.ndarray]) -> None:
+    def restore(self, stored: Mapping[str, np.ndarray]) -> "Tally":
         for name, array in self.arrays():
             array[...] = stored[name]
+        return self
 
 
 def _check_memory(campaign: Campaign) -> None:

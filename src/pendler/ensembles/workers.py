@@ -27,20 +27,31 @@ def spread(
     `client` is a Dask client or a scheduler's address. Then `work` must be a module's function,
     and `shared` goes to each worker once. Warnings and errors arrive in the calling thread.
     """
+    tasks = list(tasks)
+    with team(work, shared, len(tasks), threads=threads, client=client) as run:
+        yield from run(tasks)
+
+
+@contextmanager
+def team(
+    work: Callable[[Any, Any], T], shared: Any, most: int, *, threads: int | None, client: Any
+) -> Iterator[Callable[[list[Any]], Iterator[T]]]:
+    """`spread` for round after round of at `most` so many tasks: the workers stay."""
     with located("threads"):
         threads = all_threads() if threads is None else parse_as(Count, threads)
-    tasks, noted = list(tasks), partial(_noting_warnings, work)
+    noted = partial(_noting_warnings, work)
     if client is not None:
         from pendler.ensembles.cluster import on_cluster  # Dask is optional
 
         workers = on_cluster(noted, shared, client)
-    elif min(threads, len(tasks)) > 1:
+    elif min(threads, most) > 1:
         workers = _on_threads(partial(noted, shared), threads)
     else:
-        yield from (work(shared, task) for task in tasks)
+        yield lambda tasks: (work(shared, task) for task in tasks)
         return
     told: set[str] = set()
-    with workers as (submit, ahead):
+
+    def run(tasks: list[Any]) -> Iterator[T]:
         for future in _in_order(submit, tasks, ahead):
             result, warnings = future.result()
             for message in warnings:
@@ -48,6 +59,9 @@ def spread(
                     told.add(message)
                     warn(message)
             yield result
+
+    with workers as (submit, ahead):
+        yield run
 
 
 def _noting_warnings(work: Callable[[Any, Any], T], shared: Any, task: Any) -> tuple[T, list[str]]:

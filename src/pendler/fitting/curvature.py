@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,16 @@ class Curvature:
         added[region[at][:, :, None], rows, columns] += blocks
         return replace(self, blocks=added)
 
+    def extended(self, count: int) -> "Curvature":
+        """With more shared unknowns after the others, on which nothing depends."""
+        size, more = self.local.size + self.common.size, (0, count)
+        return replace(
+            self,
+            common=np.append(self.common, size + np.arange(count)),
+            cross=np.pad(self.cross, [(0, 0), (0, 0), more]),
+            border=np.pad(self.border, [more, more]),
+        )
+
     def scaled(self, by: np.ndarray) -> "Curvature":
         """Each row and column multiplied by its entry."""
         local, common = by[self.local][:, :, None], by[self.common]
@@ -76,10 +87,19 @@ class Whitening:
         self._cross = self._blocks @ unit.cross
         rest = unit.border - np.tensordot(self._cross, self._cross, ((0, 1), (0, 1)))
         try:
-            self._border = np.linalg.inv(np.linalg.cholesky(rest))
+            root = np.linalg.cholesky(rest)
+            self._border = dtrtri(root, lower=True)[0] if root.size else root
+            self._border_sizes = self._border.diagonal()
         except np.linalg.LinAlgError:  # rounding, where the blocks explain all of the border
             sizes, directions = np.linalg.eigh(rest)
-            self._border = directions.T / np.sqrt(sizes.clip(1e-11))[:, None]
+            self._border_sizes = sizes.clip(1e-11) ** -0.5
+            self._border = directions.T * self._border_sizes[:, None]
+
+    @property
+    def log_determinant(self) -> float:
+        """Of W, where every unknown moves."""
+        factors = self._scale, np.einsum("rkk->rk", self._blocks), self._border_sizes
+        return float(sum(np.log(each).sum() for each in factors))
 
     def move(self, round_step: np.ndarray) -> np.ndarray:
         """W·step."""
