@@ -45,7 +45,7 @@ def fit(
         By default, every core.
     """
     folder, loaded = delivery.folder("fit"), flags.load(scenario)
-    given = {"method": method, "loss": loss, "free": _free(loaded, free, by, every)}
+    given = {"method": method, "loss": loss, "free": free_table(loaded, free, by, every)}
     if table := {key: value for key, value in given.items() if value}:
         loaded = loaded.replace(fit=table)
     with progress_bar() as progress:
@@ -55,7 +55,7 @@ def fit(
         raise KeyboardInterrupt
 
 
-def _free(
+def free_table(
     scenario: Scenario, names: tuple[str, ...], by: tuple[str, ...], every: float | None
 ) -> dict[str, Any] | None:
     """The [fit.free] table that the flags ask for. What the scenario says of a name still holds."""

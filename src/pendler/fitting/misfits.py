@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq, minimize_scalar
 
 from pendler.fitting.observations import Observations
@@ -117,8 +118,12 @@ class Poisson(Misfit):
 
     def log_likelihood_at(self, predicted: np.ndarray, dispersion: float) -> float:
         """Complete, for any dispersion."""
+        return float(self.log_likelihoods(predicted, dispersion).sum())
+
+    def log_likelihoods(self, predicted: np.ndarray, dispersion: ArrayLike) -> np.ndarray:
+        """The same by row."""
         counts, means = self._counts - self._floor, self._means(predicted)
-        return float(self._weights @ likelihood.log_likelihood(counts, means, dispersion))
+        return self._weights * likelihood.log_likelihood(counts, means, dispersion)
 
     def log_likelihood_slopes(
         self, predicted: np.ndarray, dispersion: float

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from pendler.problem.series import Series
 from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.views.view import Chart, Line
 
@@ -16,17 +17,23 @@ def observed_charts(
         own = rows[rows["series"] == series.name]
         if own.empty:
             continue
-        per = series.per
-        title, unit = f"Observed: {series.name}", f"per {per:,.0f} residents" if per else "people"
+        title, unit = title_and_unit(series)
         wide = own.pivot(index="day", columns="region", values=["predicted", "observed"])
         courses = totals = [wide["predicted"], wide["observed"]]
-        if per and not series.is_total:  # rates add up by their residents
+        if series.per and not series.is_total:  # rates add up by their residents
             weights = wide["observed"].notna() * residents[wide["observed"].columns]
             totals = [each * weights.div(weights.sum(axis=1), axis=0) for each in courses]
         together.append(Chart(title, unit, _lines(label, *(each.sum(axis=1) for each in totals))))
         if not series.is_total:
             regional.append(Chart(title, unit, _lines(label, *courses)))
     return together, regional
+
+
+def title_and_unit(series: Series) -> tuple[str, str]:
+    return (
+        f"Observed: {series.name}",
+        f"per {series.per:,.0f} residents" if series.per else "people",
+    )
 
 
 def _lines(label: str, predicted: pd.Series, observed: pd.Series) -> list[Line]:
