@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from pendler.scenarios.scenario import Scenario
+from pendler.views.layers import where_observed
 from pendler.views.view import Band, Chart, Layer, Line
 
 
@@ -31,10 +32,11 @@ def estimate_layers(
     table: pd.DataFrame, scenario: Scenario, kind: str, suffix: str = ""
 ) -> list[Layer]:
     """Of the values that differ by region."""
-    return [
+    layers = [
         Layer(name + suffix, f"{kind} {name}", _unit(scenario, rows), mapped(rows, "value"))
         for name, rows in _by_name(table[table["region"] != ""])
     ]
+    return [where_observed(layer, scenario) for layer in layers]
 
 
 def _by_name(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError
 from pendler.values.network import Network
 from pendler.views.dates import Start, day_name, day_of
@@ -69,6 +70,21 @@ def summary_layers(regions: pd.DataFrame, network: Network) -> list[Layer]:
     if "arrival_day" in regions and (arrival.nunique() < 2 or (arrival == 0).mean() > 0.5):
         layers.append(layers.pop(0))  # it starts nearly everywhere at once, so that says least
     return layers
+
+
+def where_observed(layer: Layer, scenario: Scenario) -> Layer:
+    """An estimate by region, as "no data" for those without observations of their own."""
+    problem = problem_of(scenario)
+    given = [
+        np.isfinite(series.values[(series.days >= 0) & (series.days <= problem.days)]).any(axis=0)
+        for series in problem.observed
+        if not series.is_total
+    ]
+    if not given:
+        return layer
+    regions = layer.values.axes[-1]
+    factor = np.where(regions.isin(problem.ids[np.any(given, axis=0)]), 1, np.nan)
+    return replace(layer, values=layer.values * factor)
 
 
 def flow_layer(network: Network, links: int = FLOWS) -> Layer:

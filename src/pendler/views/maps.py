@@ -87,7 +87,7 @@ def draw_blank_map(
         regions.set_facecolor(scale.colours(values[order]).tolist())
         blanks.set_paths([paths[k] for k in np.flatnonzero(np.isnan(values[order]))])
         for at, (text, name) in names.items():
-            said = len(network) <= MOST_NAMES and np.isfinite(values[at])
+            said = len(network) <= MOST_NAMES and not np.isinf(values[at])
             text.set_text(f"{name}\n{_in_words(values[at], layer, start)}" if said else name)
         title.set_text(textwrap.fill(heading, room))
 
@@ -175,6 +175,8 @@ def _draw_names(ax: Axes, atlas: Atlas, network: Network) -> dict[int, tuple[Tex
 
 
 def _in_words(value: float, layer: Layer, start: Start) -> str:
+    if np.isnan(value):
+        return "no data"
     if layer.scale == "time":
         return day_name(value, start)
     return short(float(f"{value:.3g}")) + "%" * layer.unit.startswith("%")

@@ -1,6 +1,5 @@
 """What a fit shows."""
 
-
 import pandas as pd
 
 from pendler.fitting.result import Fit
@@ -8,6 +7,7 @@ from pendler.results.base import readable
 from pendler.results.saved import Saved
 from pendler.scenarios.scenario import Scenario
 from pendler.views.estimates import error_layers, estimate_charts, estimate_layers, mapped
+from pendler.views.layers import where_observed
 from pendler.views.observed import observed_charts
 from pendler.views.view import Layer, View
 
@@ -34,8 +34,7 @@ def _layers(
     if len(scenario.network) == 1:
         return []
     layers = estimate_layers(table, scenario, "Fitted")
-    r = mapped(reproduction, "r")
-    layers.append(
-        Layer("r", "R if nobody commuted", "infections per case", r, "diverging", centre=1)
-    )
+    values = mapped(reproduction, "r")
+    r = Layer("r", "R if nobody commuted", "infections per case", values, "diverging", centre=1)
+    layers.append(where_observed(r, scenario) if layers else r)  # a shared value holds everywhere
     return layers + error_layers(residuals)
