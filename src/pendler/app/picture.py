@@ -55,7 +55,7 @@ def _curves(outcome: Outcome, region: str | None) -> list[dict[str, Any]]:
             "name": name,
             "label": "new infections a day" if name == "infections" else name,
             "colour": colour,
-            "shown": name in model.infected,
+            "shown": name in model.infected and name not in model.not_people,
             "values": values[name],
             "alone": alone and alone[name],
         }

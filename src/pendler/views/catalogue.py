@@ -31,7 +31,10 @@ class Catalogue:
     def titles(self) -> dict[str, str]:
         """By name."""
         titles = {layer.name: layer.title for layer in self.layers}
-        titles |= {name: measure_title(name) for name in self._measures if name not in titles}
+        model = self.scenario.model
+        titles |= {
+            name: measure_title(name, model) for name in self._measures if name not in titles
+        }
         return titles | ({"flows": "Commuter flows"} if self.scenario.network.matrix.nnz else {})
 
     def layer(self, name: str | None, timed: bool) -> Layer:
@@ -43,7 +46,7 @@ class Catalogue:
                 return layer
         network = self.scenario.network
         if parts := self._parts(name):
-            layer = measure_layer(name, sum(map(self.course, parts)), network)
+            layer = measure_layer(name, sum(map(self.course, parts)), self.scenario.model, network)
             return replace(layer, title=layer.title + ", mean" * (self.members > 1))
         if name == "flows" and name in self.titles:
             return flow_layer(network)

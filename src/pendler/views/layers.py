@@ -8,6 +8,7 @@ import pandas as pd
 
 from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError
+from pendler.values.model import Model
 from pendler.values.network import Network
 from pendler.views.dates import Start, day_name, day_of
 from pendler.views.view import Layer, Links
@@ -29,16 +30,23 @@ def rate_layer(name: str, title: str, counts: Any, network: Network) -> Layer:
     return Layer(name, title, PER_100K, per_100k(counts, network), "log")
 
 
-def measure_title(name: str) -> str:
+def measure_title(name: str, model: Model) -> str:
     """For a compartment, a transition such as "E->I", "infections" or "infectious"."""
     titles = {"infections": "New infections", "infectious": "Infectious people"}
+    if "->" in name:
+        return name.replace("->", " → ").strip()
     return titles.get(
-        name, name.replace("->", " → ").strip() if "->" in name else f"People in {name}"
+        name, f"Amount of {name}" if name in model.not_people else f"People in {name}"
     )
 
 
-def measure_layer(name: str, counts: pd.DataFrame, network: Network) -> Layer:
-    layer = rate_layer(name, measure_title(name), counts, network)
+def measure_unit(name: str, model: Model) -> str:
+    """Vectors and the like are no people, nor are the flows between them."""
+    return "people" if {*name.split("->")}.isdisjoint(model.not_people) else "amount"
+
+
+def measure_layer(name: str, counts: pd.DataFrame, model: Model, network: Network) -> Layer:
+    layer = rate_layer(name, measure_title(name, model), counts, network)
     # A log scale would show nothing of a compartment that holds much of the population.
     return replace(layer, scale="linear") if layer.values.max(axis=None) > 40_000 else layer
 

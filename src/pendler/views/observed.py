@@ -4,6 +4,8 @@ import pandas as pd
 
 from pendler.problem.series import Series
 from pendler.scenarios.scenario import Scenario, problem_of
+from pendler.values.model import Model
+from pendler.views.layers import measure_unit
 from pendler.views.view import Chart, Line
 
 
@@ -17,7 +19,7 @@ def observed_charts(
         own = rows[rows["series"] == series.name]
         if own.empty:
             continue
-        title, unit = title_and_unit(series)
+        title, unit = title_and_unit(series, scenario.model)
         wide = own.pivot(index="day", columns="region", values=["predicted", "observed"])
         courses = totals = [wide["predicted"], wide["observed"]]
         if series.per and not series.is_total:  # rates add up by their residents
@@ -29,11 +31,9 @@ def observed_charts(
     return together, regional
 
 
-def title_and_unit(series: Series) -> tuple[str, str]:
-    return (
-        f"Observed: {series.name}",
-        f"per {series.per:,.0f} residents" if series.per else "people",
-    )
+def title_and_unit(series: Series, model: Model) -> tuple[str, str]:
+    unit = measure_unit(series.measure.name, model)
+    return f"Observed: {series.name}", f"per {series.per:,.0f} residents" if series.per else unit
 
 
 def _lines(label: str, predicted: pd.Series, observed: pd.Series) -> list[Line]:

@@ -13,6 +13,7 @@ from pendler.results.run import Run
 from pendler.results.saved import Saved
 from pendler.values.network import Network
 from pendler.views.layers import PER_100K, per_100k, rate_layer, summary_layers
+from pendler.views.results.run import has_infectious
 from pendler.views.view import Band, Chart, Course, Layer, Line, View
 
 
@@ -27,11 +28,7 @@ def describe(comparison: Comparison) -> View:
     if len(network) > 1:
         reached = variant_lines({name: _reached(run) for name, run in runs.items()})
         charts.append(Chart("Regions reached", "regions", reached))
-    courses = {
-        name: run["infectious"]
-        for name, run in runs.items()
-        if "infectious" in run.measures or set(run.scenario.model.infectious) <= set(run.measures)
-    }
+    courses = {name: run["infectious"] for name, run in runs.items() if has_infectious(run)}
     layers = _layers(comparison.regions, baseline, network)
     if layers and baseline in courses:
         title = f"Infectious people, {in_words(baseline)}"

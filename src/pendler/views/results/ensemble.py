@@ -13,7 +13,7 @@ from pendler.results.base import readable
 from pendler.results.saved import Saved
 from pendler.scenarios.scenario import problem_of
 from pendler.values.network import Network
-from pendler.views.layers import measure_title, summary_layers
+from pendler.views.layers import measure_title, measure_unit, summary_layers
 from pendler.views.results import run
 from pendler.views.style import PALETTE, short
 from pendler.views.view import Band, Chart, Layer, Line, Picture, View
@@ -85,23 +85,25 @@ def _charts(ensemble: Ensemble) -> list[Chart]:
         chart("New infections", "people a day", new.div(new.index.to_series().diff(), axis=0)),
     ]
     if ensemble._groups:
-        name = _telling_measure(ensemble)
+        name, model = _telling_measure(ensemble), ensemble.scenario.model
         lines = [_line(group, ensemble.band(name, group=group)) for group in ensemble._groups]
-        charts.append(Chart(f"{measure_title(name)} by group, median", "people", lines))
+        title = f"{measure_title(name, model)} by group, median"
+        charts.append(Chart(title, measure_unit(name, model), lines))
     return charts
 
 
 def _regional(ensemble: Ensemble) -> list[Chart]:
     if not ensemble.scenario.ensemble.by_region:
         return []
-    name = _telling_measure(ensemble)
+    name, model = _telling_measure(ensemble), ensemble.scenario.model
     line = _line("Median", ensemble._quantiles.by_region(name))
-    return [Chart(measure_title(name), "people", [line])]
+    return [Chart(measure_title(name, model), measure_unit(name, model), [line])]
 
 
 def _telling_measure(ensemble: Ensemble) -> str:
     kept = problem_of(ensemble.scenario).measures
-    return next((each for each in ensemble.scenario.model.infectious if each in kept), kept[0])
+    ill = ensemble.scenario.model._roles.infectious_people
+    return next((each for each in ill if each in kept), kept[0])
 
 
 def _as_mean(shown: _Titled) -> _Titled:
