@@ -1,7 +1,8 @@
-"""The networks that come with Pendler."""
+"""The networks and the case counts that come with Pendler."""
 
 import gzip
 import hashlib
+import os
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -13,17 +14,28 @@ from pendler.values.network import Network
 from pendler.values.network_tables import shapes_by_id
 
 BUNDLED = ("altenkirchen-koblenz", "us-counties", "us-states")
+BUNDLED_CASES = {"altenkirchen-koblenz-2022": "altenkirchen-koblenz/cases.csv"}
+
+
+def _folder() -> Path:
+    package = Path(__file__).parents[1]
+    installed = package / "networks"  # an editable install runs from the checkout instead
+    return installed if installed.is_dir() else package.parents[1] / "networks"
+
+
+def bundled_cases(source: Any) -> Any:
+    """The file of the bundled counts that `source` names, unless it is a file itself."""
+    if isinstance(source, str | os.PathLike) and Path(source).name in BUNDLED_CASES:
+        return source if Path(source).exists() else _folder() / BUNDLED_CASES[Path(source).name]
+    return source
 
 
 @cache
 def bundled_network(name: str) -> Network:
     if name not in BUNDLED:
         raise unknown("bundled network", name, BUNDLED)
-    package = Path(__file__).parents[1]
-    folder = package / "networks" / name
-    if not folder.is_dir():  # an editable install runs from the checkout
-        folder = package.parents[1] / "networks" / name
-    files = {path.name.split(".")[0]: path for path in sorted(folder.iterdir())}
+    files = {path.name.split(".")[0]: path for path in sorted((_folder() / name).iterdir())}
+    files.pop("cases", None)
     ids = dict.fromkeys(("id", "origin", "destination"), str)
     network = Network(*(pd.read_csv(files[table], dtype=ids) for table in ("regions", "flows")))
     return network._with(

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 import pandas as pd
 
 from pendler.readers import headings
+from pendler.readers.bundled import bundled_cases
 from pendler.readers.crosswalk import read_crosswalk
 from pendler.readers.cumulative import describe_falls, looks_cumulative, new_counts
 from pendler.readers.dates import read_times
@@ -37,7 +38,7 @@ def read_cases(source: Any, **options: Unpack[CaseOptions]) -> pd.DataFrame:
 
     The index is `date`, or `day` for a file of day numbers. A file about one region gives a
     column for each of its series. `source` is a path or a DataFrame; a list, folder or pattern
-    of files; or a mapping with `file` and options.
+    of files; a mapping with `file` and options; or "altenkirchen-koblenz-2022", which is bundled.
 
     Parameters
     ----------
@@ -97,7 +98,7 @@ def read_series(
 
 
 def _read_editions(source: Any, options: Options, regions: Any = None) -> tuple[pd.DataFrame, Log]:
-    files = each_file(source)
+    files = each_file(bundled_cases(source))
     days = _days_in_names(files, options)
     with alike_warnings_joined():
         parts = [
