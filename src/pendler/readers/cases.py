@@ -75,14 +75,22 @@ def read_editions(source: Any, **options: Unpack[CaseOptions]) -> pd.DataFrame:
 
 
 def read_series(
-    source: Any, given: Options, regions: Any = None, known: pd.DataFrame | None = None
+    source: Any,
+    given: Options,
+    regions: Any = None,
+    known: pd.DataFrame | None = None,
+    *,
+    editions: bool = False,
 ) -> tuple[pd.DataFrame, Log]:
     """The cases in one file or in several, and a log.
 
     `regions` are weights, if these are rates. `known` is the region table, as evidence.
+    With `editions`, a file that has any is returned as by `read_editions`.
     """
     source, options = unpack(source, given, CaseOptions)
     cases, log = _read_editions(source, options | {"known": known}, regions)
+    if editions and isinstance(cases.index, pd.MultiIndex):
+        return cases, log
     cases = last_edition(cases, log)
     if options.get("cumulative"):
         with located(log.name):

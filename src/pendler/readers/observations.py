@@ -66,9 +66,9 @@ def are_running_totals(cases: pd.DataFrame) -> bool | None:
     return True if _TOTALS.search(meaning.heading) or len(cases) > _LONGEST_RISE else None
 
 
-def read_observations(source: Any) -> pd.DataFrame:
+def read_observations(source: Any, *, editions: bool = False) -> pd.DataFrame:
     """As `read_cases`, with the known regions' parts joined, and its `heading` among the attrs."""
-    cases, log = read_series(source, {})
+    cases, log = read_series(source, {}, editions=editions)
     lone = list(cases.columns) if cases.shape[1] == 1 and "values" not in log.facts else []
     heading = " ".join(filter(None, [log.facts.get("sheet"), log.facts.get("values"), *lone]))
     if (known := known_regions()) is not None and known.parts is not None:

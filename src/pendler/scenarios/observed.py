@@ -79,6 +79,7 @@ class Observed(Section):
     weight: Positive = 1.0
     start: Day | None = pydantic.Field(None, alias="from")
     until: Day | None = None
+    _editions: pd.DataFrame | None = None  # by `as_of` and time; `file` is the last of them
 
     @pydantic.model_validator(mode="before")
     @classmethod
@@ -97,9 +98,14 @@ class Observed(Section):
             if "cumulative" in table:
                 options["cumulative"] = False  # totals are differenced later, within the span
             source = {**options, **(file if isinstance(file, Mapping) else {"file": file})}
-            file = read_observations(locate(source))
+            file = read_observations(locate(source), editions=True)
             table = {**table, **keys_in_heading(file, table)}
         return {key: table[key] for key in keys if key in table} | {"file": file.copy()}
+
+    def model_post_init(self, _: Any) -> None:
+        if isinstance(editions := self.file.index, pd.MultiIndex):
+            self._editions = self.file
+            self.__dict__["file"] = self.file.loc[editions[-1][0]]
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> "Observed":
@@ -116,8 +122,15 @@ class Observed(Section):
         """If not, it follows from the rows."""
         return "window" in self.model_fields_set
 
+    @property
+    def _whole_file(self) -> dict[str, pd.DataFrame]:
+        return {"file": self.file if self._editions is None else self._editions}
+
+    def _given(self) -> dict[str, Any]:
+        return super()._given() | self._whole_file
+
     def _stored(self) -> dict[str, Any]:
-        return super()._stored() | ({} if self._has_window else {"window": None})
+        return super()._stored() | self._whole_file | ({} if self._has_window else {"window": None})
 
     def _rows(self, start: datetime.date | None) -> pd.DataFrame:
         """The rows within `from` and `until`."""
@@ -148,6 +161,8 @@ def _is_tidy(table: Any) -> bool:
     if not isinstance(table, pd.DataFrame) or table.empty:
         return False
     times = table.index
+    if times.nlevels == 2 and times.names[0] == "as_of" and times.is_monotonic_increasing:
+        return times.is_unique and _is_tidy(table.loc[times[-1][0]])
     dated = isinstance(times, pd.DatetimeIndex) and times.tz is None and times.name == "date"
     return bool(
         (dated or (times.name == "day" and times.dtype.kind in "if"))
