@@ -4,6 +4,7 @@ import bz2
 import datetime
 import gzip
 import io
+import json
 import lzma
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import zipfile
 import networkx
 import pandas as pd
 import pytest
-from support.files import FLOWS, LINKS, REGIONS, links, workbook
+from support.files import FLOWS, LINKS, REGIONS, boxes, links, workbook
 
 import pendler
 from pendler import InputError, PendlerWarning
@@ -195,3 +196,43 @@ def test_tidy_files_load_no_heavy_library(write):
     code = "import pendler, sys; pendler.read_network('f.csv', 'r.csv'); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert {"geopandas", "networkx", "matplotlib", "python_calamine"}.isdisjoint(loaded)
+
+
+CODE_PAGES = {
+    "cp1250": "Plzeň Třeboň Kroměříž",
+    "cp1254": "Eskişehir Tekirdağ Kırşehir",
+    "cp1257": "Panevėžys Liepāja Telšiai",
+    "mac_roman": "Würzburg Göttingen Lübeck",
+    "cp850": "Nîmes Besançon Orléans",
+    "gbk": "广州 深圳 南京",
+    "cp949": "광주 대전 울산",
+    "cp932": "神奈川県 福岡県 愛知県",
+    "cp1253": "Βόλος Χανιά Καβάλα",
+    "cp1255": "נתניה אילת רחובות",
+    "cp874": "ขอนแก่น ภูเก็ต สงขลา",
+}
+
+
+@pytest.mark.parametrize("encoding", CODE_PAGES)
+def test_three_names_tell_their_code_page(write, encoding):
+    names = CODE_PAGES[encoding].split()
+    rows = "".join(f"r{k},{name},{1000 + k}\n" for k, name in enumerate(names))
+    with pytest.warns(PendlerWarning, match="not UTF-8"):
+        regions = pendler.read_regions(write(f"id,name,population\n{rows}".encode(encoding)))
+    assert regions["name"].tolist() == names
+
+
+def test_a_workbooks_true_is_not_its_1(tmp_path):
+    rows = [("id", "urban", "population"), (2, True, 5000), (1, False, 700), (0, True, 1)]
+    regions = pendler.read_regions(workbook(tmp_path / "r.xlsx", people=rows))
+    assert regions["population"].to_dict() == {"2": 5000, "1": 700, "0": 1}
+
+
+def test_a_geojson_features_number_is_its_id(write):
+    shapes = json.loads(boxes(["x", "y", "z"], "label").to_json())
+    for feature, number in zip(shapes["features"], [7111, 1001, 1002], strict=True):
+        feature["id"] = number
+    files = write(FLOWS), write(REGIONS, "r.csv"), write(json.dumps(shapes), "s.geojson")
+    with pytest.warns(PendlerWarning):
+        west = pendler.read_network(*files).shapes.bounds["minx"]
+    assert west.to_dict() == {"01001": 8, "01002": 9, "07111": 7}

@@ -9,12 +9,13 @@ import json
 import os
 import re
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, BinaryIO
 from urllib.parse import quote, unquote, urlsplit
 
-from pendler.values.atomic import replacing_file
+from pendler.values.atomic import drafting
 from pendler.values.errors import InputError, note, warn
 
 TIMEOUT = 30  # seconds without an answer
@@ -80,7 +81,9 @@ def local_path(source: Any, most: int = _SETTINGS_BYTES, companions: Collection[
 
 
 def _cache() -> Path:
-    usual = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "pendler")
+    from platformdirs import user_cache_path
+
+    usual = user_cache_path("pendler", appauthor=False)
     return Path(os.environ.get("PENDLER_CACHE") or usual).expanduser()
 
 
@@ -103,8 +106,8 @@ def _update(address: str, copy: Path, most: int) -> bool:
         if validators is None:
             copy.unlink(missing_ok=True)
             return False
-        with replacing_file(record) as draft:
-            draft.write_text(json.dumps(validators))
+        with _replacing(record) as file:
+            file.write(json.dumps(validators).encode())
     note(f"{address}: read as it was on {_when(record.stat().st_mtime)}")
     return True
 
@@ -153,7 +156,7 @@ def _download(
 def _store(answer: Any, copy: Path, most: int) -> None:
     """The earlier copy stays until the new one is whole."""
     began = time.monotonic()
-    with replacing_file(copy) as draft, draft.open("wb") as file:
+    with _replacing(copy) as file:
         # `length` is what the server has promised and not yet sent.
         while file.tell() + (answer.length or 0) <= most:
             try:
@@ -168,6 +171,15 @@ def _store(answer: Any, copy: Path, most: int) -> None:
             if time.monotonic() - began > TIMEOUT + file.tell() / _SLOWEST:
                 raise _UnreachableError("the download is too slow")
         raise InputError(f"too large: the limit is {most / 1e6:,.10g} MB")
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[BinaryIO]:
+    """Unlike a command's outputs, a file of the cache may be both written and read."""
+    with drafting(path) as draft:
+        with draft.open("wb") as file:
+            yield file
+        draft.replace(path)
 
 
 def _when(seconds: float) -> str:
