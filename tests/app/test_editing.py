@@ -123,11 +123,10 @@ def test_seeding_moves_the_cases_and_leaves_the_immune(explore):
     ],
 )
 @pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
-def test_any_scenario_opens_with_every_layer(explore, changes, caplog):
+def test_any_scenario_opens_with_every_layer(explore, changes):
     scenario = outbreak(**changes)
     client = explore(scenario)
     assert client.request("/api/figures").status == 200
-    assert not caplog.records  # which is how Bokeh complains
     for layer in ("infectious", "arrival", "attack"):
         view = {"layer": layer, "region": scenario.network.ids[-1]}
         state = client.update(sliders={"gamma": 0.15}, view=view)
@@ -179,3 +178,24 @@ def test_without_first_cases_it_starts_from_the_observations_and_says_so(explore
     state = explore(observed_outbreak(initial=None)).update()
     assert "estimated from the observations" in state["notice"]
     assert curve(state, "I")["values"][0] > 1
+
+
+def test_an_intervention_in_one_region_and_the_ways_to_get_it_wrong(explore):
+    client = explore(outbreak())
+    cut = {"name": "sigma", "factor": 0.5, "start": 10, "until": "40", "region": "r1"}
+    state = client.update(intervention=cut)
+    changes = [{"from": 10, "until": 40, "regions": ["r1"], "scale": {"sigma": 0.5}}]
+    expected = pendler.simulate(outbreak(changes=changes)).totals["I"]
+    np.testing.assert_allclose(curve(state, "I")["values"], expected)
+    assert state["interventions"]["listed"] == ["sigma × 0.5 in r1, from day 10 until day 40"]
+    assert not client.update(view={"region": "r2"})["changes"]
+    for wrong in ({"name": "bta"}, {"factor": -1}, {"until": 5}, {"start": "2021-03-01"}):
+        assert client.update(intervention=cut | wrong)["error"]
+    assert "gone" in client.update(remove_intervention=1)["error"]
+    state = client.update(model="sir")
+    assert "the interventions on sigma" in state["notice"]
+    assert state["interventions"]["listed"] == []
+
+
+def test_a_forecast_needs_cases(explore):
+    assert "[observed]" in explore(outbreak()).update(action="forecast")["error"]

@@ -1,6 +1,7 @@
 import io
 import json
 import zipfile
+from urllib.parse import quote
 
 import numpy as np
 import pytest
@@ -167,3 +168,26 @@ def test_an_upload_writes_nothing_outside_its_folder(explore, tmp_path):
     assert "2 regions" in client.upload(flows={outside: FLOWS["flows.csv"]})["notice"]
     client.upload(scenario={"s.zip": zipped({outside: "", str(tmp_path / "absolute.csv"): ""})})
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("heading", ["cases", "Koblenz"])
+def test_one_region_needs_only_its_residents_and_its_cases(explore, heading):
+    client = explore(outbreak())
+    cases = f"date,{heading}\n" + "".join(f"2021-03-{d:02},{d % 3 + d}\n" for d in range(1, 22))
+    state = client.upload(population="114000", cases={"town.csv": cases}, initial="on")
+    assert "One region of 114,000 residents" in state["notice"]
+    assert state["map"] is None
+    assert state["observations"]["observed"][-1] == 21
+    assert "population" in client.upload(population="-3")["error"]
+    assert "either" in client.upload(population="5", flows=FLOWS)["error"]
+
+
+def test_pictures_are_of_what_the_page_shows(explore):
+    client = explore(outbreak())
+    view = quote(json.dumps({"region": "r3", "toggled": {"R": True}, "day": 30}))
+    curves = client.request(f"/api/picture/curves.svg?view={view}").content.decode()
+    assert "R without commuting" in curves
+    assert "r3" in curves
+    assert "day 30" in client.request(f"/api/picture/map.svg?view={view}").content.decode()
+    assert client.request("/api/picture/map.png").content.startswith(b"\x89PNG")
+    assert client.request("/api/picture/observations.png").status == 400

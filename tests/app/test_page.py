@@ -10,7 +10,6 @@ import pendler
 # ruff: noqa: F811 (fixtures)
 
 MARKUP = "<img src=x onerror=alert(1)>"
-PART = "Bokeh.documents.map(d => d.get_model_by_name('{}')).find(Boolean)"
 
 
 def settled(page):
@@ -37,10 +36,11 @@ def position(page, name):
     return float(page.find(f"#slider-{name}").get_property("value"))
 
 
-def drawn(page):
-    """The lines of the upper chart, by label."""
-    data = f"const {{label, ys}} = {PART.format('lines')}.data;"
-    return page.run(f"{data} return Object.fromEntries(label.map((l, k) => [l, [...ys[k]]]))")
+def drawn(page, chart="#curves"):
+    """Its lines, by label."""
+    lines = f"document.querySelector('{chart}').chart.lines"
+    assert page.run(f"return document.querySelectorAll('{chart} .line').length === {lines}.length")
+    return page.run(f"return Object.fromEntries({lines}.map(l => [l.label, [...l.values.values]]))")
 
 
 def headline(page, label):
@@ -103,21 +103,11 @@ def test_a_click_shows_and_seeds_a_region_whose_markup_stays_text(page, explore)
 
     plain = random_network()
     visit(page, explore(outbreak(pendler.Network(plain.regions.assign(name=MARKUP), plain.flows))))
-    region, x, y = page.run(
-        f"""const regions = {PART.format("regions")}, {{xs, ys, position}} = regions.data;
-        const plot = Bokeh.index.get_one(regions.document.roots()[0]);
-        const box = plot.el.getBoundingClientRect();
-        const middle = (values) => (Math.min(...values) + Math.max(...values)) / 2;
-        return [position.at(-1), plot.frame.x_scale.compute(middle(xs.at(-1))) - box.width / 2,
-                plot.frame.y_scale.compute(middle(ys.at(-1))) - box.height / 2]"""
-    )
-    ActionChains(page.driver).move_to_element_with_offset(page.find("#map"), x, y).click().perform()
+    region = 2
+    ActionChains(page.driver).move_to_element(page.find("[data-region='2']")).click().perform()
     page.wait(lambda: page.find("#chosen").text == MARKUP)
     assert page.find("#region :checked").text == f"{MARKUP} (r{region})"
-    tooltips = """const texts = (root) => [root.textContent, ...[...root.querySelectorAll('*')]
-        .flatMap((each) => each.shadowRoot ? texts(each.shadowRoot) : [])];
-        return texts(document.body).slice(1).join()"""
-    page.wait(lambda: MARKUP in page.run(tooltips))
+    assert page.find("#tip b").text == MARKUP
     click(page, "#seed")
     assert drawn(page)["I"][0] == 10
     assert not any(address.endswith("/x") for address in page.requests)
@@ -148,3 +138,34 @@ def test_refusals_show_their_message_and_keep_the_state(page, explore, tmp_path)
     assert not page.find("#upload").is_displayed()
     assert drawn(page) != before
     assert all("400" in error for error in page.errors)
+
+
+def test_a_dated_intervention_is_added_drawn_and_removed(page, explore):
+    visit(page, explore(outbreak(start="2021-03-01")))
+    before = drawn(page)
+    click(page, "#open-intervention")
+    page.run("document.querySelector('#intervention [name=start]').value = '2021-03-21'")
+    click(page, "#intervene")
+    cut = outbreak(changes=[{"from": 20, "scale": {"beta": 0.7}}])
+    assert drawn(page)["I"] == pytest.approx(pendler.simulate(cut).totals["I"].tolist())
+    assert page.find("#interventions span").text == "beta × 0.7, from 21 Mar 2021"
+    assert page.find("#curves .mark").text == "beta × 0.7"
+    click(page, "#interventions button")
+    assert drawn(page) == before
+    assert not page.errors
+
+
+def test_the_forecast_shows_until_an_edit_and_pictures_can_be_saved(page, explore, tmp_path):
+    scenario = observed_outbreak(beta=0.45)
+    visit(page, explore(scenario))
+    click(page, "#forecast")
+    expected = pendler.forecast(scenario, weeks=4).totals["median"].tolist()
+    assert drawn(page, "#observations")["forecast"][-4:] == pytest.approx(expected)
+    page.download_to(tmp_path)
+    click(page, "[data-picture='observations.svg']")
+    file = tmp_path / "observations.svg"
+    page.wait(lambda: file.exists() and "</svg>" in file.read_text())
+    assert "forecast" in file.read_text()
+    slide(page, "beta", 0.5)
+    assert set(drawn(page, "#observations")) == {"model", "observed"}
+    assert not page.errors

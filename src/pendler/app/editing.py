@@ -69,7 +69,12 @@ def with_model(
     if scenario.fit and scenario.fit.free:
         free = {name: entry for name, entry in scenario.fit.free.items() if name not in lost}
         changes["fit"] = {"free": free or None}
-    notice = f"{model.name} has no place for {', '.join(left)}." if left else None
+    kept = [each for each in scenario.changes if lost.isdisjoint({*each.scale, *each.set})]
+    if len(kept) < len(scenario.changes):
+        changes["changes"] = kept
+        named = {name for each in scenario.changes for name in (*each.scale, *each.set)}
+        left += [f"the interventions on {name}" for name in sorted(named & lost)]
+    notice = f"Left out, as {model.name} does not have them: {', '.join(left)}." if left else None
     if has_lost_its_cases:
         notice = f"{notice} The first cases now start as {next(iter(model.infectious))}."
     return scenario.replace(model=model, **changes), notice
@@ -80,6 +85,8 @@ def with_network(
 ) -> tuple[pendler.Scenario, str]:
     """On other regions, only what holds anywhere carries over."""
     read = f"Read {len(network):,} regions and {network.matrix.nnz:,} links."
+    if len(network) == 1:
+        read = f"One region of {network.population[0]:,.0f} residents."
     if set(network.ids) == set(scenario.network.ids):
         return scenario.replace(network=network), read
     mobility = scenario.mobility
@@ -97,6 +104,6 @@ def with_network(
         },
     )
     return seeded(fresh), (
-        f"{read} These are other regions, so only the model, its shared parameters, mobility and "
+        f"{read} From the other regions, only the model, its shared parameters, mobility and "
         "the days were kept."
     )

@@ -21,6 +21,7 @@ class Outcome:
     r0: float | None
     residuals: pd.DataFrame | None
     warnings: tuple[str, ...]
+    forecast: pendler.Forecast | None = None  # once it is asked for
 
     @classmethod
     def of(cls, scenario: pendler.Scenario) -> Self:

@@ -3,7 +3,6 @@
 import asyncio
 import json
 from collections.abc import Callable
-from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,17 +12,20 @@ from tornado.web import Application, HTTPError
 
 import pendler
 from pendler.app import editing, exchange, uploads
+from pendler.app.geography import stage
 from pendler.app.guards import LARGEST_UPLOAD, Guarded
-from pendler.app.picture import View
+from pendler.app.interventions import Intervention, with_intervention, without_intervention
+from pendler.app.picture import View, picture_file
 from pendler.app.session import Session
 from pendler.app.sliders import moved
+from pendler.views import report
 
 _TYPES = {"css": "text/css", "html": "text/html", "js": "text/javascript", "svg": "image/svg+xml"}
 _PAGE = Path(__file__).with_name("page")
-_BOKEH = "bokeh/server/static/js/bokeh.min.js"
+_REPORT = Path(report.__file__).parent
 _ASSETS = {
     "": _PAGE / "index.html",
-    "bokeh.js": Path(str(distribution("bokeh").locate_file(_BOKEH))),
+    **{name: _REPORT / name for name in ("basics.js", "chart.js", "map.js", "drawing.css")},
     **{asset.name: asset for asset in _PAGE.iterdir()},
 }
 
@@ -35,7 +37,9 @@ class Message(pydantic.BaseModel, extra="forbid", allow_inf_nan=False):
     model: str | None = None
     sliders: dict[str, float] = {}
     seed: tuple[str, pydantic.PositiveFloat] | None = None
-    action: Literal["reset", "optimise", "cancel"] | None = None
+    intervention: Intervention | None = None
+    remove_intervention: int | None = None
+    action: Literal["reset", "optimise", "cancel", "forecast"] | None = None
     method: str = "auto"
     free: list[str] = []
 
@@ -57,6 +61,11 @@ class _Handler(Guarded):
         except MemoryError:
             raise self.refusal(400, "out of memory; try fewer days") from None
 
+    def attach(self, name: str, content: bytes) -> None:
+        self.set_header("Content-Type", "application/octet-stream")
+        self.set_header("Content-Disposition", f"attachment; filename={json.dumps(name)}")
+        self.finish(content)
+
 
 class _Asset(Guarded):
     def get(self, name: str) -> None:
@@ -69,8 +78,6 @@ class _Asset(Guarded):
 
 class _Figures(_Handler):
     async def get(self) -> None:
-        from pendler.app.figures import stage  # Bokeh is slow to load: the address comes first
-
         self.finish(await self.answer(lambda: stage(self.session.scenario)))
 
 
@@ -86,12 +93,18 @@ class _Update(_Handler):
             session.change(moved(session.scenario, message.sliders))
         if message.seed:
             session.change(editing.seeded(session.scenario, *message.seed))
+        if message.intervention:
+            session.change(with_intervention(session.scenario, message.intervention))
+        if message.remove_intervention is not None:
+            session.change(without_intervention(session.scenario, message.remove_intervention))
         if message.action == "reset":
             session.change(session.opened)
         elif message.action == "optimise":
             session.optimise(message.method, message.free)
         elif message.action == "cancel":
             session.cancel()
+        elif message.action == "forecast":
+            session.forecast()
         return session.state(message.view)
 
 
@@ -121,10 +134,16 @@ class _Upload(_Handler):
 class _Download(_Handler):
     async def get(self, what: str) -> None:
         pack = exchange.pack_scenario if what == "scenario" else exchange.pack_parameters
-        name, content = await self.answer(lambda: pack(self.session.scenario))
-        self.set_header("Content-Type", "application/octet-stream")
-        self.set_header("Content-Disposition", f"attachment; filename={json.dumps(name)}")
-        self.finish(content)
+        self.attach(*await self.answer(lambda: pack(self.session.scenario)))
+
+
+class _Picture(_Handler):
+    async def get(self, name: str) -> None:
+        def draw() -> bytes:
+            view = View.model_validate_json(self.get_query_argument("view", "{}"))
+            return picture_file(self.session.outcome, view, name)
+
+        self.attach(name, await self.answer(draw))
 
 
 def application(session: Session) -> Application:
@@ -135,6 +154,7 @@ def application(session: Session) -> Application:
             ("/api/update", _Update, shared),
             ("/api/upload", _Upload, shared),
             ("/api/(scenario|parameters)", _Download, shared),
+            (r"/api/picture/(\w+\.(?:png|svg|pdf))", _Picture, shared),
             ("/(.*)", _Asset),
         ],
         log_function=lambda _: None,

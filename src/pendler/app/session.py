@@ -5,18 +5,21 @@ import threading
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import pendler
 from pendler.app.editing import ready_to_explore
 from pendler.app.guards import LARGEST_UPLOAD
+from pendler.app.interventions import interventions
 from pendler.app.optimising import Optimisation, fit_choices
 from pendler.app.outcome import Outcome
 from pendler.app.picture import View, picture
 from pendler.app.sliders import sliders
 from pendler.app.uploads import measures, without_folders
 from pendler.values.errors import by_weight
+
+_WEEKS_AHEAD = 4
 
 
 class Session:
@@ -75,6 +78,18 @@ class Session:
         if is_new_start:
             self.opened = scenario
 
+    @property
+    def outcome(self) -> Outcome:
+        self._outcome = self._outcome or Outcome.of(self.scenario)
+        return self._outcome
+
+    def forecast(self) -> None:
+        """It lasts until the next edit."""
+        found = self.outcome.forecast or pendler.forecast(self.scenario, weeks=_WEEKS_AHEAD)
+        warnings = tuple(dict.fromkeys([*self.outcome.warnings, *found.warnings]))
+        self._outcome = replace(self.outcome, forecast=found, warnings=warnings)
+        self._notice = found.finding
+
     def optimise(self, method: str, free: Sequence[str]) -> None:
         if not self._optimisation:
             self._optimisation = Optimisation(self.scenario, method, free)
@@ -88,14 +103,14 @@ class Session:
         if self._optimisation and self._optimisation.is_over:
             finished, self._optimisation = self._optimisation, None
             self.change(*finished.result())
-        self._outcome = self._outcome or Outcome.of(self.scenario)
         notice, self._notice = self._notice, None
-        weighty, routine = by_weight(self._outcome.warnings)
+        weighty, routine = by_weight(self.outcome.warnings)
         return {
             "stage": self._stage,
             "model": _label(self.scenario.model),
             "models": {name: model.description for name, model in self.models().items()},
             "sliders": [asdict(slider) for slider in sliders(self.scenario)],
+            "interventions": interventions(self.scenario),
             "fit": fit_choices(self.scenario),
             "progress": self._optimisation and self._optimisation.progress,
             "notice": notice,
@@ -103,7 +118,7 @@ class Session:
             "routine": len(routine),  # how many of the last warnings are routine notes
             "measures": measures(self.scenario.model),
             "largest_upload": LARGEST_UPLOAD,
-            **picture(self._outcome, view),
+            **picture(self.outcome, view),
         }
 
 

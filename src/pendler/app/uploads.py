@@ -43,7 +43,7 @@ def with_uploads(
     scenario: pendler.Scenario, files: Mapping[str, Mapping[str, bytes]], form: Mapping[str, str]
 ) -> tuple[pendler.Scenario, str]:
     """The scenario with these files (by role and name) in it, and a word on what was read."""
-    if not files or not files.keys() <= set(_ROLES):
+    if not (files or form.get("population")) or not files.keys() <= set(_ROLES):
         raise pendler.InputError(f"choose a file of {', '.join(_ROLES[1:-1])}, or a scenario")
     with tempfile.TemporaryDirectory(prefix=_PREFIX) as folder:
         paths = {role: _stored(files[role], Path(folder, role)) for role in files}
@@ -70,7 +70,13 @@ def _read(
     if "scenario" in paths:
         scenario = unpack_scenario(paths["scenario"])
         notices.append("Opened the scenario.")
-    if paths.keys() & {"flows", "regions", "shapes"}:
+    if form.get("population"):
+        if paths.keys() & {"flows", "regions"}:
+            raise pendler.InputError("give either one region's residents, or flows and populations")
+        network = pendler.Scenario(scenario.model, {"population": form["population"]}).network
+        scenario, notice = with_network(scenario, network)
+        notices.append(notice)
+    elif paths.keys() & {"flows", "regions", "shapes"}:
         scenario, notice = with_network(scenario, _network(scenario.network, paths))
         notices.append(notice)
     if "cases" in paths:

@@ -19,7 +19,7 @@ from pendler.views.dates import Start, date_ticks
 from pendler.views.fonts import region_name
 from pendler.views.marks import change_spans, line_colours
 from pendler.views.style import MUTED, short
-from pendler.views.view import Band, Chart, Course, Line
+from pendler.views.view import Chart
 
 _MOST_PANELS = 12
 _MARK_ROWS = 4
@@ -30,7 +30,7 @@ def draw_chart(ax: Axes, chart: Chart, scenario: Scenario, region: str | None = 
     """A chart of Series, or one region's part of a chart. Gives the points under its title."""
     if region is not None:
         chart = replace(
-            in_region(chart, region),
+            chart.in_region(region),
             title=f"{chart.title}: {region_name(scenario.network, region)}",
         )
     keys = _draw_lines(ax, chart, scenario, region)
@@ -99,7 +99,7 @@ def draw_panels(
 
 def draw_panel(ax: Axes, chart: Chart, scenario: Scenario, region: str) -> dict[str, Any]:
     """One region's part of a chart. Gives the entries for a legend."""
-    keys = _draw_lines(ax, in_region(chart, region), scenario, region)
+    keys = _draw_lines(ax, chart.in_region(region), scenario, region)
     name = region_name(scenario.network, region)
     room = int(_inches(ax) * 13)
     ax.set_title(
@@ -116,17 +116,6 @@ def regions_in(chart: Chart) -> pd.Index:
 def largest_regions(chart: Chart, scenario: Scenario) -> list[str]:
     residents = pd.Series(scenario.network.population, scenario.network.ids)
     return list(residents[regions_in(chart)].nlargest(_MOST_PANELS).index)
-
-
-def in_region(chart: Chart, region: str) -> Chart:
-    def own(course: Course) -> pd.Series:
-        return course[region] if region in course else pd.Series(np.nan, course.index)
-
-    def line_of(line: Line) -> Line:
-        bands = [Band(band.label, own(band.lower), own(band.upper)) for band in line.bands]
-        return replace(line, values=own(line.values), bands=bands)
-
-    return replace(chart, lines=[line_of(line) for line in chart.lines])
 
 
 def time_axis(ax: Axes, start: Start, first: float, last: float) -> None:
@@ -178,6 +167,8 @@ def _draw_lines(ax: Axes, chart: Chart, scenario: Scenario, region: str | None) 
         ax.axvline(day, color=MUTED, linewidth=0.7, dashes=(2, 2), zorder=1)
     # A label that only repeats the one before it is left out.
     labels = [next(same) for _, same in groupby(sorted(marks.items()), itemgetter(1)) if not narrow]
+    if chart.ceiling is not None:
+        ax.dataLim.y1 = min(ax.dataLim.y1, chart.ceiling)
     _value_axis(ax, chart.log, 5 if narrow else 6, 0.06 + 0.055 * min(len(labels), _MARK_ROWS))
     _label_marks(ax, labels)
     return keys | shades

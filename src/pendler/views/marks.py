@@ -30,13 +30,20 @@ def line_colours(lines: Sequence[Line]) -> list[str]:
 
 
 def change_spans(scenario: Scenario) -> list[Span]:
-    """When and where each of the scenario's [[changes]] holds. Too many to mark gives none."""
+    """Those to mark on a chart. Too many gives none."""
+    return spans_of(scenario) if len(scenario.changes) <= _MOST_CHANGES else []
+
+
+def spans_of(scenario: Scenario) -> list[Span]:
+    """When and where each of the scenario's [[changes]] holds."""
     spans = []
     for scope in problem_of(scenario).changes:
         parts = [f"{name} × {short(value)}" for name, value in scope.scale.items()]
         parts += [f"{name} = {short(value)}" for name, value in scope.set.items()]
         regions = None if scope.regions.all() else list(scenario.network.ids[scope.regions])
-        where = f" in {len(regions)} region{'s' * (len(regions) > 1)}" if regions else ""
+        where = f" in {len(regions)} regions" if regions else ""
+        if regions and len(regions) == 1:
+            where = f" in {scenario.network.regions['name'][regions[0]]}"
         last = min(scope.until, 1e9)
         spans.append(Span(float(scope.start), float(last), ", ".join(parts) + where, regions))
-    return spans if len(spans) <= _MOST_CHANGES else []
+    return spans

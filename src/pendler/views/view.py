@@ -1,7 +1,7 @@
 """What a result shows, said once. The pictures and the report are both drawn from this."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import pandas as pd
@@ -48,6 +48,21 @@ class Chart:
     marks: Mapping[float, str] = field(default_factory=dict)  # days with a vertical rule
     level: float | None = None  # a horizontal rule, such as R = 1
     log: bool = False
+    ceiling: float | None = None  # lines above it leave the chart
+
+    def in_region(self, region: str) -> "Chart":
+        """One region's part of a chart of DataFrames. Series stay as they are."""
+
+        def own(course: Course) -> pd.Series:
+            if course.ndim == 1:
+                return course
+            return course[region] if region in course else pd.Series(float("nan"), course.index)
+
+        def line_of(line: Line) -> Line:
+            bands = [Band(band.label, own(band.lower), own(band.upper)) for band in line.bands]
+            return replace(line, values=own(line.values), bands=bands)
+
+        return replace(self, lines=[line_of(line) for line in self.lines])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 // Everything reaches the page as text, never as markup: names come from users' files.
 
-export const $ = (selector) => document.querySelector(selector);
+export { $ } from "./basics.js";
 
 export function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);

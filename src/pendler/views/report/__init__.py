@@ -1,10 +1,12 @@
 """report.html: one file that needs no server and no network.
 
-The page is SVG drawn by a few short scripts. It holds its data, and may load nothing else.
+The page is SVG drawn by a few short scripts. It holds its data, and may load nothing else. The
+explorer draws its charts and maps with the same scripts.
 """
 
 import base64
 import json
+import re
 from importlib.resources import files
 from pathlib import Path
 
@@ -22,6 +24,7 @@ from pendler.views.results import describe
 from pendler.views.style import short
 
 _SCRIPTS = ("basics", "chart", "map", "table", "page")
+_MODULE_WORDS = re.compile(r"^(import .*\n|export )", re.MULTILINE)  # the scripts become one
 _SHOWN_AS_IMAGES = {".png": "image/png", ".svg": "image/svg+xml"}
 
 
@@ -52,8 +55,8 @@ def write_report(result: Result, path: Path) -> None:
         pictures=pictures,
         version=pendler.__version__,
         data=data.replace("<", r"\u003c"),  # so that no name can end the script
-        style=_asset("page.css"),
-        script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
+        style=_asset("drawing.css") + _asset("page.css"),
+        script=_MODULE_WORDS.sub("", "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)),
     )
     path.write_text(page, encoding="utf-8", errors="replace")
 

@@ -1,20 +1,20 @@
-// What the other scripts share: the data, elements, numbers, dates and the tooltip.
+// What the report and the explorer share: the data, elements, numbers, dates and the tooltip.
 // Text only ever enters the page as text nodes, so that markup in a name stays text.
 
-const $ = (id) => document.getElementById(id);
-const data = JSON.parse($("data").textContent);
+export const $ = (selector) => document.querySelector(selector);
+export const data = {}; // which the page fills: `start`, `changes`, `regions` and `atlas`
 
-function build(node, attributes = {}, ...children) {
+export function build(node, attributes = {}, ...children) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
   node.append(...children);
   return node;
 }
-const html = (tag, ...rest) => build(document.createElement(tag), ...rest);
-const svg = (tag, ...rest) =>
+export const html = (tag, ...rest) => build(document.createElement(tag), ...rest);
+export const svg = (tag, ...rest) =>
   build(document.createElementNS("http://www.w3.org/2000/svg", tag), ...rest);
 
 /** Undo packing.py wherever it was used, leaving a Float32Array in `values`. */
-async function unpackAll(part) {
+export async function unpackAll(part) {
   if (!part || typeof part !== "object") return;
   if (!("packed" in part)) return Promise.all(Object.values(part).filter((each) => typeof each === "object").map(unpackAll));
   const text = atob(part.packed);
@@ -33,18 +33,18 @@ async function unpackAll(part) {
 }
 
 /** A course's values by day: its only ones, or those of a region, which it may lack. */
-function series(course, region) {
+export function series(course, region) {
   const column = course.columns ? course.columns.indexOf(region) : 0;
   const n = course.days.length;
   return column < 0 ? new Float32Array(n).fill(NaN) : course.values.subarray(column * n, (column + 1) * n);
 }
 
-function nearest(days, day) {
+export function nearest(days, day) {
   return days.reduce((best, each, k) => (Math.abs(each - day) < Math.abs(days[best] - day) ? k : best), 0);
 }
 
 /** No more digits than survived: three if `rounded`, and otherwise at most seven. */
-function number(value, rounded = false) {
+export function number(value, rounded = false) {
   const size = Math.abs(value);
   if (Number.isNaN(value)) return "–";
   if (size && size < 1e-4) return value.toExponential(1).replaceAll("-", "−");
@@ -53,20 +53,20 @@ function number(value, rounded = false) {
   return (value || 0).toLocaleString("en-GB", format).replace("-", "−");
 }
 
-const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
-const dateOf = (day) => new Date(Date.parse(data.start) + day * 864e5);
+export const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+export const dateOf = (day) => new Date(Date.parse(data.start) + day * 864e5);
 
-function dayName(day) {
+export function dayName(day) {
   if (!data.start) return `day ${+day.toFixed(1)}`;
   const date = dateOf(day);
   return `${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]} ${date.getUTCFullYear()}`;
 }
 
-const key = (kind, colour, label) =>
+export const key = (kind, colour, label) =>
   html("span", {}, html("i", { class: `key ${kind}`, style: `color:${colour}` }), label);
 
-function showTip(event, heading, ...rows) {
-  const tip = $("tip");
+export function showTip(event, heading, ...rows) {
+  const tip = $("#tip");
   tip.replaceChildren(html("b", { dir: "auto" }, heading), ...rows.map((row) => html("div", {}, row)));
   tip.hidden = false;
   tip.style.left = "0";
@@ -74,4 +74,4 @@ function showTip(event, heading, ...rows) {
   tip.style.left = `${beside(event.clientX, tip.offsetWidth, innerWidth)}px`;
   tip.style.top = `${beside(event.clientY, tip.offsetHeight, innerHeight)}px`;
 }
-const hideTip = () => ($("tip").hidden = true);
+export const hideTip = () => ($("#tip").hidden = true);

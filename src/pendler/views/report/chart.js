@@ -1,5 +1,7 @@
 // Curves over time, drawn at the width that they are shown at.
 
+import { MONTHS, data, dateOf, dayName, hideTip, html, key, nearest, number, series, showTip, svg } from "./basics.js";
+
 const MARK_ROWS = 4;
 
 function roundTicks(low, high, most, smallest = 0) {
@@ -37,6 +39,7 @@ function valueAxis(chart, values, most) {
     [low, high] = [Math.min(low, value), Math.max(high, value)];
     if (value > 0) least = Math.min(least, value);
   }
+  high = Math.min(high, chart.ceiling ?? Infinity);
   if (chart.log && high > 20 * least) {
     const [from, to] = [Math.log10(Math.max(least, high / 1e7) / 1.5), Math.log10(high * 2)];
     const ticks = roundTicks(from, to, most + 2, 1).map((power) => 10 ** power);
@@ -56,7 +59,7 @@ function unbroken(...arrays) {
   return runs.filter((run) => run.length);
 }
 
-function chartKeys(chart) {
+export function chartKeys(chart) {
   const keys = new Map();
   const shaded = new Set(chart.lines.filter((line) => line.bands.length).map((line) => line.colour));
   for (const { label, style, colour } of chart.lines) {
@@ -70,8 +73,15 @@ function chartKeys(chart) {
 }
 
 /** Fill `holder` with a chart, of one region or else of all together. */
-function drawChart(holder, chart, height, region) {
-  const width = Math.max(holder.clientWidth, 200); // it has none in a hidden frame
+export function drawChart(holder, chart, height, region) {
+  const unit = html("p", { class: "quiet" }, chart.unit);
+  const keys = html("div", { class: "keys" }, ...chartKeys(chart));
+  holder.replaceChildren(html("h3", {}, chart.title), unit, keys, plotOf(chart, holder.clientWidth, height, region));
+}
+
+/** The axes and lines alone. */
+export function plotOf(chart, room, height, region) {
+  const width = Math.max(room, 200); // there is none in a hidden frame
   const own = (course) => series(course, region);
   const courses = chart.lines.flatMap((line) => [line.values, ...line.bands.flatMap(([, ...ends]) => ends)]);
   const days = [...new Set(courses.flatMap((course) => course.days))];
@@ -84,7 +94,7 @@ function drawChart(holder, chart, height, region) {
     .map((change) => [Math.max(change.first, first), Math.min(change.last, last), change.label])
     .filter(([from, to]) => from < to);
   const marks = [...chart.marks, ...changes.map(([from, , label]) => [from, label])].filter(([day]) => day >= first && day <= last);
-  const labelled = marks.filter(([, label], k) => label !== marks[k - 1]?.[1]);
+  const labelled = marks.filter(([, label], k) => label && label !== marks[k - 1]?.[1]);
   const headroom = 12 * Math.min(labelled.length, MARK_ROWS);
   const [left, right, top, bottom] = [10 + 7 * Math.max(...labels.map((l) => l.length)), width - 8, 6, height - 36];
   const x = (day) => +(left + ((right - left) * (day - first)) / (last - first)).toFixed(1);
@@ -109,7 +119,7 @@ function drawChart(holder, chart, height, region) {
     text(x(day), bottom + 31, "middle", year);
   }
   if (!data.start) text((left + right) / 2, bottom + 32, "middle", "day");
-  for (const line of chart.lines) plot.append(...linePaths(line, own, x, y, right - left));
+  add("svg", {}, ...chart.lines.flatMap((line) => linePaths(line, own, x, y, right - left))); // which clips them
   for (const [day] of marks) rule(`M${x(day)} ${top}V${bottom}`, "#5f6876", "2 3");
   labelled.forEach(([day, label], row) => {
     const late = x(day) > (left + right) / 2;
@@ -127,8 +137,7 @@ function drawChart(holder, chart, height, region) {
     cursor.removeAttribute("d");
     hideTip();
   };
-  const unit = html("p", { class: "quiet" }, chart.unit);
-  holder.replaceChildren(html("h3", {}, chart.title), unit, html("div", { class: "keys" }, ...chartKeys(chart)), plot);
+  return plot;
 }
 
 function linePaths({ values, bands, style, colour }, own, x, y, width) {

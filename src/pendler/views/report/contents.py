@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-from matplotlib.colors import to_hex
 
 from pendler.results.base import readable
 from pendler.scenarios.scenario import Scenario
 from pendler.values.network import Network
 from pendler.views.arcs import arcs_of, backbone
-from pendler.views.colours import MINUS_NEVER, NEVER, colour_scale
+from pendler.views.colours import MINUS_NEVER, NEVER, ColourScale, colour_scale
 from pendler.views.geometry.atlas import MOST_NAMES, atlas_of
 from pendler.views.layers import usual_day
 from pendler.views.marks import change_spans, line_colours
@@ -33,19 +32,26 @@ def contents(view: View, scenario: Scenario) -> dict[str, Any]:
     packed = partial(pack_course, ids=network.ids, most=most)
     mapped = len(network) > 1 or not view.charts
     return {
-        "start": scenario.start and scenario.start.isoformat(),
+        **setting(scenario),
         "thinned": any(len(course) > most for course in _courses(view)),
         "changes": [asdict(span) for span in change_spans(scenario)],
+        "atlas": atlas_contents(network) if mapped and view.layers else None,
+        "layers": [_layer(layer, scenario, packed) for layer in view.layers if mapped],
+        "charts": [chart_contents(chart, packed) for chart in view.charts],
+        "regional": [chart_contents(chart, packed) for chart in view.regional if mapped],
+        "tables": [_table(*each, network) for each in view.tables.items() if len(each[1])],
+    }
+
+
+def setting(scenario: Scenario) -> dict[str, Any]:
+    network = scenario.network
+    return {
+        "start": scenario.start and scenario.start.isoformat(),
         "regions": {
             "ids": network.ids.tolist(),
             "names": network._regions["name"].tolist(),
             "population": network.population.round().tolist(),
         },
-        "atlas": _atlas(network) if mapped and view.layers else None,
-        "layers": [_layer(layer, scenario, packed) for layer in view.layers if mapped],
-        "charts": [_chart(chart, packed) for chart in view.charts],
-        "regional": [_chart(chart, packed) for chart in view.regional if mapped],
-        "tables": [_table(*each, network) for each in view.tables.items() if len(each[1])],
     }
 
 
@@ -56,7 +62,7 @@ def _courses(view: View) -> Iterator[Course]:
         yield from (end for band in line.bands for end in (band.lower, band.upper))
 
 
-def _chart(chart: Chart, packed: Packer) -> dict[str, Any]:
+def chart_contents(chart: Chart, packed: Packer) -> dict[str, Any]:
     lines = [
         {
             "label": line.label,
@@ -68,25 +74,30 @@ def _chart(chart: Chart, packed: Packer) -> dict[str, Any]:
         for line, colour in zip(chart.lines, line_colours(chart.lines), strict=True)
     ]
     marks = [[float(day), label] for day, label in chart.marks.items()]
-    plain = {key: getattr(chart, key) for key in ("title", "unit", "level", "log")}
+    plain = {key: getattr(chart, key) for key in ("title", "unit", "level", "log", "ceiling")}
     return plain | {"lines": lines, "marks": marks}
 
 
 def _layer(layer: Layer, scenario: Scenario, packed: Packer) -> dict[str, Any]:
-    network, timed = scenario.network, layer.values.ndim == 2
-    course = layer.values.reindex(network.ids, axis=int(timed))
+    timed = layer.values.ndim == 2
+    course = layer.values.reindex(scenario.network.ids, axis=int(timed))
     values = course.to_numpy(float, na_value=np.nan)
-    scale = colour_scale(layer, values, scenario.start)
+    return legend_contents(layer, colour_scale(layer, values, scenario.start), scenario.network) | {
+        "values": packed(course) if timed else pack(values),
+        "day": float(usual_day(layer)) if timed else None,
+    }
+
+
+def legend_contents(layer: Layer, scale: ColourScale, network: Network) -> dict[str, Any]:
+    """All of a layer but its values."""
     seeds = atlas_of(network).centres[network.ids.get_indexer(layer.seeds)]
     return {
         "title": layer.title,
         "unit": layer.unit,
         "time": layer.scale == "time",
-        "values": packed(course) if timed else pack(values),
-        "day": float(usual_day(layer)) if timed else None,
         "ends": [scale.low, scale.high],
         "log": scale.log,
-        "ramp": [to_hex(colour) for colour in scale.ramp],
+        "ramp": ["#" + bytes(rgb).hex() for rgb in (255 * scale.ramp[:, :3]).round().astype("u1")],
         "ticks": [[float(scale.position(np.array(at))), text] for at, text in scale.ticks.items()],
         "keys": list(scale.keys.items()),
         "never": [layer.never, NEVER],
@@ -97,7 +108,7 @@ def _layer(layer: Layer, scenario: Scenario, packed: Packer) -> dict[str, Any]:
     }
 
 
-def _atlas(network: Network) -> dict[str, Any]:
+def atlas_contents(network: Network) -> dict[str, Any]:
     atlas = atlas_of(network)
     _, points, (rings, polygons, regions) = shapely.to_ragged_array(atlas.shapes)
     steps = _on_page(points)

@@ -1,8 +1,10 @@
-// The map, with its legend and time slider.
+// The map with its legend, and the button that plays it through time.
+
+import { $, build, data, dayName, hideTip, html, key, number, showTip, svg } from "./basics.js";
 
 const NOT_YET = "#f1f2f4";
 
-function layerValue(layer, region, step) {
+export function layerValue(layer, region, step) {
   const { days, values } = layer.values;
   return values[days ? region * days.length + step : region];
 }
@@ -16,19 +18,11 @@ function layerColour(layer, value) {
   return layer.ramp[Math.round(share * (layer.ramp.length - 1))];
 }
 
-function layerWords(layer, value) {
+export function layerWords(layer, value) {
   if (Number.isNaN(value)) return "no data";
   if (!Number.isFinite(value)) return (value > 0 ? layer.never : layer.minusNever)[0];
   if (layer.time) return dayName(value);
   return `${number(value, layer.values.shift > 0)}${layer.unit.startsWith("%") ? "" : " "}${layer.unit}`;
-}
-
-/** The slider's days. On a map of days, it shows what has happened by then. */
-function layerDays(layer) {
-  if (!layer.time || layer.values.days) return layer.values.days ?? [];
-  const days = layer.values.values.filter(Number.isFinite).sort();
-  const first = Math.floor(days[0]);
-  return Array.from({ length: Math.ceil(days.at(-1)) - first + 1 || 0 }, (_, k) => first + k);
 }
 
 function drawLegend(layer) {
@@ -45,7 +39,7 @@ function drawLegend(layer) {
   if (layer.seeds.length) keys.push(html("span", {}, "☆ first cases"));
   if (layer.links) keys.push(key("solid", "#1f2430", layer.links.label));
   const note = html("p", { class: "quiet" }, data.atlas.note);
-  $("legend").replaceChildren(ticks.length ? scale : "", html("div", { class: "keys" }, ...keys), note);
+  $("#legend").replaceChildren(ticks.length ? scale : "", html("div", { class: "keys" }, ...keys), note);
 }
 
 const arcs = (links) =>
@@ -57,6 +51,24 @@ function star([x, y]) {
     return [x + radius * Math.sin(angle), y - radius * Math.cos(angle)];
   });
   return svg("polygon", { points: corners.join(" ") });
+}
+
+/** Names keep their size on the screen, whatever the size of the map. */
+const measurePixel = () => $("#map").style.setProperty("--pixel", `${1 / ($("#map").getScreenCTM()?.a || 1)}px`);
+
+/** About the pointer, and never beyond the whole map. A touchpad's pinch is Ctrl and the wheel too. */
+function zoom(event) {
+  if (!event.ctrlKey) return;
+  event.preventDefault();
+  const [left, top, width, height] = data.atlas.box;
+  const shown = $("#map").viewBox.baseVal;
+  const at = new DOMPoint(event.clientX, event.clientY).matrixTransform($("#map").getScreenCTM().inverse());
+  const share = Math.min(1, Math.max(0.01, (shown.width / width) * 1.003 ** event.deltaY));
+  const factor = (share * width) / shown.width;
+  const edge = (point, from, least, size) => Math.min(Math.max(point - (point - from) * factor, least), least + size * (1 - share));
+  const box = [edge(at.x, shown.x, left, width), edge(at.y, shown.y, top, height), share * width, share * height];
+  $("#map").setAttribute("viewBox", box.join(" "));
+  measurePixel();
 }
 
 /** Draws the outlines. Gives the regions' elements, and those that lie over them. */
@@ -71,8 +83,7 @@ function drawAtlas({ paths, order, box, insets, backbone, names }) {
   const [halo, chosen, hovered] = [["#fff", 4], ["#1f2430", 1.8], ["#1f2430", 1]].map(
     ([stroke, width]) => over("path", { stroke, "stroke-width": width }));
   const hatch = { id: "blank", width: 24, height: 24, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" };
-  build(
-    $("map"), { viewBox: box.join(" ") },
+  build($("#map"), { viewBox: box.join(" ") }).replaceChildren(
     svg("pattern", hatch, svg("rect", { width: 24, height: 24, fill: "#fff" }), svg("rect", { width: 6, height: 24, fill: "#aab1bb" })),
     over("path", { d: backbone?.paths.join("") ?? "", stroke: "#aab1bb", "stroke-width": 0.6 }),
     over("path", { d: paths.join(""), stroke: "#5f6876" }), // shows as the coast
@@ -85,60 +96,36 @@ function drawAtlas({ paths, order, box, insets, backbone, names }) {
     ...names.map(([region, x, y, under]) =>
       over("text", { x, y, class: `over name ${under ? "under" : ""}` }, data.regions.names[region].replace(/^(.{22}).{2,}/su, "$1…"))),
   );
-  $("map").classList.toggle("few", names.length > 0);
-  // Names keep their size on the screen, whatever the size of the map.
-  new ResizeObserver(() => $("map").style.setProperty("--pixel", `${1 / ($("map").getScreenCTM()?.a || 1)}px`)).observe($("map"));
+  $("#map").classList.toggle("few", names.length > 0);
+  new ResizeObserver(measurePixel).observe($("#map"));
   return { shapes, links, seeds, outlines: [halo, chosen], hovered };
 }
 
-/** Sets the map going. Gives the function that outlines a region. */
-function startMap(choose) {
+/** Draws `data.atlas`, and calls `choose` with the position of a region that is clicked. */
+export function drawMap(choose) {
   const { shapes, links, seeds, outlines, hovered } = drawAtlas(data.atlas);
-  const slider = $("day");
   const fills = [];
-  let layer, days, timer;
+  let layer, step;
 
-  function paint() {
-    const step = slider.valueAsNumber;
+  /** A layer that changes is shown at its `step`-th day, and one of days as it stood by `today`. */
+  function paint(next, nextStep, today = Infinity) {
+    if (next !== layer) {
+      $("#map").setAttribute("aria-label", `Map: ${next.title}`);
+      links.replaceChildren(...arcs(next.links));
+      seeds.replaceChildren(...next.seeds.map(star));
+      drawLegend(next);
+    }
+    [layer, step] = [next, nextStep];
     const later = (region) => {
       const value = layerValue(layer, region, step);
-      return layer.time && value > days[step] && value < Infinity;
+      return layer.time && value > today && value < Infinity;
     };
     layer.links?.to.forEach((region, k) => (links.children[k].style.display = later(region) ? "none" : ""));
-    $("not-yet").hidden = !shapes.some((_, region) => later(region));
+    $("#not-yet").hidden = !shapes.some((_, region) => later(region));
     shapes.forEach((shape, region) => {
       const fill = later(region) ? NOT_YET : layerColour(layer, layerValue(layer, region, step));
       if (fills[region] !== fill) shape.setAttribute("fill", (fills[region] = fill));
     });
-    $("date").value = days.length ? `${layer.time ? "by " : ""}${dayName(days[step])}` : "";
-    slider.setAttribute("aria-valuetext", $("date").value);
-  }
-
-  function play(on) {
-    clearInterval(timer);
-    $("play").setAttribute("aria-pressed", on);
-    if (!on) return;
-    if (slider.value === slider.max) slider.value = 0;
-    paint();
-    timer = setInterval(() => {
-      slider.stepUp(Math.ceil(days.length / 150));
-      paint();
-      if (slider.value === slider.max) play(false);
-    }, Math.min(500, Math.max(70, 8000 / days.length)));
-  }
-
-  function showLayer() {
-    play(false);
-    layer = data.layers[$("layer").selectedIndex];
-    days = layerDays(layer);
-    slider.max = Math.max(days.length - 1, 0);
-    slider.value = layer.day === null ? slider.max : nearest(days, layer.day);
-    $("player").classList.toggle("idle", days.length < 2);
-    $("map").setAttribute("aria-label", `Map: ${layer.title}`);
-    links.replaceChildren(...arcs(layer.links));
-    seeds.replaceChildren(...layer.seeds.map(star));
-    drawLegend(layer);
-    paint();
   }
 
   function leave() {
@@ -146,21 +133,42 @@ function startMap(choose) {
     hideTip();
   }
 
-  $("layer").append(...data.layers.map(({ title }) => html("option", {}, title)));
-  $("layer").selectedIndex = Math.max(0, data.layers.findIndex((each) => layerDays(each).length > 1));
-  $("layer").onchange = showLayer;
-  slider.oninput = paint;
-  slider.onpointerdown = () => play(false);
-  $("play").onclick = () => play($("play").getAttribute("aria-pressed") === "false");
-  $("map").onpointerleave = leave;
-  $("map").onpointermove = (event) => {
+  $("#map").onpointerleave = leave;
+  $("#map").onpointermove = (event) => {
     const region = event.target.dataset.region;
     if (!region) return leave();
     hovered.setAttribute("d", data.atlas.paths[region]);
-    showTip(event, data.regions.names[region], layerWords(layer, layerValue(layer, +region, slider.valueAsNumber)));
+    showTip(event, data.regions.names[region], layerWords(layer, layerValue(layer, +region, step)));
   };
-  $("map").onclick = ({ target }) => target.dataset.region && choose(+target.dataset.region);
-  $("atlas").hidden = false;
-  showLayer();
-  return (region) => outlines.forEach((each) => each.setAttribute("d", data.atlas.paths[region]));
+  $("#map").onclick = ({ target }) => choose(target.dataset.region && +target.dataset.region);
+  $("#map").onwheel = zoom;
+  const outline = (region) => outlines.forEach((each) => each.setAttribute("d", data.atlas.paths[region] ?? ""));
+  return { paint, outline };
+}
+
+/** Calls `show` whenever the day's slider moves, by hand or in play. Gives the function that pauses. */
+export function wirePlayer(show) {
+  const slider = $("#day");
+  const isAtEnd = () => slider.valueAsNumber + +slider.step > +slider.max;
+  let timer;
+
+  function play(on) {
+    clearInterval(timer);
+    $("#play").setAttribute("aria-pressed", on);
+    if (!on) return;
+    if (isAtEnd()) slider.value = 0;
+    show();
+    const steps = slider.max / slider.step;
+    timer = setInterval(() => {
+      if (document.body.ariaBusy === "true") return;
+      slider.stepUp(Math.ceil(steps / 150));
+      show();
+      if (isAtEnd()) play(false);
+    }, Math.min(500, Math.max(70, 8000 / steps)));
+  }
+
+  slider.oninput = show;
+  slider.onpointerdown = () => play(false);
+  $("#play").onclick = () => play($("#play").getAttribute("aria-pressed") === "false");
+  return () => play(false);
 }

@@ -1,8 +1,10 @@
 // Tables that sort and filter, and show a few rows at first.
 
+import { data, html, number } from "./basics.js";
+
 const FIRST_ROWS = 10;
 
-function drawTable({ title, columns, total }, choose) {
+export function drawTable({ title, columns, total }, choose) {
   const cells = columns.map((column) => column.numbers?.values ?? column.texts);
   const rows = Array.from(cells[0] ?? [], (_, row) => row);
   const ids = columns.find((column) => column.name === "region")?.texts;
