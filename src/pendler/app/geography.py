@@ -35,7 +35,7 @@ def stage(scenario: pendler.Scenario) -> dict[str, Any]:
 def layer_of(run: pendler.Run, name: LayerName, day: float) -> Layer:
     network = run.scenario.network
     if name == "infectious":
-        return replace(measure_layer(name, run[name], network), day=day)
+        return replace(measure_layer(name, run[name], run.scenario.model, network), day=day)
     return summary_layers(run.regions[[_SUMMARIES[name]]].fillna(np.inf), network)[0]
 
 

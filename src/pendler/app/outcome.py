@@ -49,7 +49,7 @@ def _in_full(scenario: pendler.Scenario) -> pendler.Scenario:
     everything = dict.fromkeys(("measures", "regions", "times", "every"))
     is_narrowed = any(getattr(scenario.output, key) for key in everything)
     if every == 1 and not (is_narrowed or scenario.ensemble.stochastic):
-        return scenario  # a copy would lay out the observations again
+        return scenario
     return scenario.replace(ensemble=None, output=everything | {"every": every})
 
 

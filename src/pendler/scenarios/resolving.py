@@ -19,6 +19,7 @@ from pendler.problem.problem import (
     Trigger,
     check_away,
 )
+from pendler.problem.series import Series
 from pendler.readers.checks import check_inputs
 from pendler.scenarios import events
 from pendler.scenarios.groups import stratify
@@ -33,8 +34,18 @@ from pendler.values.field import Field
 from pendler.values.network import Network
 
 
-def resolve(tables: Tables) -> Problem:
-    problem = _Resolver(tables).problem()
+def resolve_observed(tables: Tables) -> tuple[Series, ...]:
+    """Apart from the rest, since it is slow, and most changes to a scenario leave it as it is."""
+    resolver = _Resolver(tables)
+    with located("[observed]"):
+        observed = lay_out_series(tables, resolver.axes, resolver.strata)
+    pairs = zip(tables.observed, observed, strict=True)
+    check_inputs(tables.network, pairs, tables.start, tables.days)
+    return observed
+
+
+def resolve(tables: Tables, observed: tuple[Series, ...]) -> Problem:
+    problem = _Resolver(tables).problem(observed)
     with located("[initial]"):
         if problem.observed_start:
             start = Outset(problem).fields(problem.fields)
@@ -51,12 +62,8 @@ class _Resolver:
             self.axes = Axes(tables.network.ids, groups, tables.start)
             self.strata = stratify(tables.groups, tables.network, self.axes)
 
-    def problem(self) -> Problem:
+    def problem(self, observed: tuple[Series, ...]) -> Problem:
         tables, solver = self.tables, self.tables.solver
-        with located("[observed]"):
-            observed = lay_out_series(tables, self.axes, self.strata)
-        pairs = zip(tables.observed, observed, strict=True)
-        check_inputs(tables.network, pairs, tables.start, tables.days)
         with located("[parameters]"):
             fields = self._parameters()
         with located("[mobility]"):

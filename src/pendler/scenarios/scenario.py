@@ -10,12 +10,13 @@ from typing import Any
 from pendler.problem.problem import Problem
 from pendler.readers.gazetteer import Gazetteer, knowing
 from pendler.scenarios.loading import LOADERS, Tables, sources_of
-from pendler.scenarios.resolving import resolve
+from pendler.scenarios.resolving import resolve, resolve_observed
 from pendler.scenarios.section import Section
 from pendler.values.errors import InputError, by_weight, collect_warnings, located, unknown
 from pendler.values.frozen import FrozenDict
 
 _DEFAULT_DAYS = 365
+_LEAVE_SERIES_ALONE = {"parameters", "initial", "mobility", "solver", "output", "ensemble", "fit"}
 
 
 class _Merged(dict[str, Any]):
@@ -81,6 +82,11 @@ class Scenario(Tables):
             with located(place), knowing(known), collect_warnings(kept) as self._notes[key]:
                 self._set(**{key: None if value is None else load(value)})
 
+        observed = None
+        if original and given.keys() <= _LEAVE_SERIES_ALONE:
+            observed = original._problem.observed
+        else:
+            self._notes.pop("series", None)
         earlier = [*self.network.warnings, *(n for each in self._notes.values() for n in each)]
         with collect_warnings(earlier) as warnings:
             with located("[observed]"):
@@ -90,7 +96,10 @@ class Scenario(Tables):
                     "a stochastic run moves whole people who are never negative, which net-flow "
                     'does not; use coupling = "commuting" or "cohorts"'
                 )
-            self._set(_problem=resolve(self))
+            if observed is None:
+                with collect_warnings() as self._notes["series"]:
+                    observed = resolve_observed(self)
+            self._set(_problem=resolve(self, observed))
         self._set(warnings=tuple(chain(*by_weight(warnings))))
 
     def _set(self, **values: Any) -> None:
