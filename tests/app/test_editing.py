@@ -198,4 +198,4 @@ def test_an_intervention_in_one_region_and_the_ways_to_get_it_wrong(explore):
 
 
 def test_a_forecast_needs_cases(explore):
-    assert "[observed]" in explore(outbreak()).update(action="forecast")["error"]
+    assert "upload cases" in explore(outbreak()).update(action="forecast")["error"]

@@ -96,11 +96,13 @@ def test_a_bad_message_is_refused_and_changes_nothing(client: Client, body):
     assert client.update() == before
 
 
-def test_the_app_uses_public_names_alone():
+def test_the_app_computes_through_public_names_alone():
+    """It shares only the reading of files and the drawing with the commands."""
+    shared = ("app", "views", "readers", "output.starter", "scenarios.section", "values.errors")
     for path in Path(pendler.app.__file__).parent.glob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("pendler"):
-                assert node.module.startswith("pendler.app"), path
+                assert node.module.removeprefix("pendler.").startswith(shared), path
             elif isinstance(node, ast.Import):
                 assert not any(each.name.startswith("pendler.") for each in node.names), path
             elif isinstance(node, ast.Attribute):

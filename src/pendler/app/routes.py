@@ -18,11 +18,10 @@ from pendler.app.interventions import Intervention, with_intervention, without_i
 from pendler.app.picture import View, picture_file
 from pendler.app.session import Session
 from pendler.app.sliders import moved
-from pendler.views import report
 
 _TYPES = {"css": "text/css", "html": "text/html", "js": "text/javascript", "svg": "image/svg+xml"}
 _PAGE = Path(__file__).with_name("page")
-_REPORT = Path(report.__file__).parent
+_REPORT = _PAGE.parents[1] / "views" / "report"
 _ASSETS = {
     "": _PAGE / "index.html",
     **{name: _REPORT / name for name in ("basics.js", "chart.js", "map.js", "drawing.css")},
@@ -154,7 +153,7 @@ def application(session: Session) -> Application:
             ("/api/update", _Update, shared),
             ("/api/upload", _Upload, shared),
             ("/api/(scenario|parameters)", _Download, shared),
-            (r"/api/picture/(\w+\.(?:png|svg|pdf))", _Picture, shared),
+            ("/api/picture/([a-z]+[.](?:png|svg|pdf))", _Picture, shared),
             ("/(.*)", _Asset),
         ],
         log_function=lambda _: None,

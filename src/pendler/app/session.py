@@ -17,7 +17,6 @@ from pendler.app.outcome import Outcome
 from pendler.app.picture import View, picture
 from pendler.app.sliders import sliders
 from pendler.app.uploads import measures, without_folders
-from pendler.scenarios.scenario import problem_of
 from pendler.values.errors import by_weight
 
 _WEEKS_AHEAD = 4
@@ -85,11 +84,11 @@ class Session:
         return self._outcome
 
     def forecast(self) -> None:
-        """From the run's last day, or the last observation before it. An edit outdates it."""
-        scenario = self.scenario
-        goes_on = any(each.days[-1] > scenario.days for each in problem_of(scenario).observed)
-        origin = scenario.days if goes_on else None
-        found = self.outcome.forecast or pendler.forecast(scenario, origin, weeks=_WEEKS_AHEAD)
+        """From the last observation within the run. An edit outdates it."""
+        if (rows := self.outcome.residuals) is None:
+            raise pendler.InputError("there is nothing to forecast from; upload cases first")
+        origin = float(rows["day"].max())
+        found = self.outcome.forecast or pendler.forecast(self.scenario, origin, weeks=_WEEKS_AHEAD)
         warnings = tuple(dict.fromkeys([*self.outcome.warnings, *found.warnings]))
         self._outcome = replace(self.outcome, forecast=found, warnings=warnings)
         self._notice = found.finding

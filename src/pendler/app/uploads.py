@@ -3,7 +3,6 @@
 import re
 import tempfile
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -12,11 +11,9 @@ from pendler.app.editing import with_network
 from pendler.app.exchange import unpack_scenario
 from pendler.app.observed import in_words
 from pendler.output.starter_cases import guess_reading
-from pendler.readers.flows import read_links
-from pendler.readers.gazetteer import Gazetteer
+from pendler.readers.amending import amended
 from pendler.readers.inputs import Inputs
 from pendler.scenarios.section import parse_as
-from pendler.values.errors import collect_warnings, unheard
 
 _ROLES = ("scenario", "flows", "regions", "shapes", "cases", "parameters")
 _CASE_OPTIONS = ("column", "measure", "window", "per", "cumulative")
@@ -77,7 +74,8 @@ def _read(
         scenario, notice = with_network(scenario, network)
         notices.append(notice)
     elif paths.keys() & {"flows", "regions", "shapes"}:
-        scenario, notice = with_network(scenario, _network(scenario.network, paths))
+        sources = {role: {"file": _source(paths[role])} for role in paths.keys() & _FILES}
+        scenario, notice = with_network(scenario, amended(scenario.network, sources))
         notices.append(notice)
     if "cases" in paths:
         scenario, notice = _with_cases(scenario, _source(paths["cases"]), form)
@@ -92,29 +90,6 @@ def _source(paths: list[Path]) -> Path | list[Path]:
     """Several files are read together, but a shapefile finds its companions itself."""
     chosen = [path for path in paths if path.suffix.lower() == ".shp"] or paths
     return chosen[0] if len(chosen) == 1 else chosen
-
-
-def _network(present: pendler.Network, paths: Mapping[str, list[Path]]) -> pendler.Network:
-    """As `init` reads them. What was not uploaded stays, as long as the regions are the same."""
-    sources = {role: {"file": _source(paths[role])} for role in paths.keys() & _FILES}
-    if not sources.keys() & {"flows", "regions"}:
-        return pendler.read_network(present, shapes=sources["shapes"])
-    is_same = "flows" not in sources
-    if is_same:
-        sources["flows"] = {"file": present.flows, "keep_totals": True}
-    elif "regions" not in sources:
-        with unheard():
-            ends = read_links(sources["flows"], {})[0].ids
-        if len(Gazetteer.of(present).match(ends)) == len(ends):
-            sources["regions"] = {"file": present.regions, "keep_totals": True}
-    with collect_warnings() as added:
-        inputs = Inputs(sources).completed()
-    network = inputs.network()
-    is_same |= set(network.ids) == set(present.ids)
-    if is_same and network.shapes is None and present.shapes is not None:
-        network = replace(inputs, sources={**inputs.sources, "shapes": present.shapes}).network()
-    parts = present._parts if "regions" in sources.keys() - paths.keys() else network._parts
-    return network._with(warnings=added, _parts=parts)
 
 
 def _with_cases(

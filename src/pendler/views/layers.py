@@ -48,7 +48,7 @@ def measure_unit(name: str, model: Model) -> str:
 def measure_layer(name: str, counts: pd.DataFrame, model: Model, network: Network) -> Layer:
     layer = rate_layer(name, measure_title(name, model), counts, network)
     # A log scale would show nothing of a compartment that holds much of the population.
-    return replace(layer, scale="linear") if layer.values.max(axis=None) > 40_000 else layer
+    return replace(layer, scale="linear") if (layer.values.to_numpy() > 40_000).any() else layer
 
 
 def summary_layers(regions: pd.DataFrame, network: Network) -> list[Layer]:
