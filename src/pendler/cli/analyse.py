@@ -5,7 +5,7 @@ from pathlib import Path
 import pendler
 from pendler.cli.delivery import DEFAULT_DELIVERY, Delivery
 from pendler.cli.options import NO_FLAGS, ScenarioFlags
-from pendler.cli.progress import progress_bar
+from pendler.values.progress import progress_bar
 
 _STAGES = {
     "growth_rate": "R0 and growth",

@@ -6,7 +6,7 @@ import pendler
 from pendler.cli.delivery import DEFAULT_DELIVERY, Delivery
 from pendler.cli.ensemble_flags import DEFAULT_WORKERS, Workers
 from pendler.cli.options import NO_FLAGS, ScenarioFlags
-from pendler.cli.progress import progress_bar
+from pendler.values.progress import progress_bar
 
 
 def backtest(

@@ -12,7 +12,7 @@ from pendler.cli.ensemble_flags import (
     load_with_draws,
 )
 from pendler.cli.options import NO_FLAGS, ScenarioFlags
-from pendler.cli.progress import progress_bar
+from pendler.values.progress import progress_bar
 
 
 def compare(

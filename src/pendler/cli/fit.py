@@ -6,9 +6,9 @@ from typing import Any, Literal
 import pendler
 from pendler.cli.delivery import DEFAULT_DELIVERY, Delivery
 from pendler.cli.options import NO_FLAGS, ScenarioFlags
-from pendler.cli.progress import progress_bar
 from pendler.scenarios.fit import LossName, Method, contact_rate
 from pendler.scenarios.scenario import Scenario
+from pendler.values.progress import progress_bar
 
 
 def fit(

@@ -6,8 +6,8 @@ import pendler
 from pendler.cli.delivery import DEFAULT_DELIVERY, Delivery
 from pendler.cli.ensemble_flags import DEFAULT_WORKERS, NO_KEEP_FLAGS, KeepFlags, Workers, resumable
 from pendler.cli.options import NO_FLAGS, ScenarioFlags
-from pendler.cli.progress import progress_bar
 from pendler.values.errors import InputError
+from pendler.values.progress import progress_bar
 
 
 def simulate(

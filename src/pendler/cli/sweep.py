@@ -18,9 +18,9 @@ from pendler.cli.ensemble_flags import (
     resumable,
 )
 from pendler.cli.options import NO_FLAGS, ScenarioFlags
-from pendler.cli.progress import progress_bar
 from pendler.scenarios.ensemble import MOST_MEMBERS, Sample
 from pendler.values.errors import InputError
+from pendler.values.progress import progress_bar
 
 _Settings = Annotated[tuple[str, ...], Parameter(json_list=False)]
 

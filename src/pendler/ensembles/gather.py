@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections.abc import Callable
 from contextlib import closing
 
 from pendler.ensembles.campaign import Campaign
@@ -12,8 +11,8 @@ from pendler.ensembles.workers import spread
 from pendler.scenarios.scenario import problem_of
 from pendler.values.errors import collect_warnings, warn
 from pendler.values.machine import all_threads
+from pendler.values.progress import Progress
 
-Progress = Callable[[float, str], None]
 Folder = str | os.PathLike[str]
 
 _IN_FLIGHT = 2**31  # bytes of series that all threads hold together, unless more are asked for

@@ -14,6 +14,7 @@ from pendler.ensembles.campaign import OUTCOMES, REGIONAL, Campaign
 from pendler.ensembles.gather import Folder, Progress, gather
 from pendler.ensembles.quantiles import Quantiles
 from pendler.ensembles.tally import Tally
+from pendler.readers.gazetteer import Gazetteer
 from pendler.results.base import Table, day_in_words, readable
 from pendler.results.run import Run, run_scenario
 from pendler.scenarios.scenario import Scenario, problem_of
@@ -89,6 +90,7 @@ class Ensemble(Run):
         self, measure: str, region: str | None = None, *, group: str | None = None
     ) -> pd.DataFrame:
         """One measure's mean and quantiles by day: in all, in one region, or in one group."""
+        region = region and Gazetteer.of(self.scenario.network).find(str(region))
         return self._quantiles.band(measure, region, group)
 
     @property

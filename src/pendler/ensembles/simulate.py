@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from pendler.engine.simulator import Simulator
-from pendler.ensembles.gather import Folder, Progress
+from pendler.ensembles.gather import Folder
 from pendler.ensembles.result import run_ensemble
 from pendler.results.run import Run, run_scenario
 from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
+from pendler.values.progress import Progress, reporting
 
 
 def simulate(
@@ -15,7 +16,7 @@ def simulate(
     *,
     threads: int | None = None,
     client: Any = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     resume: Folder | None = None,
 ) -> Run:
     """Run a scenario. If its [ensemble] is stochastic, the Run is an Ensemble.
@@ -27,7 +28,8 @@ def simulate(
     """
     if not as_scenario(scenario).ensemble.stochastic:
         return run_scenario(scenario)
-    return run_ensemble(scenario, threads, client, progress, resume)
+    with reporting(progress) as progress:
+        return run_ensemble(scenario, threads, client, progress, resume)
 
 
 def sharing_luck(scenarios: Sequence[Scenario]) -> list[Scenario]:

@@ -6,11 +6,12 @@ from typing import Any
 from pendler.ensembles.campaign import Campaign
 from pendler.ensembles.design import design_of
 from pendler.ensembles.draws import Draws, has_draws
-from pendler.ensembles.gather import Folder, Progress, gather
+from pendler.ensembles.gather import Folder, gather
 from pendler.ensembles.result import Sweep
 from pendler.scenarios.ensemble import Sample
 from pendler.scenarios.scenario import Scenario, as_scenario
 from pendler.values.errors import collect_warnings
+from pendler.values.progress import Progress, reporting
 
 
 def sweep(
@@ -27,7 +28,7 @@ def sweep(
     trajectories: bool | None = None,
     threads: int | None = None,
     client: Any = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     resume: Folder | None = None,
 ) -> Sweep:
     """Run a scenario for many sets of values: every combination of `table`, `grid` and `ranges`.
@@ -62,7 +63,8 @@ def sweep(
     client
         A Dask client or a scheduler's address, whose workers then do the runs.
     progress
-        Called with the share that is done and a few words.
+        True for a bar, which a notebook shows by default, or False for none. Or a function, which
+        is called with the share that is done and a few words.
     resume
         A folder for checkpoints, from which the same call carries on after an interruption.
         Saving the result there removes them.
@@ -75,7 +77,10 @@ def sweep(
     settings |= {"members": members, "repeats": repeats, "seed": seed}
     settings |= {"by_region": by_region, "trajectories": trajectories}
     given = {key: value for key, value in settings.items() if value is not None}
-    with collect_warnings(as_scenario(scenario).warnings) as warnings:
+    with (
+        collect_warnings(as_scenario(scenario).warnings) as warnings,
+        reporting(progress) as progress,
+    ):
         scenario = _with_settings(scenario, given) if given else scenario
         campaign = Campaign(scenario, design_of(scenario.ensemble), means=False)
         return Sweep(campaign, gather(campaign, threads, client, progress, resume), warnings)

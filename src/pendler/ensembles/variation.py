@@ -5,12 +5,14 @@ A column is called [scale.]NAME[.GROUP][.REGION][@DAY].
 
 import dataclasses
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pendler.problem.initial import by_group
+from pendler.readers.gazetteer import Gazetteer
 from pendler.scenarios.quantities import Axes
 from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.scenarios.section import day_number, parse_day
@@ -73,7 +75,8 @@ class Variation:
 
 
 def _parse(position: int, label: str, scenario: Scenario) -> _Column:
-    model, axes = scenario.model, Axes.of(problem_of(scenario))
+    model = scenario.model
+    axes = replace(Axes.of(problem_of(scenario)), known=Gazetteer.of(scenario.network))
     known = [*model.parameters, *model.compartments, "away", "mobility"]
     label = "mobility" if label == "mobility.scale" else _TABLE.sub("", label.strip())
     scales = label.startswith("scale.") and re.split("[.@]", label)[1] in known

@@ -1,7 +1,5 @@
 """What every method lowers: the misfit, plus the penalties of pooling and of priors."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from pendler.fitting import noise
@@ -10,8 +8,7 @@ from pendler.fitting.misfits import LogSquares, Misfit, Poisson, misfit_of
 from pendler.fitting.pooling import Pooling
 from pendler.fitting.predictor import Predictor
 from pendler.fitting.sensitivities import Sensitivities
-
-Progress = Callable[[float, str], None]
+from pendler.values.progress import Progress
 
 FEW = 48  # unknowns, whose slopes cost about as much as a gradient or two
 _EXACT = 2e-4  # the logarithm of a ratio that the solver's own error can explain

@@ -1,13 +1,17 @@
 """`fit`."""
 
+from collections.abc import Mapping, Sequence
 from importlib import import_module
+from typing import Any
 
-from pendler.fitting.objective import Objective, Progress
+from pendler.fitting.objective import Objective
 from pendler.fitting.predictor import Predictor
 from pendler.fitting.result import Fit
 from pendler.fitting.setup import ready_to_fit
 from pendler.scenarios.scenario import Scenario, as_scenario
+from pendler.scenarios.shorthand import with_counts
 from pendler.values.errors import InputError, collect_warnings
+from pendler.values.progress import Progress, reporting
 
 # The module in `methods` and the function of each. They load when used, as SciPy's optimisers do.
 _METHODS = {
@@ -18,20 +22,36 @@ _METHODS = {
 }
 
 
-def fit(scenario: Scenario, *, progress: Progress | None = None, threads: int | None = None) -> Fit:
+def fit(
+    scenario: Scenario,
+    counts: Any = None,
+    *,
+    measure: str | None = None,
+    free: str | Sequence[str] | Mapping[str, Any] | None = None,
+    progress: Progress | bool | None = None,
+    threads: int | None = None,
+) -> Fit:
     """Fit the values under [fit.free], or else the contact rate, to the [observed] series.
 
     Parameters
     ----------
+    counts
+        In place of [observed]: a file, a DataFrame, or a Series by date or day. A list or an array
+        has one count a day from day 1, with NaN for a gap.
+    measure
+        What was counted: "infections" (the default), a compartment such as "I", or a transition.
+    free
+        In place of [fit.free]: names such as ["beta", "gamma"], or a dict of their bounds.
     progress
-        Called with the share done and what is going on. If it raises KeyboardInterrupt, as on
-        Ctrl-C, the best values so far are returned, marked as `cancelled`.
+        As in `sweep`. If it raises KeyboardInterrupt, as on Ctrl-C, the best values so far are
+        returned, marked as `cancelled`.
     threads
         For batches of runs. By default, every core.
     """
     if threads is not None and threads < 1:
         raise InputError(f"threads must be at least 1, not {threads}")
-    with collect_warnings(as_scenario(scenario).warnings) as warnings:
+    scenario = with_counts(as_scenario(scenario), counts, measure, free)
+    with collect_warnings(scenario.warnings) as warnings, reporting(progress) as progress:
         ready = ready_to_fit(scenario)
         objective = Objective(Predictor(ready, threads), progress)
         module, function = _METHODS[objective.settings.method]

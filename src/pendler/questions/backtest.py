@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pendler.ensembles.gather import Progress
 from pendler.ensembles.workers import spread
 from pendler.questions.backtest_result import Backtest
 from pendler.questions.forecast import Origin, as_origin, as_weeks, forecast_table
@@ -22,6 +21,7 @@ from pendler.results.base import day_in_words
 from pendler.scenarios.scenario import Scenario, as_scenario
 from pendler.scenarios.section import Count, parse_as
 from pendler.values.errors import InputError, collect_warnings, located, warn
+from pendler.values.progress import Progress, reporting
 
 _USUAL_ORIGINS = 12
 _MOST_ORIGINS = 10_000
@@ -35,7 +35,7 @@ def backtest(
     variants: Variants | None = None,
     threads: int | None = None,
     client: Any = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Backtest:
     """Forecast from each origin as `forecast` would have then, and score against what followed.
 
@@ -53,7 +53,7 @@ def backtest(
         As in `sweep`.
     """
     counts, weeks = Counts.of(as_scenario(scenario)), as_weeks(weeks)
-    with collect_warnings(scenario.warnings) as warnings:
+    with collect_warnings(scenario.warnings) as warnings, reporting(progress) as progress:
         days = _usual_origins(counts, weeks) if origins is None else _origins(scenario, origins)
         observed = {d: [counts.week(d + 7 * k) for k in range(1, weeks + 1)] for d in days}
         if np.isnan(list(observed.values())).all():

@@ -5,7 +5,6 @@ from typing import Any
 import pandas as pd
 
 from pendler.ensembles.draws import Draws, has_draws, left_to_draw
-from pendler.ensembles.gather import Progress
 from pendler.ensembles.result import run_ensemble
 from pendler.ensembles.simulate import sharing_luck, simulate
 from pendler.questions.comparison import Comparison
@@ -15,6 +14,7 @@ from pendler.questions.variants import Variants, coupled, has_commuters, with_va
 from pendler.results.run import Run
 from pendler.scenarios.scenario import Scenario, as_scenario
 from pendler.values.errors import InputError, collect_warnings, warn
+from pendler.values.progress import Progress, reporting
 
 
 def compare(
@@ -28,7 +28,7 @@ def compare(
     r0: float | None = None,
     threads: int | None = None,
     client: Any = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Comparison:
     """Show what commuting changes or, with observations, whether it explains them better.
 
@@ -66,7 +66,10 @@ def compare(
         scenario, drawn = source.fitted, drawn or source
     if drawn and models is not None:
         raise InputError("draws belong to one model; to compare models, give a scenario")
-    with collect_warnings(as_scenario(scenario).warnings) as warnings:
+    with (
+        collect_warnings(as_scenario(scenario).warnings) as warnings,
+        reporting(progress) as progress,
+    ):
         of_models = None if models is None else with_models(scenario, models)
         if scenario.observed and fit and not drawn:
             from pendler.questions import contest, fit_comparison, fits  # these load SciPy

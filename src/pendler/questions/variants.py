@@ -80,7 +80,8 @@ def _varied(scenario: Scenario, variant: object) -> Scenario:
         forms = ("shuffled", "mobility=0.5", "close=REGION", "PARAMETER=VALUE")
         raise unknown("variant", variant, (*COUPLINGS, *forms))
     if key == "close":
-        regions = [region.strip() for region in value.split(",")]
+        is_one = (scenario.network.regions["name"] == value).any()  # a name may have a comma
+        regions = [value] if is_one else [region.strip() for region in value.split(",")]
         closure = {"from": 0, "regions": regions, "scale": {"mobility": 0}}
         return coupled(scenario).replace(changes=[*scenario.changes, closure])
     try:

@@ -15,7 +15,7 @@ import pandas as pd
 
 from pendler.readers.ids import loose, same_ids
 from pendler.readers.names import Name, comparable, grouped, pair_names, split_label, words_of
-from pendler.values.errors import listing
+from pendler.values.errors import InputError, listing, note, unknown
 from pendler.values.network import Network
 
 _known: ContextVar["Gazetteer | None"] = ContextVar("known", default=None)
@@ -60,6 +60,23 @@ class Gazetteer:
             if len(meant) == 1:
                 matched[label] = meant[0]
         return matched
+
+    def find(self, label: str, others: Iterable[str] = ()) -> str:
+        """The id of a region that a user names. `others` are further names that were allowed."""
+        if label in self.ids:
+            return label
+        if region := self.match([label]).get(label):
+            if label.casefold() != self.names[region].casefold():
+                note(f"took {label!r} for the region {self.describe(region)}")
+            return region
+        words = set(words_of(label))
+        alike = self.ids[[bool(words) and words <= {*words_of(name)} for name in self.names]]
+        if len(alike) > 1:
+            raise InputError(f"{label!r} could be {self.listing(alike)}; give the region's id")
+        nearest = next(iter(alike), None) or self.nearest(label, self.ids)
+        if nearest and not _is_number(label) and (name := self.names[nearest]) != nearest:
+            raise InputError(f"unknown region {label!r}; did you mean {nearest!r} ({name})?")
+        raise unknown("region", label, [*others, *self.ids])
 
     def nearest(self, label: str, among: Iterable[str]) -> str | None:
         """The region whose name or id is most like a label, if any is much like it."""

@@ -2,13 +2,15 @@
 
 import html
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from importlib import import_module
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pendler.scenarios.scenario import Scenario
+from pendler.values.errors import as_html
 
 # A long table comes in pieces with the same columns, so that writing it takes little memory.
 Table: TypeAlias = pd.DataFrame | Iterable[pd.DataFrame]
@@ -39,6 +41,14 @@ class Result(ABC):
     def summary(self) -> dict[str, Any]:
         """The main figures, as they stand in summary.json."""
 
+    def plot(self, what: str | Sequence[str] | None = None, **options: Any) -> Any:
+        """Draw the main chart, or the chart or map that `what` names. Returns the Axes.
+
+        The options are those of `pendler.plot_curves`, or for a map those of `pendler.plot_map`.
+        """
+        # By name, since the views are built on the results and load Matplotlib.
+        return import_module("pendler.views.plots").plot_result(self, what, **options)
+
     @abstractmethod
     def _tables(self) -> dict[str, Table]:
         """By file name, without its suffix. A named index is written too."""
@@ -57,8 +67,7 @@ class Result(ABC):
     def _repr_html_(self) -> str:
         overview = self._overview()
         table = "" if overview is None else overview.to_html(float_format=readable, na_rep="–")
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.warnings)
-        return f"<div><p>{html.escape(self.finding)}</p>{table}<ul>{notes}</ul></div>"
+        return f"<div><p>{html.escape(self.finding)}</p>{table}{as_html(self.warnings)}</div>"
 
 
 def readable(number: float) -> str:

@@ -1,6 +1,7 @@
 """How each key of a scenario turns what a user gives into a frozen value."""
 
 import datetime
+import numbers
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -25,7 +26,7 @@ from pendler.values.addresses import is_address
 from pendler.values.errors import InputError, located, unknown
 from pendler.values.frozen import FrozenDict
 from pendler.values.model import Model
-from pendler.values.model_file import builtin_models, load_model
+from pendler.values.model_file import builtin_model, builtin_models, load_model
 from pendler.values.network import Network
 
 SINGLE_REGION = "all"
@@ -60,13 +61,14 @@ def _model(given: Any) -> Model:
         return load_model(given)
     path = locate(given)
     if isinstance(path, Path) and not path.suffix and not path.exists():
-        raise unknown("model", given, builtin_models())
+        return builtin_model(str(given))
     return load_model(path)
 
 
 def _network(given: Any) -> Network:
     if isinstance(given, Network):
         return given
+    given = {"population": given} if isinstance(given, numbers.Real) else given
     if isinstance(given, str) and not is_address(given) and not Path(given).suffix:
         return bundled_network(given)
     if not isinstance(given, Mapping):

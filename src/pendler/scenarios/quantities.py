@@ -14,6 +14,7 @@ from pydantic import PlainValidator
 
 from pendler.problem.problem import Problem
 from pendler.readers import tables
+from pendler.readers.gazetteer import Gazetteer
 from pendler.readers.ids import match_ids
 from pendler.scenarios.paths import locate
 from pendler.scenarios.quantity_table import source_of, table_entries
@@ -62,21 +63,23 @@ class Axes:
     ids: pd.Index
     groups: tuple[str, ...]
     start: datetime.date | None
+    known: Gazetteer | None = None  # without it, regions go by their ids alone
 
     @classmethod
     def of(cls, problem: Problem) -> "Axes":
         return cls(problem.ids, problem.groups, problem.start)
 
     def regions(self, names: Iterable[str], source: object) -> np.ndarray:
-        """The position of each of these region ids."""
+        """The position of each of these regions."""
         names = list(names)
         positions = self.ids.get_indexer(names)
         if (positions >= 0).all():
             return positions
         matched = match_ids(names, self.ids, source=source)
-        for name in names:
-            if name not in matched:
+        for name in [name for name in names if name not in matched]:
+            if self.known is None:
                 raise unknown("region", name, [*self.groups, *self.ids])
+            matched[name] = self.known.find(name, self.groups)
         return self.ids.get_indexer([matched[name] for name in names])
 
     def group(self, name: str) -> int:

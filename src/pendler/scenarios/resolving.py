@@ -21,6 +21,7 @@ from pendler.problem.problem import (
 )
 from pendler.problem.series import Series
 from pendler.readers.checks import check_inputs
+from pendler.readers.gazetteer import Gazetteer
 from pendler.scenarios import events
 from pendler.scenarios.groups import stratify
 from pendler.scenarios.loading import Tables
@@ -59,7 +60,7 @@ class _Resolver:
         self.tables, self.model = tables, tables.model
         with located("[groups]"):
             groups = tables.groups.names if tables.groups else ()
-            self.axes = Axes(tables.network.ids, groups, tables.start)
+            self.axes = Axes(tables.network.ids, groups, tables.start, Gazetteer.of(tables.network))
             self.strata = stratify(tables.groups, tables.network, self.axes)
 
     def problem(self, observed: tuple[Series, ...]) -> Problem:

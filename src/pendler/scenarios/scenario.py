@@ -12,8 +12,9 @@ from pendler.readers.gazetteer import Gazetteer, knowing
 from pendler.scenarios.loading import LOADERS, Tables, sources_of
 from pendler.scenarios.resolving import resolve, resolve_observed
 from pendler.scenarios.section import Section
-from pendler.values.errors import InputError, by_weight, collect_warnings, located, unknown
+from pendler.values.errors import InputError, by_weight, collect_warnings, located, unheard, unknown
 from pendler.values.frozen import FrozenDict
+from pendler.values.model import Model
 
 _DEFAULT_DAYS = 365
 _LEAVE_SERIES_ALONE = {"parameters", "initial", "mobility", "solver", "output", "ensemble", "fit"}
@@ -27,15 +28,16 @@ class Scenario(Tables):
     """Everything about a run, checked and frozen. Rates are per day.
 
     The arguments are the keys of a scenario file, with a dict for each table and a list of dicts
-    for each array of tables. A DataFrame works wherever a path does.
+    for each array of tables. A DataFrame works wherever a path does, and a region's name wherever
+    its id does. A parameter, `coupling` and `away` can be named directly, as in `beta=0.3`.
 
     Parameters
     ----------
     model
         The name of a built-in model, the path of a model file, or a Model.
     network
-        A Network, a networkx graph, the name of a bundled network, {"population": people} for
-        one region, or {"flows": ..., "regions": ..., "shapes": ...}.
+        A Network, a networkx graph, the name of a bundled network, the population of one region,
+        or {"flows": ..., "regions": ..., "shapes": ...}.
     start
         The date of day 0. By default, that of the first observation.
     days
@@ -57,8 +59,21 @@ class Scenario(Tables):
     _problem: Problem
     _notes: dict[str, list[str]]  # from loading each key, which `replace` does not repeat
     _file: dict[str, str]
+    _left_open: tuple[str, ...]  # of start and days, those that follow from the observations
 
     def __init__(self, model: Any = None, network: Any = None, **tables: Any) -> None:
+        if "population" in tables and network is None:
+            network = {"population": tables.pop("population")}
+        for name in [name for name in tables if name not in LOADERS]:
+            key = table_of(name)
+            table = {} if tables.get(key) is None else tables[key]
+            if not isinstance(table, Mapping) or name in table:
+                raise InputError(f"give {name} either on its own or among {key}, not both")
+            with located("model"), unheard():  # it is loaded again
+                known = _direct_names(LOADERS["model"][1](model)) if model else [name]
+            if name not in known:
+                raise unknown("key or parameter", name, known)
+            tables[key] = {**table, name: tables.pop(name)}
         self._build({"model": model, "network": network, **tables}, {})
 
     def _build(
@@ -87,6 +102,9 @@ class Scenario(Tables):
             observed = original._problem.observed
         else:
             self._notes.pop("series", None)
+        still_open = [key for key in original._left_open if key not in given] if original else []
+        newly_open = [key for key in ("start", "days") if getattr(self, key) is None]
+        self._set(_left_open=(*still_open, *newly_open))
         earlier = [*self.network.warnings, *(n for each in self._notes.values() for n in each)]
         with collect_warnings(earlier) as warnings:
             with located("[observed]"):
@@ -127,7 +145,7 @@ class Scenario(Tables):
         given: dict[str, Any] = {}
         for key, value in changes.items():
             if key not in LOADERS:
-                if "model" not in changes and key not in (known := self._direct_names()):
+                if "model" not in changes and key not in (known := _direct_names(self.model)):
                     raise unknown("key or parameter", key, known)
                 key, value = table_of(key), {key: value}
             old = given.get(key, getattr(self, key))
@@ -138,9 +156,6 @@ class Scenario(Tables):
                 value = _Merged({**old, **value})
             given[key] = value
         return build_scenario(given, self._file, self)
-
-    def _direct_names(self) -> list[str]:
-        return [*self.model.parameters, "coupling", "away", *LOADERS]
 
     def __setattr__(self, name: str, value: object) -> None:
         raise FrozenInstanceError(f"a Scenario is frozen; use scenario.replace({name}=...)")
@@ -161,6 +176,10 @@ class Scenario(Tables):
         extras = ", ".join(table for table in tables if getattr(self, table))
         lines = [html.escape(values), *[f"with {extras}"] * bool(extras)]
         return f"<p><b>{html.escape(repr(self)[1:-1])}</b><br>{'<br>'.join(lines)}</p>"
+
+
+def _direct_names(model: Model) -> list[str]:
+    return [*model.parameters, "coupling", "away", *LOADERS]
 
 
 def table_of(name: str) -> str:

@@ -1,6 +1,7 @@
 """How Pendler tells a user that something is wrong."""
 
 import difflib
+import html
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -40,6 +41,15 @@ def by_weight(messages: Iterable[str]) -> tuple[list[str], list[str]]:
     distinct = list(dict.fromkeys(messages))
     notes: list[str] = [each for each in distinct if isinstance(each, Note)]
     return [each for each in distinct if not isinstance(each, Note)], notes
+
+
+def as_html(messages: Iterable[str]) -> str:
+    """For a notebook: a list of the warnings, with the routine notes folded away."""
+    weighty, routine = (
+        "".join(f"<li>{html.escape(each)}</li>" for each in kind) for kind in by_weight(messages)
+    )
+    folded = f"<details><summary>Routine notes</summary><ul>{routine}</ul></details>"
+    return (weighty and f"<ul>{weighty}</ul>") + (routine and folded)
 
 
 def warn(message: str) -> None:

@@ -60,7 +60,14 @@ def read_model(name_or_path: str | os.PathLike[str]) -> Model:
         path = local_path(name_or_path)
     if path.suffix or len(path.parts) > 1 or os.path.isfile(path):  # noqa: PTH113 (never raises)
         return _read(path, builtin=False)
-    raise unknown("model", name_or_path, builtin_models())
+    return builtin_model(str(name_or_path))
+
+
+def builtin_model(name: str) -> Model:
+    """By its name in any letter case."""
+    if name.lower() not in builtin_models():
+        raise unknown("model", name, builtin_models())
+    return _builtin(name.lower())
 
 
 def load_model(given: str | os.PathLike[str] | Model) -> Model:

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from pendler.values import network_tables as tables
-from pendler.values.errors import InputError, collect_warnings, listing, unknown, warn
+from pendler.values.errors import InputError, as_html, collect_warnings, listing, unknown, warn
 from pendler.values.frozen import FrozenDict
 from pendler.values.modelled_flows import modelled_flows
 
@@ -74,7 +74,10 @@ class Network:
 
     @classmethod
     def from_graph(cls, graph: "networkx.Graph") -> "Network":
-        """From nodes with `population` and edges with `commuters`; undirected means both ways."""
+        """From nodes with `population`, and edges with `commuters` or else `weight`.
+
+        An undirected edge means that many people each way.
+        """
         return cls(*tables.graph_tables(graph))
 
     @classmethod
@@ -189,7 +192,10 @@ class Network:
         return targets
 
     def _known(self, ids: Iterable[object]) -> pd.Index:
-        wanted = tables.as_ids(list(ids), "the ids")
+        """As ids, where some are given by a name that only one region has."""
+        names = self._regions["name"].drop_duplicates(keep=False)
+        by_name = {name: region for region, name in names.items() if name not in self.ids}
+        wanted = tables.as_ids(list(ids), "the ids").map(lambda each: by_name.get(each, each))
         for region in wanted[~wanted.isin(self.ids)][:1]:
             raise unknown("region", region, self.ids)
         return wanted
@@ -236,6 +242,5 @@ class Network:
         travel = {"commuters out": self.matrix.sum(axis=1), "commuters in": self.matrix.sum(axis=0)}
         largest = self._regions[["name", "population"]].assign(**travel).nlargest(5, "population")
         table = largest.to_html(float_format="{:,.0f}".format)
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.warnings)
         title = f"<b>{html.escape(repr(self)[1:-1])}</b><br>The largest regions:"
-        return f"<div><p>{title}</p>{table}<ul>{notes}</ul></div>"
+        return f"<div><p>{title}</p>{table}{as_html(self.warnings)}</div>"

@@ -123,7 +123,9 @@ def graph_tables(graph: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
         raise InputError(f"expected a networkx graph, not {type(graph).__name__}")
     if lacking := [node for node, people in graph.nodes(data="population") if people is None]:
         raise InputError(f"these nodes have no attribute 'population': {listing(lacking)}")
-    links = [(str(a), str(b), people) for a, b, people in graph.edges(data="commuters")]
+    has_commuters = any("commuters" in data for *_, data in graph.edges(data=True))
+    edges = graph.edges(data="commuters" if has_commuters else "weight")
+    links = [(str(a), str(b), people) for a, b, people in edges]
     if lacking := [f"{a} -> {b}" for a, b, people in links if people is None]:
         raise InputError(f"these edges have no attribute 'commuters': {listing(lacking)}")
     if not graph.is_directed():

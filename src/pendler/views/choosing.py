@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pendler.problem.measures import find_measure
+from pendler.readers.gazetteer import Gazetteer
 from pendler.results.base import Result
 from pendler.results.run import Run
 from pendler.values.errors import InputError, unknown
@@ -44,11 +45,9 @@ def choose_chart(result: Result, what: str | Sequence[str] | None, by_region: bo
     raise InputError(f"{' and '.join(names)} belong to different charts; draw each on its own")
 
 
-def choose_regions(chart: Chart, regions: str | Iterable[str]) -> list[str]:
-    ids, known = (
-        [regions] if isinstance(regions, str) else list(as_ids(list(regions), "regions")),
-        regions_in(chart),
-    )
+def choose_regions(chart: Chart, regions: str | Iterable[str], network: Network) -> list[str]:
+    labels = [regions] if isinstance(regions, str) else as_ids(list(regions), "regions")
+    ids, known = list(map(Gazetteer.of(network).find, labels)), regions_in(chart)
     if not ids:
         raise InputError("there is nothing to draw: the list of regions is empty")
     for region in ids:
@@ -62,9 +61,7 @@ def own_layer(values: Any, network: Network, start: Start) -> Layer:
     values = pd.Series(values) if isinstance(values, Mapping) else values
     if not isinstance(values, pd.Series | pd.DataFrame) or values.empty:
         raise InputError("values to map must be a Series by region id, or a DataFrame of day by id")
-    ids = as_ids(values.axes[-1], "the values")
-    for region in ids.difference(network.ids)[:1]:
-        raise unknown("region", region, network.ids)
+    ids = as_ids(values.axes[-1], "the values").map(Gazetteer.of(network).find)
     for region in ids[ids.duplicated()][:1]:
         raise InputError(f"there are several values for region {region}")
     try:

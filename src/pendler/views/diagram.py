@@ -43,7 +43,7 @@ def text_diagram(model: Model) -> str:
 
 def plot_model(model: Model | str | os.PathLike[str]) -> "Figure":
     """The flow diagram of a Model, a built-in one or a file."""
-    from matplotlib.figure import Figure
+    from pendler.views.standalone import StandaloneFigure
 
     model = load_model(model)
     labels, notes = _labels(model)
@@ -60,7 +60,7 @@ def plot_model(model: Model | str | os.PathLike[str]) -> "Figure":
     longest = max(1.25 * len(title), 0.85 * len(key), *map(len, notes))
     right = max(xs.max() + margin, left + 0.4 + _LETTER * longest)
     with styled():
-        figure = Figure((right - left, top - bottom))
+        figure = StandaloneFigure((right - left, top - bottom))
         figure.set_layout_engine("none")
         axes = figure.add_axes((0, 0, 1, 1), xlim=(left, right), ylim=(bottom, top))
         axes.set_axis_off()

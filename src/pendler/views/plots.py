@@ -2,7 +2,8 @@
 
 import datetime
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from pendler.results.base import Result
 from pendler.scenarios.scenario import Scenario
@@ -26,6 +26,23 @@ from pendler.views.layers import FLOWS, flow_layer, still
 from pendler.views.maps import draw_map, map_axes
 from pendler.views.style import styled
 from pendler.views.view import Layer, Scale
+
+
+def plot_result(result: Result, what: str | Sequence[str] | None, **options: Any) -> Any:
+    """A chart if one is meant, and otherwise a map."""
+    for_map = options.keys() & {"day", "title", "unit", "scale"}
+    if isinstance(what, str | None) and (for_map or _is_map(result, what, "regions" in options)):
+        return plot_map(result, what, **options)
+    return plot_curves(result, what, **options)
+
+
+def _is_map(result: Result, what: str | None, by_region: bool) -> bool:
+    try:
+        choose_chart(result, what, by_region)
+    except InputError:
+        names = {name.partition(" ")[0] for name in catalogue_of(result).titles}
+        return not by_region and (what is None or what.partition(" ")[0] in names)
+    return False
 
 
 def plot_curves(
@@ -46,8 +63,8 @@ def plot_curves(
         The title of one of the result's charts, or the names of some lines. For a run, any
         measures, such as ["E", "I"]. By default, the first chart.
     regions
-        A region's id; or a list of ids, for small multiples and an array of Axes. By default, all
-        regions together.
+        A region's id or name; or a list of them, for small multiples and an array of Axes. By
+        default, all regions together.
     log
         Whether values are on a logarithmic axis.
     ax
@@ -56,18 +73,14 @@ def plot_curves(
     chart = choose_chart(result, what, by_region=regions is not None)
     chart = chart if log is None else replace(chart, log=log)
     scenario = result.scenario
-    with styled():
-        if regions is None:
-            ax = ax or _new_figure().add_subplot()
-            draw_chart(ax, chart, scenario)
-            return _finished(ax)
-        ids = choose_regions(chart, regions)
-        if isinstance(regions, str):
-            ax = ax or _new_figure().add_subplot()
-            draw_chart(ax, chart, scenario, regions)
+    ids = [] if regions is None else choose_regions(chart, regions, scenario.network)
+    with _drawing(ax) as figure:
+        if regions is None or isinstance(regions, str):
+            ax = ax or figure.add_subplot()
+            draw_chart(ax, chart, scenario, *ids)
             return _finished(ax)
         if ax is None:
-            return np.array(list(map(_finished, draw_panels(_new_figure(), chart, scenario, ids))))
+            return np.array(list(map(_finished, draw_panels(figure, chart, scenario, ids))))
         if np.size(ax) < len(ids):
             raise InputError(f"{len(ids)} regions need as many axes, but `ax` has {np.size(ax)}")
         for own, region in zip(np.ravel(ax), ids, strict=False):
@@ -153,16 +166,25 @@ def _layer(source: object, what: Any, timed: bool) -> Layer:
 
 
 def _draw(layer: Layer, network: Network, start: datetime.date | None, ax: Axes | None) -> Axes:
-    with styled():
-        ax = ax or map_axes(_new_figure(), network)
+    with _drawing(ax) as figure:
+        ax = ax or map_axes(figure, network)
         draw_map(ax, layer, network, start)
         return _finished(ax)
 
 
-def _new_figure() -> Figure:
-    from matplotlib import pyplot  # so that notebooks and pyplot.show() find it
+@contextmanager
+def _drawing(ax: Any) -> Iterator[Any]:
+    """The house style, and a new figure unless there are axes to draw on."""
+    figure = None
+    if ax is None:
+        from matplotlib import pyplot  # so that notebooks and pyplot.show() find it
 
-    return pyplot.figure(figsize=(7.2, 3.9))
+        # The first figure sets up a notebook's backend, which leaving `styled` would undo.
+        figure = pyplot.figure(figsize=(7.2, 3.9), facecolor="white")
+    with styled():
+        if figure is not None:
+            figure.set_layout_engine("constrained")
+        yield figure
 
 
 def _finished(ax: Axes) -> Axes:
