@@ -1,5 +1,6 @@
 """Observations beside what a model makes of them."""
 
+import numpy as np
 import pandas as pd
 
 from pendler.problem.series import Series
@@ -33,7 +34,10 @@ def observed_charts(
 
 def title_and_unit(series: Series, model: Model) -> tuple[str, str]:
     unit = measure_unit(series.measure.name, model)
-    return f"Observed: {series.name}", f"per {series.per:,.0f} residents" if series.per else unit
+    unit = f"per {series.per:,.0f} residents" if series.per else unit
+    if series.counts_events and (window := np.median(series.days[:, None] - series.begins)) > 1:
+        unit += f" in {window:g} days"
+    return f"Observed: {series.name}", unit
 
 
 def _lines(label: str, predicted: pd.Series, observed: pd.Series) -> list[Line]:
