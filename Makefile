@@ -6,7 +6,7 @@ EDITABLE := $(INSTALL) --no-build-isolation --config-settings=build-dir=build/ed
 CORE := CMakeLists.txt pyproject.toml $(shell find cpp networks -type f)
 CPP := $(shell find cpp -name '*.?pp')
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint docs bench clean
 
 demo: .venv/pendler
 	$(BIN)/pendler demo
@@ -20,6 +20,10 @@ lint: .venv/lint
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+docs: .venv/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
+	@echo "Open build/site/index.html in a browser."
 
 bench: .venv/pendler .venv-peers/ready .venv-epymorph/ready
 	PYTHONPATH=$(CURDIR)/.venv-peers/packages EPYMORPH_PYTHON=$(CURDIR)/.venv-epymorph/bin/python \
@@ -38,7 +42,7 @@ clean:
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(EDITABLE) .
 	touch $@
 
-.venv/test .venv/lint: .venv/%: .venv/pendler
+.venv/test .venv/lint .venv/docs: .venv/%: .venv/pendler
 	$(INSTALL) --group $*
 	touch $@
 

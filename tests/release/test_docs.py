@@ -1,45 +1,61 @@
-"""The snippets of the README and the manual run, each page in an empty folder."""
+"""The snippets of the README and the manual run, and print what their page shows."""
 
 import re
-import shlex
-from pathlib import Path
 
 import pytest
+from snippets import PAGES, ROOT, SNIPPET, run
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 RUNNABLE = [
     page for page in PAGES if re.search(r"```python|```sh\npendler", page.read_text("utf-8"))
 ]
+NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.\d+)?")
 
 
-@pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
-@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
-def test_snippets_run(page, command, tmp_path, monkeypatch):
+def name(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def alike(printed, shown):
+    """The same words, and numbers within 2% or a last digit, as another processor may give."""
+    if NUMBER.sub("0", printed).split() != NUMBER.sub("0", shown).split():
+        return False
+    for found, expected in zip(NUMBER.findall(printed), NUMBER.findall(shown), strict=True):
+        last_digit = 10.0 ** -len(expected.partition(".")[2])
+        found, expected = (float(each.replace(",", "")) for each in (found, expected))
+        if abs(found - expected) > max(0.02 * abs(expected), 1.01 * last_digit):
+            return False
+    return True
+
+
+def test_output_that_has_changed_is_noticed():
+    assert alike("R is 1.25 in 1,010 runs", "R is  1.24 in 1,000 runs")
+    assert not alike("R is 1.3", "R is 1.1")
+    assert not alike("It is rising", "It is falling")
+
+
+@pytest.mark.parametrize("page", RUNNABLE, ids=name)
+def test_snippets_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "__main__"}
-    for language, text in BLOCK.findall(page.read_text("utf-8")):
-        if language == "python":
-            exec(compile(text, page.name, "exec"), names)
-        elif language == "sh":
-            for line in re.findall(r"^pendler (.*)", text.replace("\\\n", " "), re.MULTILINE):
-                status, _, errors = command(*shlex.split(line, comments=True))
-                assert status == 0, f"pendler {line}\n{errors}"
-        elif named := re.match(r"# ([\w./-]+\.\w+)\n", text):
-            Path(named[1]).parent.mkdir(parents=True, exist_ok=True)
-            Path(named[1]).write_text(text[named.end() :], "utf-8")
+    for outcome in run(page):
+        shown = outcome.snippet["output"]
+        renew = f"if this is right, run python docs/snippets.py {name(page)}"
+        assert shown is None or alike(outcome.printed, shown), f"{outcome.printed}\n{renew}"
+        if outcome.snippet["picture"] and outcome.snippet["language"] == "python":
+            assert outcome.figure, outcome.snippet["picture"]
+
+
+def prose(page):
+    return SNIPPET.sub(lambda found: f"]({found['picture'] or ''})\n", page.read_text("utf-8"))
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text("utf-8")), re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
-    text = BLOCK.sub("", page.read_text("utf-8"))
-    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
         target = page.parent / file if file else page
         assert target.exists(), file
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
@@ -47,4 +63,4 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [name(page) for page in PAGES[1:] if f"({name(page)})" not in readme] == []
