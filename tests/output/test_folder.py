@@ -1,7 +1,6 @@
 import errno
 import hashlib
 import json
-import resource
 import subprocess
 import sys
 from functools import partial
@@ -86,6 +85,27 @@ def test_a_full_disk_leaves_the_earlier_result_whole(run, tmp_path, monkeypatch)
     assert contents(tmp_path) == before
 
 
+@pytest.mark.parametrize("standing_in_it", [False, True])
+def test_a_file_that_cannot_be_moved_leaves_the_earlier_result_whole(
+    run, tmp_path, monkeypatch, standing_in_it
+):
+    """As on Windows, where an open file holds its folder too, and no two folders can be swapped."""
+    out = pendler.save(run, tmp_path / "out", plots=False)
+    before, rename = contents(out), type(out).rename
+
+    def refusing(path, target):
+        if path in (out, out / "regions.csv"):
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return rename(path, target)
+
+    monkeypatch.chdir(out if standing_in_it else tmp_path)
+    monkeypatch.setattr("pendler.values.atomic._exchange", lambda *_: False)
+    monkeypatch.setattr(type(out), "rename", refusing)
+    with pytest.raises(pendler.InputError, match="Access is denied"):
+        pendler.save(run, out, plots=False, tables="parquet")
+    assert contents(out) == before
+
+
 def test_a_kill_leaves_the_earlier_result_whole(run, tmp_path):
     out = pendler.save(run, tmp_path / "out", plots=False)
     before = contents(out)
@@ -95,7 +115,7 @@ def test_a_kill_leaves_the_earlier_result_whole(run, tmp_path):
         "scenario = pendler.Scenario('sir', {'population': 99}, initial={'I': 1})\n"
         "pendler.save(pendler.simulate(scenario), sys.argv[1])"
     )
-    assert subprocess.run([sys.executable, "-c", script, out]).returncode == -9
+    assert subprocess.run([sys.executable, "-c", script, out]).returncode in (-9, 9)
     assert contents(out) == before
 
 
@@ -137,6 +157,8 @@ def test_bad_input_exits_2_and_writes_nothing(command, tmp_path, flags, message)
 
 @pytest.mark.parametrize("name", ["parameters.json", "scenario.toml", "spread.gif", "model.png"])
 def test_a_full_disk_leaves_an_earlier_file_whole(run, command, tmp_path, monkeypatch, name):
+    resource = pytest.importorskip("resource", reason="this system cannot limit a file's size")
+
     def draw_model(path):
         status, _, message = command("models", "sir", "--diagram", path)
         if status:

@@ -1,5 +1,6 @@
 """No output takes the place of what it was made from, and drafts do not pile up."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -99,14 +100,20 @@ def test_the_draft_of_a_killed_run_is_cleared(truth, tmp_path, monkeypatch, stan
         "    (draft / 'half.csv').touch()\n"
         "    os.kill(os.getpid(), 9)"
     )
-    assert subprocess.run([sys.executable, "-c", script, out]).returncode == -9
-    assert list(tmp_path.rglob(".pendler-*"))
+    assert subprocess.run([sys.executable, "-c", script, out]).returncode in (-9, 9)
+    (draft,) = tmp_path.rglob(".pendler-*")
+    if sys.platform == "win32":
+        os.utime(draft, (0, 0))
     pendler.save(pendler.simulate(truth), out, plots=False)
     assert not list(tmp_path.rglob(".pendler-*"))
 
 
-def test_a_draft_that_is_being_written_is_left_alone(truth, tmp_path):
+@pytest.mark.parametrize("has_locks", [True, False])
+def test_a_draft_that_is_being_written_is_left_alone(truth, tmp_path, monkeypatch, has_locks):
     (abandoned := tmp_path / ".pendler-0123abcd-s.toml").touch()
+    if not has_locks or sys.platform == "win32":  # then its age tells
+        monkeypatch.setitem(sys.modules, "fcntl", None)
+        os.utime(abandoned, (0, 0))
     with drafting(tmp_path / "s.toml") as live:
         pendler.write_scenario(truth, tmp_path / "s.toml")
         assert live.exists()

@@ -22,7 +22,7 @@ TIMEOUT = 30  # seconds without an answer
 FRESH = 3600  # seconds
 _SLOWEST = 10_000  # bytes a second, on average
 _SETTINGS_BYTES = 64_000_000  # for scenarios, models and parameters
-_ADDRESS = re.compile(r"(https?|ftp):/+", re.IGNORECASE)  # a Path keeps only one of the slashes
+_ADDRESS = re.compile(r"(https?|ftp):[/\\]+", re.IGNORECASE)  # as it is, or as a Path has it
 _VALIDATORS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 
 
@@ -36,7 +36,7 @@ def is_address(source: Any) -> bool:
 
 def as_address(source: Any) -> str:
     """The address in full, if it is one that Pendler fetches."""
-    address = _ADDRESS.sub(lambda found: f"{found[1].lower()}://", str(source), count=1)
+    address = _ADDRESS.sub(lambda found: f"{found[1].lower()}://", _slashed(source), count=1)
     try:
         parts = urlsplit(address)
         host, _ = parts.hostname, parts.port
@@ -53,7 +53,7 @@ def file_name(source: Any) -> str:
     """The last part of a path or an address."""
     if not is_address(source):
         return Path(source).name
-    return PurePosixPath(unquote(re.split("[?#]", str(source))[0])).name
+    return PurePosixPath(unquote(re.split("[?#]", _slashed(source))[0])).name
 
 
 def source_name(source: Any) -> str:
@@ -78,6 +78,11 @@ def local_path(source: Any, most: int = _SETTINGS_BYTES, companions: Collection[
         beside = parts._replace(path=parts.path.rpartition(".")[0] + suffix).geturl()
         _update(beside, copy.with_suffix(suffix), most)
     return copy
+
+
+def _slashed(address: Any) -> str:
+    """A Path on Windows turns slashes round."""
+    return str(address).replace("\\", "/")
 
 
 def _cache() -> Path:

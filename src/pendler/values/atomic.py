@@ -1,12 +1,12 @@
 """Files and folders that appear whole or not at all."""
 
 import ctypes
-import fcntl
 import glob
 import os
 import secrets
 import shutil
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -17,6 +17,7 @@ from pendler.values.inputs import check_replaceable
 # Names with this prefix are Pendler's unfinished work, and nobody else's.
 DRAFT = ".pendler-"
 _EARLIER = f"{DRAFT}earlier"
+_STALE = 86_400  # seconds, after which a draft that cannot be locked counts as abandoned
 
 
 @contextmanager
@@ -36,26 +37,34 @@ def drafting(target: Path, *, folder: bool = False) -> Iterator[Path]:
         with _locking(draft):
             yield draft
     except OSError as error:
-        raise InputError(f"{target}: cannot be written: {error.strerror or error}") from None
+        is_held = sys.platform == "win32" and isinstance(error, PermissionError)
+        advice = "; if another program has it open, close it there" * is_held
+        cause = error.strerror or error
+        raise InputError(f"{target}: cannot be written: {cause}{advice}") from None
     finally:
         _remove(draft)
 
 
 @contextmanager
-def _locking(path: Path) -> Iterator[bool]:
-    """Yield whether the lock was free. Some network file systems have none."""
+def _locking(path: Path) -> Iterator[bool | None]:
+    """Yield whether the lock was free. None on Windows, and on network drives without locks."""
     with ExitStack() as stack:
         try:
+            import fcntl
+
             stack.callback(os.close, descriptor := os.open(path, os.O_RDONLY))
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            locked = True
-        except OSError:
+            locked: bool | None = True
+        except BlockingIOError:
             locked = False
+        except (ImportError, OSError):
+            locked = None
         yield locked
 
 
 def _clear_if_abandoned(draft: Path) -> None:
-    with _locking(draft) as abandoned:
+    with _locking(draft) as is_free, suppress(OSError):
+        abandoned = time.time() - draft.stat().st_mtime > _STALE if is_free is None else is_free
         # One that was killed in the middle of `_fill` holds the only copy of some files.
         if abandoned and not os.path.lexists(draft / _EARLIER):
             _remove(draft)
@@ -101,11 +110,13 @@ def _fill(target: Path, draft: Path, last: str) -> None:
     fresh = sorted(draft.iterdir(), key=lambda path: path.name == last)
     earlier = draft / _EARLIER
     earlier.mkdir()
-    for path in sorted(target.iterdir(), key=lambda path: path.name != last):
-        if not (path.name.startswith(DRAFT) and path.is_dir()):
-            path.rename(earlier / path.name)
-    for path in fresh:
-        path.rename(target / path.name)
+    old = sorted(target.iterdir(), key=lambda path: path.name != last)
+    old = [path for path in old if not (path.name.startswith(DRAFT) and path.is_dir())]
+    with ExitStack() as undo:  # Windows cannot move a file that is open, say in Excel
+        for paths, folder in ((old, earlier), (fresh, target)):
+            for path in paths:
+                undo.callback(path.rename(folder / path.name).rename, path)
+        undo.pop_all()
 
 
 def _exchange(first: Path, second: Path) -> bool:

@@ -8,7 +8,7 @@ described in the kernel's Documentation/admin-guide/cgroup-v2.rst and cgroup-v1/
 import math
 import os
 import re
-import resource
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -41,12 +41,7 @@ def cpu_quota(root: Path = ROOT) -> float:
 
 def available_memory(root: Path = ROOT) -> float:
     """The bytes that this process can still take without swapping or being killed."""
-    limits = [
-        os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"),
-        1024 * _figures(root / "proc/meminfo").get("MemAvailable", math.inf),
-    ]
-    if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        limits.append(address_space)
+    limits = [_free_memory(root), _address_space()]
     for group in _cgroups("memory", root):
         for limit_file, use_file, total in _MEMORY_FILES:
             if (limit := _text(group / limit_file)).isdigit():
@@ -55,6 +50,25 @@ def available_memory(root: Path = ROOT) -> float:
                 cached = sum(kinds.get(f"{total}{age}_file", 0) for age in ("active", "inactive"))
                 limits.append(int(limit) - max(0, int(_text(group / use_file) or 0) - cached))
     return max(0, min(limits))
+
+
+def _free_memory(root: Path) -> float:
+    if kilobytes := _figures(root / "proc/meminfo").get("MemAvailable"):
+        return 1024 * kilobytes
+    import psutil
+
+    # macOS keeps little free, and compresses or pages out other programs on demand.
+    memory = psutil.virtual_memory()
+    return memory.total if sys.platform == "darwin" else memory.available
+
+
+def _address_space() -> float:
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return math.inf if limit == resource.RLIM_INFINITY else limit
 
 
 def _cgroups(controller: str, root: Path) -> list[Path]:
