@@ -143,7 +143,7 @@ def test_numbered_weeks_across(write):
 @pytest.mark.parametrize(
     ("reader", "text", "cause"),
     [
-        ("flows", "year,from,to,n\n2019,A,B,5\n2020,A,B,6\n", 'where = {"year" = "2019"}'),
+        ("flows", "year,from,to,n\n2019,A,B,5\n2020,A,B,6\n", 'where = {"year" = "2020"}'),
         ("flows", ",A,B\nA,0.9,0.3\nB,0.1,0.7\n", 'origin = "columns"'),
         (
             "flows",

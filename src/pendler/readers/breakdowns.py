@@ -1,64 +1,225 @@
-"""Rows that share their keys because another column splits them: by sex, by age, by year."""
+"""Rows that share their keys because another column splits them: by sex, by age, by year.
+
+They are added up only if that column can be named and its values are parts of a whole. Where it
+has a total, under any label, only the total is read. Anything else is refused.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from pendler.readers import headings
+from pendler.readers import classes, headings
+from pendler.readers.choosing import advice, approved_sums
+from pendler.readers.columns import PARTS, Split, labels_of, splitting_columns
 from pendler.readers.grid import Grid
-from pendler.readers.sums import margin
+from pendler.readers.hierarchy import Hierarchy
+from pendler.readers.log import counted
+from pendler.readers.numerals import Counted, is_number, withheld_cells
+from pendler.readers.options import Options
+from pendler.readers.sums import groups_with_totals
 from pendler.readers.totals import is_total, rough_numbers
-from pendler.values.errors import listing
+from pendler.values.errors import InputError, listing
 
-_MOST_CLASSES = 150  # ages in years
+_SAME = {"cases": "region and time", "commuters": "pair", "residents": "region"}
+_NEVER_ADDED = {
+    Split.EDITION: "editions",
+    Split.TIME: "different times",
+    Split.LEVEL: "levels of geography",
+    Split.MEASURE: "different measures",
+    Split.NAMESAKES: "different places of the same name",
+}
+_MOST_CELLS = 1000  # that are compared to find a total
 
 
-def without_breakdowns(table: Grid, keys: Sequence[int], values: Sequence[int]) -> Grid:
-    """Where a column splits the counts (men, women, total), keep only the rows of its total."""
-    for column in _splitting(table, keys, values, _MOST_CLASSES):
-        groups = groups_of(table, keys)
-        total = table.select(column).map(is_total)[:, 0]
-        # A column of names can say "total" too, but not for every key.
-        if len(np.unique(groups[total])) < 0.9 * (groups.max() + 1):
-            amounts = rough_numbers(table.select(*values)).sum(axis=1)
-            classes = table.codes[:, column]
-            total = classes == margin(groups, classes, amounts, np.bincount(classes, amounts))
-        if total.any():
-            table.log.warn(f"read only the rows that are totals in column {table.header[column]!r}")
-            table = table.take(total)
+def summable(
+    table: Grid, keys: Sequence[int], values: Sequence[int], of: Counted, options: Options
+) -> Grid:
+    """The rows to read; those that still share their keys are to be added up.
+
+    The first key is the region.
+    """
+    approved = approved_sums(table, options)
+    while (groups := table.groups(keys)).max(initial=-1) + 1 < len(table):
+        repeated = table.take(np.bincount(groups)[groups] > 1)
+        splits = splitting_columns(table, repeated, keys, values, of)
+        splits |= {at: Split.PARTS for at in splits if at in approved and splits[at] not in PARTS}
+        if _are_copies(repeated, keys, values, splits, of):
+            table.log.note(f"read once what {counted(len(repeated), 'row')} repeat")
+            return table.take(~pd.Index(groups).duplicated())
+        if (kept := _without_totals(table, groups, keys, values, splits)) is None:
+            _check_parts(repeated, keys, values, splits, of)
+            names = [table.select(at).header[0] for at in splits]
+            added = f"added {counted(len(table) - groups.max() - 1, 'row')} to an earlier one"
+            report = table.log.note if names else table.log.warn
+            why = f"; they differ in {listing(map(repr, names))}" if names else ""
+            report(f"{added} for the same {_SAME[of]}{why}")
+            break
+        table = table.take(kept)
     return table
 
 
-def check_summable(table: Grid, keys: Sequence[int], value: int, *, timeless: bool = False) -> None:
-    """Refuse to add up rates, different measures or, in a `timeless` table, different times."""
-    for column in _splitting(table, keys, [value], len(table)):
-        heading = table.header[column]
-        when = headings.time(heading) in (0, 1, 2) or headings.year(heading) is not None
-        few = table.variety(column) <= _MOST_CLASSES
-        if not (few or (timeless and when)):
-            continue
-        words = table.select(column).distinct()[0].to_pylist()
-        measures = headings.is_variable(heading) or any(map(headings.is_outcome, words))
-        if (timeless and when) or measures or headings.is_rate(table.header[value]):
-            raise table.log.error(
-                f"rows that differ in column {heading!r} ({listing(words)}) cannot be added up; "
-                f'pick one with where = {{"{heading}" = "{next(filter(None, words))}"}}'
-            )
+def _are_copies(
+    rows: Grid, keys: Sequence[int], values: Sequence[int], splits: dict[int, Split], of: Counted
+) -> bool:
+    """Whether the rows only repeat a number, as a population is repeated beside every date."""
+    if rows.kinds([*keys, *values]) > rows.kinds(keys):
+        return False
+    several = rows.kinds(values) > 2
+    if of == "residents":
+        return several or not set(splits.values()) & PARTS
+    return not splits and (several or (of == "cases" and not _are_ones(rows, values)))
 
 
-def _splitting(table: Grid, keys: Sequence[int], values: Sequence[int], most: int) -> list[int]:
-    """The columns, of at most so many words, that tell rows of the same keys apart."""
-    others = sorted(set(range(table.width)) - {*keys, *values})
-    classes = [at for at in others if 2 <= table.variety(at) <= most]
-    if not classes or (kinds := groups_of(table, keys).max()) + 1 == len(table):
-        return []
-    return [at for at in classes if groups_of(table, [*keys, at]).max() > kinds]
+def _are_ones(rows: Grid, values: Sequence[int]) -> bool:
+    return bool((rough_numbers(rows.select(*values)) == 1).all())
 
 
-def groups_of(table: Grid, columns: Sequence[int]) -> np.ndarray:
-    """The same number, counted from 0, for rows that agree in these columns."""
-    groups = np.zeros(len(table), dtype=np.int64)
-    for column in columns:
-        groups = pd.factorize(groups * len(table.words) + table.codes[:, column])[0]
-    return groups
+def _without_totals(
+    table: Grid,
+    groups: np.ndarray,
+    keys: Sequence[int],
+    values: Sequence[int],
+    splits: dict[int, Split],
+) -> np.ndarray | None:
+    """The rows that are left when one column's totals or older editions are settled, if any are."""
+    for at, split in splits.items():
+        if split is Split.EDITION and (last := _last_edition(table, at)) is not None:
+            return last
+    for at, split in splits.items():
+        if split in _NEVER_ADDED:
+            raise _refusal(table, at, f"which are {_NEVER_ADDED[split]} and", split)
+    amounts = rough_numbers(table.select(*values))
+    rates = headings.is_rate(table.header[values[0]])
+    for at, split in splits.items():
+        total = table.select(at).map(is_total)[:, 0]
+        if not total.any() and split is not Split.PLACES and not rates:
+            cells = table.groups([*keys, *(other for other in splits if other != at)])
+            total, subtotal = _total_classes(table, at, split, cells, amounts)
+            if subtotal.any() and not total.any():
+                _report(table, at, subtotal, "left out the subtotals")
+                return ~subtotal
+        kept = total | (~np.isin(groups, groups[total]) & (not rates))
+        if total.any() and not kept.all():
+            if not rates and amounts[total].sum() < amounts[~kept].sum() / table.variety(at):
+                raise _refusal(table, at, "whose total is less than its parts, so they")
+            _report(table, at, total, "read only the totals")
+            return kept
+    total = groups_with_totals(groups, amounts.sum(axis=1))
+    if total.any() and not rates and not {Split.AGES, Split.SEXES} >= {*splits.values()} > set():
+        table.log.note(f"read {counted(total.sum(), 'total')} without the rows that they add up")
+        return total | ~np.isin(groups, groups[total])
+    return None
+
+
+def _report(table: Grid, at: int, rows: np.ndarray, what: str) -> None:
+    labels = listing(map(repr, labels_of(table.take(rows), at, blank=True)), 3)
+    table.log.note(f"{what} in column {table.select(at).header[0]!r}: {labels}")
+
+
+def _last_edition(table: Grid, at: int) -> np.ndarray | None:
+    labels = labels_of(table, at)
+    order = classes.in_order(labels)
+    if order is None:
+        return None
+    table.log.warn(f"read the last of {counted(len(labels), 'edition')}, {order[-1]}")
+    return table.column(at) == order[-1]
+
+
+def _total_classes(
+    table: Grid, at: int, split: Split, cells: np.ndarray, amounts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """By arithmetic, the rows of the class that holds all the others, and those of subtotals."""
+    words, codes = table.select(at).distinct()
+    labels, codes = words.to_pylist(), codes[:, 0]
+    none = np.zeros(len(table), dtype=bool)
+    if len(labels) > _MOST_CELLS:
+        return none, none
+    by_class = _by_class(codes, cells, amounts)
+    named = np.array([classes.is_one_class(label) for label in labels])
+    top = int(np.nansum(by_class, axis=1).argmax())
+    if not named[top] and _holds_the_others(by_class, top, named.sum() == len(labels) - 1):
+        return codes == top, none
+    plain = named | [is_number(label) or classes.is_rest(label) for label in labels]
+    if split in (Split.AGES, Split.SEXES) and plain.all() and not classes.overlapping(labels):
+        return none, none
+    found = Hierarchy([f"class {label}" for label in labels], by_class).search()
+    if found.doubtful.any():
+        doubted = listing(repr(labels[n]) for n in np.flatnonzero(found.doubtful))
+        raise _refusal(table, at, f"of which {doubted} may be a total, so they")
+    return none, found.total[codes] | np.isin(codes, classes.wider_ages(labels))
+
+
+def _by_class(codes: np.ndarray, cells: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    """A row for each class, with its amounts in the largest cells that have several classes."""
+    sizes = np.bincount(cells, np.abs(amounts).sum(axis=1)) * (np.bincount(cells) > 1)
+    chosen = np.sort(np.argsort(-sizes)[: max(_MOST_CELLS // amounts.shape[1], 1)])
+    rows = np.isin(cells, chosen[sizes[chosen] > 0])
+    by_class = np.zeros((codes.max() + 1, len(chosen), amounts.shape[1]))
+    np.add.at(by_class, (codes[rows], np.searchsorted(chosen, cells[rows])), amounts[rows])
+    return by_class.reshape(len(by_class), -1)
+
+
+def _holds_the_others(by_class: np.ndarray, top: int, only_odd_one: bool) -> bool:
+    """A total is nowhere below its parts, and above them by little: the people of unknown class."""
+    total, parts = by_class[top], np.delete(by_class, top, axis=0)
+    if len(parts) < 2 or not total.any():
+        return False
+    excess = total - parts.sum(axis=0)
+    rounded = np.abs(excess).sum() <= 0.01 * total.sum()
+    if only_odd_one:  # "Yhteensä" beside classes that are plainly ages or sexes
+        return bool((total >= parts.max(axis=0)).all() and excess.sum() > -total.sum() * 1.1)
+    # Women are about as many as men and those of unknown sex, but not to within the latter.
+    lesser = parts.sum() - parts.sum(axis=1).max()
+    close = np.abs(excess).sum() <= min(0.15 * total.sum(), lesser / 2) and lesser > 0
+    return bool(close and (rounded or (excess >= -0.01 * total).all()))
+
+
+def _check_parts(
+    rows: Grid, keys: Sequence[int], values: Sequence[int], splits: dict[int, Split], of: Counted
+) -> None:
+    """Refuse, unless the rows are known to be parts."""
+    unknown = [at for at, split in splits.items() if split not in PARTS]
+    if splits and headings.is_rate(rows.header[values[0]]):
+        raise _refusal(rows, next(iter(splits)), "but rates")
+    for at, split in splits.items():
+        if split is Split.AGES and (pair := classes.overlapping(labels_of(rows, at))):
+            raise _refusal(rows, at, f"of which {pair[0]!r} and {pair[1]!r} overlap, so they")
+    kinds = rows.kinds([*keys, *splits])
+    records = len(splits) > max(2, len(unknown)) or (of != "residents" and _are_ones(rows, values))
+    for at in unknown:
+        # A record has one of each trait, but measures or editions come in whole sets.
+        together = kinds / rows.kinds([*keys, *(other for other in splits if other != at)])
+        if not records or together >= max(1.5, 0.3 * rows.variety(at)):
+            raise _refusal(rows, at, "which may not be parts of a whole, so they", Split.UNKNOWN)
+    if kinds < len(rows) and of != "commuters" and not records:
+        again = pd.Index(rows.groups([*keys, *splits])).duplicated()
+        fault = "{} has a second row for the same time" if len(keys) > 1 else "duplicate id {}"
+        rows.select(keys[0]).complain(again, f"{fault}, and no column tells the two apart")
+        raise rows.log.error()
+
+
+def _refusal(table: Grid, at: int, reason: str, split: Split | None = None) -> InputError:
+    labels = labels_of(table, at)
+    pick = labels[0]
+    if split is Split.LEVEL:
+        pick = pd.Series(table.column(at)).mode()[0]
+    elif split in (Split.TIME, Split.EDITION):
+        pick = (classes.in_order(labels) or labels)[-1]
+    remedy = f"pick one with {advice(table, 'where', at, pick)}"
+    if split is Split.UNKNOWN:
+        remedy += f", or say that they are with {advice(table, 'sum_over', at)}"
+    name = table.select(at).header[0]
+    return table.log.error(
+        f"rows differ in column {name!r} ({listing(labels)}), {reason} cannot be added up; {remedy}"
+    )
+
+
+def added_up(cells: Grid, amounts: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """A row for each group. A sum with a withheld part is itself unknown."""
+    if groups.max(initial=-1) + 1 == len(groups):
+        return amounts
+    sums = pd.DataFrame(amounts).groupby(groups).sum(min_count=1).to_numpy(copy=True)
+    rows, columns = np.nonzero(np.isnan(amounts) & withheld_cells(cells))
+    sums[groups[rows], columns] = np.nan
+    return sums

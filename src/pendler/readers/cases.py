@@ -8,6 +8,7 @@ from typing import Any, Unpack
 import pandas as pd
 
 from pendler.readers import headings
+from pendler.readers.absences import zero_where_absent
 from pendler.readers.bundled import bundled_cases
 from pendler.readers.crosswalk import read_crosswalk
 from pendler.readers.cumulative import describe_falls, looks_cumulative, new_counts
@@ -23,11 +24,12 @@ from pendler.readers.options import CaseOptions, Options, unpack
 from pendler.readers.recognising import recognise
 from pendler.readers.regions import read_regions
 from pendler.readers.series import in_one_spelling, in_time_order
+from pendler.readers.table import candidates
 from pendler.values.errors import listing, located, unknown
 
 LAYOUTS = (dates_across.LAYOUT, long_cases.DATED, wide_cases.LAYOUT, long_cases.UNDATED)
 _WANTED = "dates or days, neither down a column nor along the header; name the column with `time`"
-_AFTER_READING = ("cumulative", "falling", "crosswalk", "weights", "day_of_file", "known")
+_AFTER_READING = ("cumulative", "falling", "crosswalk", "weights", "day_of_file")
 _DATE_IN_NAME = re.compile(
     r"(?<!\d)(\d{8}|\d{4}[-_.]\d\d?[-_.]\d\d?|\d\d?[-_.]\d\d?[-_.]\d{2,4})(?!\d)"
 )
@@ -75,20 +77,15 @@ def read_editions(source: Any, **options: Unpack[CaseOptions]) -> pd.DataFrame:
 
 
 def read_series(
-    source: Any,
-    given: Options,
-    regions: Any = None,
-    known: pd.DataFrame | None = None,
-    *,
-    editions: bool = False,
+    source: Any, given: Options, regions: Any = None, *, editions: bool = False
 ) -> tuple[pd.DataFrame, Log]:
     """The cases in one file or in several, and a log.
 
-    `regions` are weights, if these are rates. `known` is the region table, as evidence.
-    With `editions`, a file that has any is returned as by `read_editions`.
+    `regions` are weights, if these are rates. With `editions`, a file that has any is returned as
+    by `read_editions`.
     """
     source, options = unpack(source, given, CaseOptions)
-    cases, log = _read_editions(source, options | {"known": known}, regions)
+    cases, log = _read_editions(source, options, regions)
     if editions and isinstance(cases.index, pd.MultiIndex):
         return cases, log
     cases = last_edition(cases, log)
@@ -120,6 +117,10 @@ def _read_editions(source: Any, options: Options, regions: Any = None) -> tuple[
     cases = in_time_order(pd.concat([cases for cases, _ in parts]), log)
     if cases.empty:
         raise log.error("no row belongs to a region")
+    if options.get("absent") == "zero":
+        listed = pd.concat([pd.DataFrame(1, part.index, part.columns) for part, _ in parts])
+        listed = listed.groupby(level=[*range(cases.index.nlevels)]).count() > 0
+        cases = zero_where_absent(cases, listed, options)
     cases = in_one_spelling(cases, log)
     cases.columns = pd.Index(cases.columns, dtype=str).rename(None)
     if isinstance(cases.index, pd.MultiIndex):
@@ -138,7 +139,7 @@ def _read_editions(source: Any, options: Options, regions: Any = None) -> tuple[
 def _read_file(source: Any, options: Options) -> tuple[pd.DataFrame, Log]:
     if isinstance(source, Mapping):
         shared = {key: value for key, value in options.items() if key not in _AFTER_READING}
-        return read_series(source, shared, known=options.get("known"))
+        return read_series(source, shared)
     opened = open_source(source, options)
     cases = recognise(opened, LAYOUTS, options, _WANTED, _finest_then_rates)
     described = " ".join(opened.log.facts.get(fact, "") for fact in ("sheet", "values"))
@@ -147,8 +148,9 @@ def _read_file(source: Any, options: Options) -> tuple[pd.DataFrame, Log]:
     return cases, opened.log
 
 
-def _finest_then_rates(table: Grid) -> tuple[int, bool]:
-    return len(str(table.codes.size)), headings.is_rate(table.sheet)
+def _finest_then_rates(table: Grid) -> tuple[bool, int, bool]:
+    daily = not candidates(table.header, headings.year)
+    return daily, len(str(table.codes.size)), headings.is_rate(table.sheet)
 
 
 def _days_in_names(files: list[Any], options: Options) -> list[dict[str, pd.Timestamp]]:

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pendler.readers import headings
+from pendler.readers.choosing import restrict
 from pendler.readers.forms.opening import open_source
 from pendler.readers.forms.typed import cell_text
 from pendler.readers.ids import same_ids
 from pendler.readers.options import CrosswalkOptions, unpack
-from pendler.readers.table import candidates, require, restrict
+from pendler.readers.table import candidates, require
 from pendler.readers.tables import plain_table
 from pendler.values.errors import InputError, listing
 
@@ -66,7 +67,7 @@ def read_crosswalk(source: Any) -> Crosswalk:
         return Crosswalk({cell_text(old): cell_text(new) for old, new in source.items()})
     source, options = unpack(source, {}, CrosswalkOptions)
     opened = open_source(source, options)
-    table = restrict(plain_table(opened), options)
+    table = restrict(plain_table(opened, options), options)
     if table.width < 2:
         raise table.log.error("a crosswalk needs two columns: a region and what it merges into")
     words = [set(headings.tokens(name)) for name in table.header]

@@ -12,6 +12,7 @@ from pendler.readers.grid import Grid
 from pendler.readers.headings import is_week, tokens
 from pendler.readers.numerals import is_number, read_numbers
 from pendler.readers.options import Options
+from pendler.readers.weeks import calendar_of, last_day, marked_week, week_of
 
 _CLOCK = r"(?:[T ,]+\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)? ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?)?"
 _YEAR_FIRST = re.compile(rf"X?(\d{{4}})([-/._])(\d\d?)\2(\d\d?){_CLOCK}")
@@ -19,13 +20,11 @@ _COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:\.0)?")
 _YEAR_LAST = re.compile(rf"(\d\d?)([-/._]) ?(\d\d?)\2 ?(\d{{4}}|\d\d){_CLOCK}")
 _DAY_MONTH = re.compile(r"(\d\d?)\.?[ /-]?(?:de )?([^\W\d_]{3,})\.?[ /-]?(?:de )?(\d{4}|\d\d)")
 _MONTH_DAY = re.compile(r"([^\W\d_]{3,})\.? (\d\d?)(?:st|nd|rd|th)?,? (\d{4})")
-_ISO_WEEK = re.compile(r"(\d{4})[-_ /]?K?W[- ]?(\d\d?)", re.IGNORECASE)
 _WEEKDAY = re.compile(
     r"^(?:mo|tu|we|th|fr|s[auo]|d[io]|mi|lu|ma|me|j[eu]|v[ei]|gi)[^\W\d_]*\.?,? ", re.I
 )
 _NUMBERED = re.compile(r"(?:day|tag|jour|d[ií]a|giorno|t|(week|woche|kw))[ _=]?([0-9]{1,4})", re.I)
 _NO_YEAR = re.compile(r"0[1-9]\.[01][0-9]")
-_BARE_WEEK = re.compile(r"(\d{4})[-_/]?(\d\d)")
 _MONTHS = [
     "jan ene gen",
     "feb fev",
@@ -75,10 +74,13 @@ def read_times(grid: Grid, options: Options) -> pd.Index:
             "these dates begin their weeks, but a scenario takes a count to end on its date"
         )
     parse: Callable[[str], datetime.date | None]
-    if pattern := options.get("date_format"):
+    pattern = options.get("date_format")
+    if pattern and "%V" not in pattern:
         parse = lambda word: _formatted(word, pattern)  # noqa: E731
-    elif weekly and words and all(_BARE_WEEK.fullmatch(word) for word in words):
-        parse = _bare_week
+    elif _are_weeks(words, said=weekly or bool(pattern) or "weeks" in options):
+        return _week_ends(grid, {"weeks": "iso", **options} if pattern else options)
+    elif pattern:
+        parse = lambda word: _formatted(word, pattern)  # noqa: E731
     elif words and all(_serial(word) for word in words):
         parse = _serial
     elif not any(any(_readings(word)) for word in words) and any(map(is_number, words)):
@@ -92,10 +94,36 @@ def read_times(grid: Grid, options: Options) -> pd.Index:
     return pd.DatetimeIndex(dates.astype("datetime64[us]"), name="date")
 
 
+def _are_weeks(words: list[str], *, said: bool) -> bool:
+    """Unless something says so, 202003 could be March; 202051 cannot."""
+    weeks = [week for word in words if (week := week_of(word))]
+    telling = said or any(map(marked_week, words)) or any(number > 12 for _, number in weeks)
+    return 2 * len(weeks) > len(words) and telling
+
+
+def _week_ends(grid: Grid, options: Options) -> pd.Index:
+    calendar = calendar_of(grid.distinct()[0].to_pylist(), grid, options)
+    grid.log.facts["weeks"] = calendar.upper()
+
+    def end(word: str) -> datetime.date | str:
+        return ((week := week_of(word)) and last_day(week, calendar)) or "NaT"
+
+    dates = grid.map(end, "datetime64[D]")[:, 0]
+    grid.complain(
+        np.isnat(dates), f"{{}} is no {calendar.upper()} week; `weeks` names the calendar"
+    )
+    return pd.DatetimeIndex(dates.astype("datetime64[us]"), name="date")
+
+
 def _day_numbers(grid: Grid, options: Options, weekly: bool) -> pd.Index:
     days = read_numbers(grid, options.get("decimal"))[:, 0]
     grid.complain(grid.codes == 0, "the day is missing")
     unread = ~(np.abs(days) < _SERIALS[1]) & (grid.codes[:, 0] != 0)
+    if grid.map(lambda word: bool(week_of(word))).all():
+        grid.log.problems.append(
+            f'{grid.head[0][0]} could be a week or a month; give weeks = "iso" or weeks = "mmwr" '
+            f"for weeks"
+        )
     grid.complain(unread & (not grid.log.problems), "{} is no day")
     grid.complain(grid.map(lambda word: bool(_NO_YEAR.fullmatch(word))), "the date {} has no year")
     if weekly:
@@ -148,8 +176,8 @@ def _readings(word: str) -> tuple[datetime.date | None, datetime.date | None]:
         date = _date(found[3], _month(found[2]), found[1])
     elif found := _MONTH_DAY.fullmatch(word):
         date = _date(found[3], _month(found[1]), found[2])
-    elif found := _ISO_WEEK.fullmatch(word):
-        date = _sunday(*found.groups())
+    elif week := marked_week(word):
+        date = last_day(week, "iso") or last_day(week, "mmwr")
     elif len(word) < 60 and (found := _WEEKDAY.match(word)):
         return _readings(word[found.end() :])
     return date, date
@@ -166,17 +194,6 @@ def _date(year: str, month: str | int, day: str) -> datetime.date | None:
 def _month(name: str) -> int:
     plain = "".join(tokens(name))
     return next((n for n, each in enumerate(_MONTHS, 1) if plain.startswith((*each.split(),))), 0)
-
-
-def _sunday(year: str, week: str) -> datetime.date | None:
-    try:
-        return datetime.date.fromisocalendar(int(year), int(week), 7)
-    except ValueError:
-        return None
-
-
-def _bare_week(word: str) -> datetime.date | None:
-    return _sunday(word[:4], word[-2:])
 
 
 def _serial(word: str) -> datetime.date | None:

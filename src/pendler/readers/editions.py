@@ -11,16 +11,38 @@ from pendler.readers.grid import Grid
 from pendler.readers.log import Log, counted
 from pendler.readers.options import Options
 from pendler.readers.series import when
+from pendler.readers.table import numeric_columns
+from pendler.readers.totals import rough_numbers
 
 
 def edition_column(table: Grid, keys: Sequence[int]) -> int | None:
-    """The column of dates that is headed as editions, if rows of the same keys differ in it."""
+    """The column of dates that tells editions apart. The first key is the time."""
     for at, heading in enumerate(table.header):
-        if at not in keys and headings.is_edition(heading) and table.splits(keys, at):
-            dated = table.select(at).map(lambda word: is_date(word) or is_date_number(word))
-            if dated.mean() > 0.5:
-                return at
+        first = [row[at] for row in table.head[:3]]
+        if at in keys or not any(is_date(word) or is_date_number(word) for word in first):
+            continue
+        named = headings.is_edition(heading)
+        if (named and table.splits(keys, at)) or (not named and are_editions(table, at, keys[0])):
+            return at
     return None
+
+
+def are_editions(table: Grid, column: int, time: int) -> bool:
+    """Whether each date of a column lists all the earlier times again, with much the same numbers.
+
+    Counts by date of onset and of report look alike, but their numbers dwindle with the delay.
+    """
+    if not is_date(table.head[0][column]) or not table.splits([time], column):
+        return False
+    trial = table.on_trial()
+    as_of, times = (read_times(trial.select(at), {}) for at in (column, time))
+    if trial.log.problems or times.name != "date" or as_of.name != "date" or (as_of < times).any():
+        return False
+    amounts = rough_numbers(table.select(*numeric_columns(table, [column, time]))).sum(axis=1)
+    sums = pd.Series(amounts).groupby([as_of, times]).sum().unstack()
+    before = sums.shift()
+    earlier = before > 1
+    return bool((sums >= 0.8 * before)[earlier].sum(axis=None) >= 0.9 * earlier.sum(axis=None) > 0)
 
 
 def with_editions(times: pd.Index, table: Grid, column: int | None, options: Options) -> pd.Index:

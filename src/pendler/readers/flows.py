@@ -7,6 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from pendler.readers.choosing import excluded
 from pendler.readers.crosswalk import Crosswalk, read_crosswalk
 from pendler.readers.forms.opening import each_file, open_source
 from pendler.readers.ids import fullest_spellings, match_ids, report_respelt, same_ids
@@ -63,15 +64,13 @@ def read_flows(source: Any, **options: Unpack[FlowOptions]) -> pd.DataFrame:
     return flows
 
 
-def read_links(source: Any, given: Options, known: pd.DataFrame | None = None) -> tuple[Links, Log]:
-    """The links of one file or of several, and a log. `known` is the region table, as evidence."""
+def read_links(source: Any, given: Options) -> tuple[Links, Log]:
+    """The links of one file or of several, and a log under their name."""
     source, options = unpack(source, given, FlowOptions)
     crosswalk = options.pop("crosswalk", None)
     with alike_warnings_joined():
         parts = [
-            read_links(each, options, known)
-            if isinstance(each, Mapping)
-            else _read_file(each, options | {"known": known})
+            read_links(each, options) if isinstance(each, Mapping) else _read_file(each, options)
             for each in each_file(source)
         ]
     links, log = parts[0] if len(parts) == 1 else _combined(parts)
@@ -104,9 +103,11 @@ def _read_file(source: Any, options: Options) -> tuple[Links, Log]:
         opened, LAYOUTS, options, _WANTED, lambda table: "auspend" in table.sheet.lower()
     )
     links = rows.summed()
-    if repeats := len(rows) - len(links):
-        opened.log.warn(f"added {counted(repeats, 'row')} to an earlier one for the same pair")
-    return _as_counts_or_shares(links, options, opened.log), opened.log
+    if len(links) < len(rows) and "list" not in opened.log.facts["layout"]:
+        repeats = counted(len(rows) - len(links), "row")
+        opened.log.warn(f"added {repeats} to an earlier one for the same pair")
+    links = _as_counts_or_shares(links, options, opened.log)
+    return links.within(~excluded(links.ids, options, opened.log)), opened.log
 
 
 def _as_counts_or_shares(links: Links, options: Options, log: Log) -> Links:

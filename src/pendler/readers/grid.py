@@ -40,6 +40,9 @@ class Grid:
     title: tuple[str, ...] = ()  # the rows above the header
     footnotes: tuple[str, ...] = ()
     keep_totals: bool = False  # whatever looks like a total is a region
+    withheld: frozenset[str] = frozenset()  # further codes that stand in for a number
+    header_given: bool = False  # only the first row can be the header
+    context: tuple[str, ...] = ()  # a column's other headings and first labels, as clues
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -89,11 +92,35 @@ class Grid:
         """How many different words a column holds."""
         return int(np.count_nonzero(np.bincount(self.codes[:, column])[1:]))
 
-    def groups(self, columns: Sequence[int]) -> np.ndarray:
+    def with_column(self, column: int, labels: np.ndarray | pd.Index) -> "Grid":
+        """Other text in one column."""
+        positions, distinct = pd.factorize(labels, use_na_sentinel=False)
+        texts = [str(label) for label in distinct]
+        codes = self.codes.copy()
+        filled = np.array([bool(text) for text in texts], dtype=bool)
+        codes[:, column] = (len(self.words) + positions) * filled[positions]
+        words = pa.concat_arrays([self.words, pa.array(texts, pa.string())])
+        return replace(self, codes=codes, words=words)
+
+    def with_new_column(self, heading: str, word: str) -> "Grid":
+        """One more column, with the same word in every row."""
+        column = np.full((len(self), 1), len(self.words), self.codes.dtype)
+        words = pa.concat_arrays([self.words, pa.array([word], pa.string())])
+        codes = np.hstack([self.codes, column])
+        return replace(self, codes=codes, words=words, header=(*self.header, heading))
+
+    def with_context(self) -> "Grid":
+        """The same cells, whose columns will remember what stood beside them."""
+        some = self.take(slice(None, None, len(self) // 20 + 1)).text()[:, :20]
+        return replace(self, context=(*self.header, *some.ravel()))
+
+    def groups(self, columns: Sequence[int], within: np.ndarray | None = None) -> np.ndarray:
         """The same number, counted from 0, for rows that agree in these columns."""
-        groups = np.zeros(len(self), dtype=np.int64)
-        for column in columns:
-            groups = pd.factorize(groups * len(self.words) + self.codes[:, column])[0]
+        groups = np.zeros(len(self), dtype=np.int64) if within is None else within
+        for step, column in enumerate(columns, 1):
+            groups = groups * len(self.words) + self.codes[:, column]
+            if step > 1 or within is not None or len(columns) == 1:
+                groups = pd.factorize(groups)[0]
         return groups
 
     def kinds(self, columns: Sequence[int]) -> int:
@@ -108,6 +135,10 @@ class Grid:
     def head(self) -> list[list[str]]:
         """The first rows, among which the header must be."""
         return self.take(slice(_HEAD_ROWS)).text().tolist()
+
+    @property
+    def possible_headers(self) -> list[list[str]]:
+        return self.head[:1] if self.header_given else self.head
 
     def complain(self, cells: np.ndarray, fault: str) -> None:
         """Log a problem with the cells of a mask. `{}` in `fault` stands for the cell."""

@@ -8,6 +8,8 @@ import unicodedata
 from collections.abc import Callable
 from functools import lru_cache
 
+from pendler.readers import vocabulary as v
+
 Role = Callable[[str], int | None]
 
 
@@ -21,86 +23,6 @@ def tokens(heading: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold()))
 
 
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-_PLACE = _words(
-    """region regions area place county district state province municipality commune comune kreis
-    municipio provincia regione landkreis gemeinde bundesland land departement zone zona tract
-    patch node location lieu lugar luogo ort country city subpop lk tile territory gebiet pays
-    pais paese prov dep dept cbsa msoa lsoa admin2 meldelandkreisbundesland stadt ville регион"""
-)
-_CODE_SYSTEMS = _words(
-    """fips countyfips geoid ags ars rs lknr codgeo subpop kreisschlussel kreisschluessel
-    regionalschlussel regionalschluessel gemeindeschlussel kreiskennziffer"""
-)
-_CODE = _CODE_SYSTEMS | _words(
-    """id ids code cod codice codigo key geocode nr nummer schlussel schluessel kennziffer nuts
-    insee ine istat iso uid usps код"""
-)
-_NAME = _words("name nom nombre nome label denominazione bezeichnung gen libelle libgeo название")
-_FILLER = _words("of de du di del della la le der des d the usual in a y e")
-_MEASURES = _words(
-    """lat latitude lon long lng longitude x y pop population distance dist km density dichte
-    densite densita densidad margin error moe time minutes date year"""
-)
-_HOME = _words(
-    """origin origins from home residence residency source src orig ori o h i start wohnort
-    wohnkreis wo von herkunft quelle ursprung origine domicile depart de origen residencia desde
-    residenza da partenza откуда res live lives living domicilio wohn quell herkunfts"""
-)
-_WORK = _words(
-    """destination destinations to work workplace target dest dst d w j end arbeitsort arbeitskreis
-    ao nach ziel zielort travail vers arrivee a destino trabajo hacia hasta lavoro destinazione
-    arrivo dclt куда wrk works working job employment emploi empleo arbeits"""
-)
-_COMMUTERS = _words(
-    """commuters commuter pendler auspendler einpendler navetteurs pendulaires pendolari
-    desplazados conmutadores pendlerzahl"""
-)
-_COUNT = _words(
-    """count counts n number value values total amount weight anzahl wert insgesamt gesamt nombre
-    nb valeur effectif cantidad numero valor valore totale obs all количество"""
-)
-_FLOW = _words(
-    """flow flows workers people persons trips jobs volume beschaftigte beschaeftigte personen
-    flux nbflux ipondi actifs flujo flujos trabajadores personas viajeros viajes flusso flussi
-    lavoratori persone spostamenti individui"""
-)
-_SHARE = _words(
-    """share shares fraction proportion probability percent percentage pct anteil prozent part
-    pourcentage proporcion porcentaje quota frazione percentuale"""
-)
-_POPULATION = _words(
-    """population pop pops popestimate totpop residents inhabitants einwohner einwohnerzahl ewz
-    bevolkerung bevoelkerung habitants pmun ptot poblacion habitantes popolazione abitanti
-    residenti население"""
-)
-_PART = _words(
-    """male female men women manner maenner frauen mannlich weiblich hommes femmes hombres mujeres
-    maschi femmine change chg growth je per under over"""
-)
-_DATE = _words("date dates datum meldedatum fecha data дата")
-_WEEK = _words("week weeks woche kw meldewoche kalenderwoche semaine semana settimana")
-_DAY = _words("day days time t timestamp tag zeit jour dia giorno stichtag berichtsdatum refdatum")
-_CASES = _words(
-    """cases case confirmed infections positives falle faelle fall fallzahl neuinfektionen cas
-    casos casi positivi contagi confirmados"""
-)
-_OUTCOMES = _CASES - {"case", "fall", "cas"} | _words(
-    """deaths recovered tests hospitalised hospitalized todesfalle genesene deces fallecidos
-    deceduti guariti"""
-)
-_VARIABLE = _words("variable indicator measure metric indikator merkmal indicateur indicador")
-_AXES = _words(
-    "rows row columns column zeilen spalten lignes colonnes righe colonne filas columnas"
-)
-_EDITION = _words(
-    """vintage edition version issue issued release released revision snapshot published
-    publication datenstand stand ausgabe millesime"""
-)
-_NEW = _words("new daily neu neue nouveaux nuevos nuovi")
 _THOUSANDS = re.compile(
     r"\b(thousands?|tausend|tsd|milliers|miles(?=\))|en miles|migliaia|тыс)\b"
     r"|(\bin |\(|x ?)(1[., ]?|')?000s?\b",
@@ -111,7 +33,9 @@ _RATE = re.compile(
 )
 
 
-_COMPOUND = re.compile(f"({'|'.join(sorted(_HOME | _WORK))})({'|'.join(sorted(_PLACE | _CODE))})")
+_COMPOUND = re.compile(
+    f"({'|'.join(sorted(v.HOME | v.WORK))})({'|'.join(sorted(v.PLACE | v.CODE))})"
+)
 
 
 def _uncompounded(heading: str) -> list[str]:
@@ -126,54 +50,61 @@ def _uncompounded(heading: str) -> list[str]:
 
 def ends_named(text: str) -> list[str]:
     """The ends of a link, as "home" and "work" in their order, if a text names nothing else."""
-    words = [word for word in _uncompounded(text) if word not in _PLACE | _FILLER | _AXES]
-    ends = ["home" if word in _HOME else "work" if word in _WORK else "" for word in words]
+    words = [word for word in _uncompounded(text) if word not in v.PLACE | v.FILLER | v.AXES]
+    ends = ["home" if word in v.HOME else "work" if word in v.WORK else "" for word in words]
     return ends if all(ends) else []
 
 
 def _end(heading: str, vocabulary: frozenset[str]) -> int | None:
     """One end of a link: its code before its plain name before its label."""
     words = set(_uncompounded(heading))
-    rest = words - _PLACE - _CODE - _NAME
-    rest = rest - _FILLER if len(rest) > 1 else rest
+    rest = words - v.PLACE - v.CODE - v.NAME
+    rest = rest - v.FILLER if len(rest) > 1 else rest
     if rest and rest <= vocabulary:
-        return 0 if words & _CODE else 2 if words & _NAME else 1
+        return 0 if words & v.CODE else 2 if words & v.NAME else 1
     telling = {word for word in rest & vocabulary if len(word) > 3}
-    if telling and len(words) <= 6 and not rest & (_MEASURES | _COMMUTERS | _FLOW | _COUNT):
-        return 3 if words & _CODE else 4
+    if telling and len(words) <= 6 and not rest & (v.MEASURES | v.COMMUTERS | v.FLOW | v.COUNT):
+        return 3 if words & v.CODE else 4
     return None
 
 
 def origin(heading: str) -> int | None:
-    return 5 if tokens(heading) in (("codgeo",), ("commune",)) else _end(heading, _HOME)
+    return 5 if tokens(heading) in (("codgeo",), ("commune",)) else _end(heading, v.HOME)
 
 
 def destination(heading: str) -> int | None:
-    return _end(heading, _WORK)
+    return _end(heading, v.WORK)
 
 
 def _amount(heading: str, *vocabularies: frozenset[str]) -> int | None:
     """By the first vocabulary that fits; a heading that says nothing else comes first."""
-    words = {word for word in tokens(heading) if not word.isdigit()} - _FILLER
+    words = {word for word in tokens(heading) if not word.isdigit()} - v.FILLER
     for rank, vocabulary in enumerate(vocabularies):
-        if words & vocabulary and not words & (_MEASURES | _PART | _CODE) - vocabulary:
-            return 3 * rank + (len(tokens(heading)) > 1) + bool(words - vocabulary - _COUNT)
+        if words & vocabulary and not words & (v.MEASURES | v.PART | v.CODE) - vocabulary:
+            return 3 * rank + (len(tokens(heading)) > 1) + bool(words - vocabulary - v.COUNT)
     return None
 
 
 def commuters(heading: str) -> int | None:
     if tokens(heading) == ("s", "000"):  # all jobs, in LODES
         return 0
-    return _amount(heading, _COMMUTERS, _FLOW, _COUNT, _SHARE)
+    return _amount(heading, v.COMMUTERS, v.FLOW, v.COUNT, v.SHARE)
 
 
 def population(heading: str) -> int | None:
-    return None if is_share(heading) else _amount(heading, _POPULATION)
+    plain = " ".join(tokens(heading))
+    if plain in ("all ages", "all persons", "all usual residents"):
+        return 2
+    if v.POPULATION_STEM.search(plain):
+        heading = " ".join("pop" if v.POPULATION_STEM.search(w) else w for w in tokens(heading))
+    return None if is_share(heading) else _amount(heading, v.POPULATION)
 
 
 def headcount(heading: str) -> int | None:
     """The population, under any name that could mean it."""
-    return None if is_share(heading) else _amount(heading, _POPULATION, _COUNT | {"size", "people"})
+    if (rank := population(heading)) is not None or is_share(heading):
+        return rank
+    return _amount(heading, frozenset(), v.COUNT | {"size", "people"})
 
 
 def cases(heading: str) -> int | None:
@@ -181,39 +112,39 @@ def cases(heading: str) -> int | None:
     words = set(tokens(heading))
     if is_rate(heading):
         return 7
-    if words & _CASES:
-        if words <= _CASES | _NEW:
-            return 0 if words & _NEW else 1
-        return 2 if words <= _CASES | _COUNT else 3
-    return 5 if words and words <= _COUNT else None
+    if words & v.CASES:
+        if words <= v.CASES | v.NEW:
+            return 0 if words & v.NEW else 1
+        return 2 if words <= v.CASES | v.COUNT else 3
+    return 5 if words and words <= v.COUNT else None
 
 
 def region(heading: str) -> int | None:
-    words = set(tokens(heading)) - _FILLER
+    words = set(tokens(heading)) - v.FILLER
     joined = "".join(tokens(heading))
     if joined == "id":
         return 0
-    if words & _CODE_SYSTEMS and words <= _CODE | _PLACE:
+    if words & v.CODE_SYSTEMS and words <= v.CODE | v.PLACE:
         return 1
-    if words & _CODE and not words & (_MEASURES | _NAME):
-        return 2 if words <= _CODE | _PLACE else 4
-    return 3 if words and (words <= _PLACE or joined in _PLACE) else None
+    if words & v.CODE and not words & (v.MEASURES | v.NAME):
+        return 2 if words <= v.CODE | v.PLACE else 4
+    return 3 if words and (words - {"geo"} <= v.PLACE or joined in v.PLACE) else None
 
 
 def name(heading: str) -> int | None:
-    words = set(tokens(heading)) - _FILLER
-    if words & _NAME:
-        return 0 if words <= _NAME else 1 if words <= _NAME | _PLACE else 2
+    words = set(tokens(heading)) - v.FILLER
+    if words & v.NAME:
+        return 0 if words <= v.NAME else 1 if words <= v.NAME | v.PLACE else 2
     return None
 
 
 def time(heading: str) -> int | None:
     words = set(tokens(heading))
-    for rank, vocabulary in enumerate((_DATE, _DAY, _WEEK)):
+    for rank, vocabulary in enumerate((v.DATE, v.DAY, v.WEEK)):
         if words and words <= vocabulary:
             return rank
-    if len(words) <= 3 and not words & (_CASES | _COUNT - {"number"}):
-        return 3 if words & (_DATE - {"data"}) else 4 if words & _WEEK else None
+    if len(words) <= 3 and not words & (v.CASES | v.COUNT - {"number"}):
+        return 3 if words & (v.DATE - {"data"}) else 4 if words & v.WEEK else None
     return None
 
 
@@ -223,41 +154,87 @@ def _one_of(text: str) -> Role:
 
 lon = _one_of("lon long lng longitude langengrad laengengrad longitud longitudine intptlong")
 lat = _one_of("lat latitude breitengrad latitud latitudine intptlat")
-year = _one_of("year jahr meldejahr annee ano anno")
 month = _one_of("month monat mois mes mese")
 
 
+def year(heading: str) -> int | None:
+    words = set(tokens(heading))
+    return None if not words & v.YEAR or words & (v.AGE | v.WEEK) else int(len(words) > 1)
+
+
+def _has(vocabulary: frozenset[str]) -> Callable[[str], bool]:
+    return lambda heading: not vocabulary.isdisjoint(tokens(heading))
+
+
+is_age = _has(v.AGE)
+is_sex = _has(v.SEX)
+is_postcode = _has(v.POSTCODE)
+is_count = _has(v.COUNT | v.OUTCOMES)
+
+
+def is_population(title: str) -> bool:
+    words = [word for part in title.split() for word in tokens(part)]
+    return any(word in v.POPULATION or v.POPULATION_STEM.search(word) for word in words)
+
+
+def is_calendar(heading: str) -> bool:
+    """A way to give the time, such as the day beside the date."""
+    known = time(heading) in (0, 1, 2) or year(heading) is not None or month(heading) is not None
+    return known and len(heading) > 1
+
+
+def is_trait(heading: str) -> bool:
+    """A column that puts each person in one class."""
+    words = tokens(re.sub(r"[()\[\]]", " ", heading))
+    return not (v.AGE | v.SEX | v.TRAITS).isdisjoint(words)
+
+
+def is_level(heading: str) -> bool:
+    """A column that says what kind of place each row is."""
+    words = set(tokens(heading))
+    if words & v.KIND and words & (v.PLACE | {"geo", "geography"}):
+        return True
+    return bool(words & v.LEVEL) and not is_trait(heading)
+
+
+def ends_hinted(text: str) -> list[str]:
+    """The ends of a link, as "home" and "work", in the order in which a text hints at them."""
+    stems = {"home": v.HOME_STEM, "work": v.WORK_STEM}
+    words = (word for part in text.split() for word in tokens(part))
+    return list(dict.fromkeys(end for word in words for end in stems if stems[end].search(word)))
+
+
 def is_place(heading: str) -> bool:
-    return bool(_PLACE.intersection(_uncompounded(heading)))
+    return bool(v.PLACE.intersection(_uncompounded(heading)))
 
 
 def is_new(heading: str) -> bool:
-    return bool(_NEW.intersection(tokens(heading)))
+    return bool(v.NEW.intersection(tokens(heading)))
 
 
 def is_week(heading: str) -> bool:
-    return bool(_WEEK.intersection(tokens(heading)))
+    return bool(v.WEEK.intersection(tokens(heading)))
 
 
 def is_edition(heading: str) -> bool:
     """A column that says when, or in which version, the numbers were published."""
     words = tokens(heading)
-    return bool(_EDITION.intersection(words)) or "asof" in "".join(words)
+    return bool(v.EDITION.intersection(words)) or "asof" in "".join(words)
 
 
 def is_measure(heading: str) -> bool:
     """Something numeric about a place or a link that is no count of commuters or cases."""
-    return bool((_MEASURES | _POPULATION).intersection(tokens(heading)))
+    return bool((v.MEASURES | v.POPULATION).intersection(tokens(heading)))
 
 
 def is_outcome(word: str) -> bool:
     """Something that is counted in an epidemic, such as cases or deaths."""
-    return bool(_OUTCOMES.intersection(tokens(word)))
+    return bool(v.OUTCOMES.intersection(tokens(word)))
 
 
 def is_variable(heading: str) -> bool:
     """A column that says what each row measures."""
-    return bool(_VARIABLE.intersection(tokens(heading)))
+    return bool(v.VARIABLE.intersection(tokens(heading)))
 
 
 def in_thousands(heading: str) -> bool:
@@ -265,7 +242,7 @@ def in_thousands(heading: str) -> bool:
 
 
 def is_share(heading: str) -> bool:
-    return "%" in heading or bool(_SHARE.intersection(tokens(heading)))
+    return "%" in heading or bool(v.SHARE.intersection(tokens(heading)))
 
 
 def is_per_cent(heading: str) -> bool:
@@ -279,5 +256,5 @@ def is_rate(text: str) -> bool:
 def is_official_code(heading: str) -> bool:
     """American and German codes, whose length is fixed and whose first digit may be 0."""
     words = set(tokens(heading))
-    official = _CODE_SYSTEMS - {"subpop"} | {"geocode"}
-    return bool(words & official or (words & {"landkreis", "kreis", "lk"} and words & _CODE))
+    official = v.CODE_SYSTEMS - {"subpop"} | {"geocode"}
+    return bool(words & official or (words & {"landkreis", "kreis", "lk"} and words & v.CODE))

@@ -7,6 +7,16 @@ import numpy as np
 import pyarrow.compute as pc
 
 from pendler.readers import headings
+from pendler.readers.columns import (
+    Holds,
+    Split,
+    counts_rows,
+    holds,
+    is_breakdown,
+    is_code,
+    labels_of,
+    split_by,
+)
 from pendler.readers.grid import Grid
 from pendler.readers.log import counted
 from pendler.readers.numerals import is_value
@@ -17,22 +27,64 @@ from pendler.values.errors import listing
 
 # The lengths of county, municipality, tract, block-group and block codes.
 _OFFICIAL_LENGTHS = (5, 8, 11, 12, 15)
+_VAGUE = 4  # the rank of a heading that only has a word like "number" or "code" in it
 
 
-def id_column(table: Grid, options: Options, taken: Iterable[int] = ()) -> int | None:
+def id_column(
+    table: Grid, options: Options, taken: Iterable[int] = (), time: int | None = None
+) -> int | None:
     """The best-named column among those that tell the most regions apart."""
     if "region" in options:
         return locate(table.header, options["region"])
-    ranks = {at: headings.region(name) for at, name in enumerate(table.header) if at not in taken}
+    taken = set(taken)
     ranked = {
         at: rank
-        for at, rank in ranks.items()
-        if rank is not None and (table.variety(at) or not len(table))
+        for at, name in enumerate(table.header)
+        if at not in taken
+        and (rank := headings.region(name)) is not None
+        and (not len(table) or _bears_out(table, at, rank, taken, time))
     }
     if not ranked:
         return name_column(table, taken)
     fine = [at for at in ranked if not ranked[at] or _tells_apart(table, at, ranked)]
     return min(fine or ranked, key=lambda at: (ranked[at], -table.variety(at)))
+
+
+def _bears_out(table: Grid, at: int, rank: int, taken: set[int], time: int | None) -> bool:
+    """Whether the values of a column are what its heading suggests: the ids of regions."""
+    if not table.variety(at):
+        return False
+    if rank >= _VAGUE and (holds(table, at) is Holds.FRACTIONS or is_breakdown(table, at)):
+        return False
+    if time is None or table.variety(time) < 2:
+        return rank < 2 or not counts_rows(table, at) or not _labels(table, taken | {at})
+    if rank < _VAGUE and table.variety(at) < len(table):
+        return True
+    rivals = _labels(table, taken | {at})
+    if table.variety(at) == len(table) > 2:  # the number of the row, or of a case
+        recurring = any(1 < table.variety(other) < len(table) for other in rivals)
+        return not (recurring or counts_rows(table, at))
+    return rank < _VAGUE or not any(_outdoes(table, other, at, time) for other in rivals)
+
+
+def _outdoes(table: Grid, rival: int, at: int, time: int) -> bool:
+    """Whether a column is as good a key with the time, and the other is no code for it."""
+    if table.kinds([time, rival]) < table.kinds([time, at]):
+        return False
+    unrelated = table.kinds([at, rival]) > 1.1 * max(table.variety(at), table.variety(rival))
+    return unrelated or table.variety(rival) < 0.9 * table.variety(at)
+
+
+def _labels(table: Grid, taken: Iterable[int]) -> list[int]:
+    """The columns that could name places, whatever their headings say."""
+    taken = set(taken)
+    return [
+        at
+        for at, name in enumerate(table.header)
+        if at not in taken
+        and (holds(table, at) is Holds.TEXT or headings.region(name) in (0, 1, 2, 3))
+        and not is_breakdown(table, at)
+    ]
 
 
 def _tells_apart(table: Grid, column: int, rivals: Iterable[int]) -> bool:
@@ -43,8 +95,66 @@ def _tells_apart(table: Grid, column: int, rivals: Iterable[int]) -> bool:
     return 2 * len(rows) >= len(table) and rows.variety(column) >= 0.9 * finest
 
 
+def timed_id_column(table: Grid, options: Options, time: int, taken: Iterable[int]) -> int | None:
+    """The column that forms a key with the time: of regions, or else of one region's series."""
+    taken = {time, *taken}
+    found = id_column(table, options, taken, time)
+    if "region" in options or table.kinds([*taken]) == len(table):
+        return found
+    if found is None or table.variety(found) == 1:
+        labels = [at for at in _labels(table, taken) if 1 < table.variety(at) < len(table)]
+        labels = [at for at in labels if table.splits([time], at)]
+        labels = labels or _recurring_codes(table, time, taken)
+        if not labels and found is None:  # one region, with a series for each age or measure
+            labels = [
+                at
+                for at in range(table.width)
+                if at not in taken
+                and holds(table, at) is Holds.TEXT
+                and split_by(table, at) not in (Split.EDITION, Split.TIME)
+            ]
+        found = max(labels, key=table.variety, default=found)
+    return None if found is None else _best_known(table, found, taken)
+
+
+def _recurring_codes(table: Grid, time: int, taken: set[int]) -> list[int]:
+    """Numbers under an unknown heading are ids if the same ones come back at every time."""
+    return [
+        at
+        for at, name in enumerate(table.header)
+        if at not in taken
+        and holds(table, at) is Holds.WHOLE_NUMBERS
+        and not (headings.is_count(name) or headings.is_measure(name) or is_breakdown(table, at))
+        and table.variety(time) > 1 < table.variety(at)
+        and (
+            headings.is_postcode(name)
+            or table.kinds([time, at]) >= 0.9 * table.variety(time) * table.variety(at)
+        )
+    ][:1]
+
+
+def _best_known(table: Grid, found: int, taken: Iterable[int]) -> int:
+    """The region table knows the ids and names: another column may hold far more of them."""
+    if (known := table.log.known) is None or len(known.ids) < 2:
+        return found
+
+    def matched(at: int) -> int:
+        few = table.variety(at) <= 3 * len(known.ids) + 100
+        return len(set(known.match(labels_of(table, at)).values())) if few else 0
+
+    if 2 * (own := matched(found)) >= min(table.variety(found), len(known.ids)):
+        return found
+    others = [
+        at
+        for at in set(range(table.width)) - {found, *taken}
+        if holds(table, at) is Holds.TEXT or (is_code(table, at) and not counts_rows(table, at))
+    ]
+    best = max(others, key=matched, default=found)
+    return best if 2 * matched(best) > max(4 * own, table.variety(best)) else found
+
+
 def any_id_column(table: Grid, options: Options, taken: Iterable[int]) -> int:
-    """The id column by its name, or else the first column that is not `taken`."""
+    """In a table without times: the id column by its name, or else the finest that holds labels."""
     if "region" in options:
         return require(table, options["region"])
     others = [at for at in range(table.width) if at not in taken]
@@ -56,7 +166,35 @@ def any_id_column(table: Grid, options: Options, taken: Iterable[int]) -> int:
         others = text_columns(table, taken) or others
     if found is None and not others:
         raise table.log.error("no column holds the regions' ids; name one with `region`")
-    return others[0] if found is None else found
+    if found is not None and 2 * table.variety(found) > len(table):
+        return _best_known(table, found, taken)
+    labels = [
+        at
+        for at in others
+        if (at == others[0] and not counts_rows(table, at)) or holds(table, at) is Holds.TEXT
+        if not is_breakdown(table, at)
+    ]
+    if found is None:
+        found = max(labels, key=table.variety, default=others[0])
+    for at in labels:  # smaller places, each of which lies in one of those found so far
+        if table.variety(found) < table.variety(at) >= 0.9 * table.kinds([found, at]):
+            found = at
+    return _best_known(table, found, taken)
+
+
+def code_beside(table: Grid, names: int, taken: Iterable[int]) -> int | None:
+    """The column of codes under an unknown heading, next to a column of names."""
+    if holds(table, names) is not Holds.TEXT or headings.region(table.header[names]) in (0, 1, 2):
+        return None
+    for at in {names - 1, names + 1} & set(range(table.width)) - set(taken):
+        heading = table.header[at]
+        unknown = not (headings.is_count(heading) or headings.is_measure(heading))
+        if unknown and is_code(table, at) and not counts_rows(table, at):
+            codes = labels_of(table, at)
+            ordered = len(codes) > 9 and np.mean(np.diff([*map(float, codes)]) > 0) > 0.9
+            if ordered and table.variety(at) == table.variety(names) == table.kinds([at, names]):
+                return at
+    return None
 
 
 def _is_row_number(word: str) -> bool:
@@ -84,6 +222,18 @@ def read_ids(table: Grid, column: int) -> np.ndarray:
     check_unrounded(cells)
     official = headings.is_official_code(table.header[column])
     return cells.map(official_code if official else str, object)[:, 0]
+
+
+def told_apart(table: Grid, key: int, ids: np.ndarray, others: Iterable[int]) -> np.ndarray:
+    """Names that recur in several larger places get those added: "Washington, Ohio"."""
+    if holds(table, key) is not Holds.TEXT:
+        return ids
+    for at in _labels(table, {key, *others}):
+        larger = headings.is_place(table.header[at]) and table.variety(at) <= table.variety(key)
+        if larger and table.codes[:, at].all() and table.splits([*others, key], at):
+            table.log.facts["region"] += f" and {table.header[at]!r}"
+            return np.where(ids == "", "", ids + ", " + table.column(at))
+    return ids
 
 
 def check_unrounded(ids: Grid) -> None:

@@ -8,12 +8,16 @@ import numpy as np
 import pandas as pd
 
 from pendler.readers.grid import Grid
+from pendler.readers.hierarchy import Hierarchy
 from pendler.readers.log import counted
-from pendler.readers.numerals import is_dash, is_missing, is_withheld, read_numbers
+from pendler.readers.nesting import settled
+from pendler.readers.numerals import is_dash, is_missing, read_numbers, withheld_cells
 from pendler.readers.options import Options
-from pendler.readers.sums import hidden_totals, margin
+from pendler.readers.sums import margin
 from pendler.readers.totals import report_totals
 from pendler.values.errors import listing
+
+_MOST_COMPARED = 150  # regions whose flows are compared one by one, and not only in their sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,12 +109,14 @@ class Links:
 def read_commuters(cells: Grid, options: Options, *, blanks: bool = False) -> np.ndarray:
     """Counts of commuters: 0 for a dash and, with `blanks`, for nothing; NaN where withheld."""
     counts = read_numbers(cells, options.get("decimal"), "commuters")
-    cells.complain(counts < 0, "{} is negative")
+    cells.complain(counts < 0, "{} is negative; `missing` names codes for withheld counts")
     if np.isnan(counts).any():
         nobody = cells.map(is_dash) | (blanks & (cells.codes == 0))
         counts[nobody] = 0
-        cells.complain(cells.map(is_missing) & ~nobody, "the number of commuters is missing ({})")
-        if (withheld := cells.map(is_withheld)).any():
+        withheld = withheld_cells(cells) & ~nobody
+        fault = "the number of commuters is missing ({})"
+        cells.complain(cells.map(is_missing) & ~nobody & ~withheld, fault)
+        if withheld.any():
             marks = listing(sorted(set(cells.text()[withheld])))
             cells.log.warn(f"left out {counted(withheld.sum(), 'flow')} withheld as {marks}")
     return counts
@@ -121,12 +127,29 @@ def without_subtotals(links: Links, table: Grid) -> Links:
     links = links.take(~np.isnan(links.commuters))
     if table.keep_totals:
         return links
-    arriving = np.bincount(links.destination, links.commuters, len(links.ids))
-    leaving = links.row_sums()
-    total = hidden_totals(links.ids, arriving, leaving)
-    ends = links.origin, links.destination
-    for sums, (rows, columns) in ((arriving, ends), (leaving, ends[::-1])):
-        if (whole := margin(rows, columns, links.commuters, sums)) is not None:
-            total[whole] = True
+    count = len(links.ids)
+    total = np.zeros(count, dtype=bool)
+    for ends in ((links.origin, links.destination), (links.destination, links.origin)):
+        total |= _totals_at_one_end(links, *ends)
+    total = settled(table, links.ids, total)
     report_totals(table, compress(links.ids, total))
     return links.within(~total)
+
+
+def _totals_at_one_end(links: Links, others: np.ndarray, own: np.ndarray) -> np.ndarray:
+    sums = np.bincount(own, links.commuters, len(links.ids))
+    used = np.flatnonzero(sums > 0)
+    amounts: np.ndarray = sums[:, None]
+    if 2 < len(links.ids) <= _MOST_COMPARED:
+        amounts = np.zeros((len(sums), len(sums)))
+        np.add.at(amounts, (own, others), links.commuters)
+    found = Hierarchy([links.ids[at] for at in used], amounts[used])
+    total = np.zeros(len(sums), dtype=bool)
+    if len(used) > 2:
+        total[used] = (found.search() if amounts.shape[1] > 1 else found.find_subtotals()).total
+    parts = ~total[own] if total.any() else slice(None)
+    if (
+        whole := margin(others[parts], own[parts], links.commuters[parts], sums * ~total)
+    ) is not None:
+        total[whole] = True
+    return total

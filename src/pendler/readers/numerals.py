@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pendler.readers.grid import Grid
+from pendler.values.errors import listing
 
 Counted = Literal["commuters", "residents", "cases"]
 
@@ -21,6 +22,11 @@ _MARKED = re.compile(
 )
 _MISSING = re.compile(r"|#?n\.?/?[ad]\.?|nan|null|none|k\. ?a\.|<na>|\?", re.IGNORECASE)
 _WITHHELD = re.compile(r"\*+|\.+|…|[:/xcs]|\.\.[cs]|[(\[][a-z][)\]]|[<≤]=? ?\d+", re.IGNORECASE)
+# Eurostat's flags, and footnote marks: 2020 p, 35000 (2), 120*, 120¹, 120[r].
+_FLAG = re.compile(
+    r"(?<=[\d:])(?: +[bcdefnprsuz]{1,3}| *[(\[]\w{1,2}[)\]]| *[*†‡]+| *[¹²³⁴-⁹]+[)⁾]?| +\d\))$"
+)
+_SENTINEL = re.compile(r"-(99+|88+|77+)([.,]0+)?")
 _NONE, _POINT, _COMMA = range(3)
 _MARKS = {"": _NONE, ".": _POINT, ",": _COMMA}
 
@@ -35,7 +41,26 @@ def is_missing(word: str) -> bool:
 
 def is_withheld(word: str) -> bool:
     """A mark by which a publisher hides a small count."""
-    return bool(_WITHHELD.fullmatch(word))
+    return bool(_WITHHELD.fullmatch(_FLAG.sub("", word)))
+
+
+def withheld_cells(cells: Grid) -> np.ndarray:
+    """The cells with such a mark, with a code of the option `missing`, or with a code like -999."""
+    words, codes = cells.distinct()
+    return _withheld(words, cells.withheld, marks=True)[codes]
+
+
+def _withheld(words: pa.Array, given: frozenset[str], *, marks: bool) -> np.ndarray:
+    found = np.array(pc.is_in(words, pa.array([*given, *(f"{w}.0" for w in given)], pa.string())))
+    negative = np.array(pc.starts_with(words, "-")) & ~found
+    signed = [word for word in words.filter(negative).to_pylist() if not is_dash(word)]
+    # Among real corrections, -99 could be one too.
+    if signed and all(map(_SENTINEL.fullmatch, signed)):
+        found |= np.array(pc.is_in(words, pa.array(signed)))
+    if marks:
+        odd = ~_matching(words, _PLAIN) & ~found
+        found[odd] = [is_withheld(word) for word in words.filter(odd).to_pylist()]
+    return found
 
 
 def is_dash(word: str) -> bool:
@@ -56,13 +81,18 @@ def read_numbers(grid: Grid, decimal: str | None, of: Counted | None = None) -> 
     words, codes = grid.distinct()
     values, proofs, doubts = _parse(words)
     unread = ~np.isfinite(values)
+    coded = np.zeros(len(words), dtype=bool)
+    if of or grid.withheld:
+        coded = _withheld(words, grid.withheld, marks=False)
+        values[coded], proofs[coded], doubts[coded] = np.nan, _NONE, _NONE
+    unread &= ~coded
     if unread.any():
         wrong = unread.copy()
         wrong[unread] = [
             not (is_missing(word) or is_withheld(word) or is_dash(word))
             for word in words.filter(unread).to_pylist()
         ]
-        grid.complain(wrong[codes], "{} is not a finite number")
+        grid.complain(wrong[codes], "{} is not a finite number; `missing` names codes for gaps")
         values[unread] = np.nan
     mark = _MARKS[decimal or ""]
     if not mark and (proofs == _POINT).any() and (proofs == _COMMA).any():
@@ -75,6 +105,10 @@ def read_numbers(grid: Grid, decimal: str | None, of: Counted | None = None) -> 
         mark = mark or _customary_mark(grid, (doubts != _NONE)[codes], of not in (None, "cases"))
     thousands = (doubts != _NONE) & (doubts != mark)
     values[thousands] = np.round(values[thousands] * 1000)
+    if of and (flagged := pc.match_substring_regex(words, r"\d.*[^\d%.]$")).true_count:
+        marked = [word for word in words.filter(flagged).to_pylist() if is_number(word)]
+        if marked:
+            grid.log.note(f"read numbers without their flags and marks: {listing(marked, 3)}")
     return values[codes]
 
 
@@ -151,7 +185,7 @@ def _matching(words: pa.Array, pattern: str) -> np.ndarray:
 
 def _spelt(word: str) -> tuple[float, int, int] | None:
     """Parse a number with a decimal comma, thousands marks, wide digits or a per cent sign."""
-    text = unicodedata.normalize("NFKC", word).replace("−", "-")
+    text = unicodedata.normalize("NFKC", _FLAG.sub("", word)).replace("−", "-")
     if text.endswith("%") and (share := _spelt(text[:-1].rstrip("% "))):
         return share[0] / 100, share[1] or share[2], _NONE
     if re.fullmatch(_TWO_WAYS, text):

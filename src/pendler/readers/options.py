@@ -1,6 +1,6 @@
 """The options that settle whatever a file leaves open."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 
 from pendler.values.errors import InputError, unknown
@@ -16,6 +16,10 @@ class FileOptions(TypedDict, total=False):
     date_format: str | None
     where: Mapping[str, Any] | None
     keep_totals: bool | None
+    exclude: Mapping[str, Any] | Sequence[str | int] | str | int | None
+    missing: Sequence[str | float] | str | float | None
+    header: int | bool | None
+    sum_over: Sequence[Column] | Column | None
 
 
 class FlowOptions(FileOptions, total=False):
@@ -38,6 +42,8 @@ class CaseOptions(FileOptions, total=False):
     column: Column | None
     cumulative: bool | None
     falling: str | None
+    absent: str | None
+    weeks: str | None
     crosswalk: Any
     weights: Any
 
@@ -59,11 +65,22 @@ Options = Mapping[str, Any]
 _FREE = ("crosswalk", "weights")  # these are inputs in their own right
 _TYPES: dict[str, tuple[Any, str]] = {
     "where": (Mapping, "a table of column = value"),
+    "exclude": (Mapping | list | tuple | str | int, "regions, or a table of column = value"),
+    "missing": (list | tuple | str | int | float, "a code or a list of codes"),
+    "sum_over": (list | tuple | str | int, "a column or a list of columns"),
+    "header": (int, "the number of a row, or false"),
     **dict.fromkeys(("shares", "cumulative", "keep_totals"), (bool, "true or false")),
     **dict.fromkeys(
         ("encoding", "separator", "decimal", "date_format", "falling", "layer"), (str, "text")
     ),
 }
+_CHOICES = {"decimal": (".", ","), "absent": ("missing", "zero"), "weeks": ("iso", "mmwr")}
+
+
+def listed(given: Any) -> list[str]:
+    """One value or several, as the text of cells."""
+    values = given if isinstance(given, list | tuple) else [given]
+    return [f"{value:.15g}" if isinstance(value, float) else str(value) for value in values]
 
 
 def unpack(source: Any, given: Options, allowed: Any) -> tuple[Any, dict[str, Any]]:
@@ -80,6 +97,7 @@ def unpack(source: Any, given: Options, allowed: Any) -> tuple[Any, dict[str, An
         kind, wanted = _TYPES.get(key, (str | int, "a name or a number"))
         if key not in _FREE and not isinstance(value, kind):
             raise InputError(f"{key} must be {wanted}, not {value!r}")
-    if options.get("decimal", ".") not in (".", ","):
-        raise InputError(f'decimal must be "." or ",", not {options["decimal"]!r}')
+    for key, (one, other) in _CHOICES.items():
+        if options.get(key, one) not in (one, other):
+            raise InputError(f'{key} must be "{one}" or "{other}", not {options[key]!r}')
     return source, options

@@ -4,11 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
+from pendler.readers.choosing import restrict
 from pendler.readers.forms.opening import Opened
 from pendler.readers.grid import Grid
 from pendler.readers.log import counted
-from pendler.readers.options import Options
-from pendler.readers.table import check_overflow, locate, restrict
+from pendler.readers.options import Options, listed
+from pendler.readers.table import (
+    check_overflow,
+    from_header,
+    locate,
+    unpivoted,
+    with_packed_labels_apart,
+)
 from pendler.values.errors import listing, unknown
 
 Result = TypeVar("Result")
@@ -33,7 +40,7 @@ def matches(
 ) -> list[tuple[Layout[Result], Grid]]:
     """For each sheet, the first layout that fits."""
     found = []
-    for grid in filter(len, opened.grids):
+    for grid in filter(len, (from_header(grid, options) for grid in opened.grids)):
         for layout in layouts:
             if (table := layout.find(grid, options)) is not None:
                 found.append((layout, table))
@@ -63,7 +70,9 @@ def recognise(
         if rows:
             log.facts[f"{what} left out"] = f"{counted(len(rows), 'row')}, from {rows[0][:50]!r}"
     check_overflow(table)
-    table = replace(table, keep_totals=options.get("keep_totals", False))
+    withheld = frozenset(listed(options.get("missing", ())))
+    table = replace(table, keep_totals=options.get("keep_totals", False), withheld=withheld)
+    table = unpivoted(with_packed_labels_apart(table))
     result = layout.read(restrict(table, options), options)
     log.check()
     return result
@@ -73,7 +82,9 @@ def _why_not(opened: Opened, options: Options, wanted: str) -> str:
     grids = list(filter(len, opened.grids))
     if not grids:
         return "the file is empty" if opened.log.facts["form"] != "DataFrame" else "it is empty"
-    grid = max(grids, key=len)
+    grid = from_header(max(grids, key=len), options)
+    if not len(grid):
+        return f"header = {options['header']} names no row that holds anything"
     header = [cell[:40] for cell in max(grid.head, key=lambda row: sum(map(bool, row))) if cell]
     for option in _COLUMN_OPTIONS:
         if option in options and all(locate(row, options[option]) is None for row in grid.head):

@@ -6,13 +6,25 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from pendler.readers import headings
+from pendler.readers.classes import is_sex
+from pendler.readers.columns import is_breakdown
 from pendler.readers.crosswalk import read_crosswalk
 from pendler.readers.forms.opening import Opened, open_source
+from pendler.readers.grid import Grid
 from pendler.readers.layouts import genesis, region_list
 from pendler.readers.options import RegionOptions, unpack
+from pendler.readers.populations import amount_columns
 from pendler.readers.recognising import matches, recognise
+from pendler.readers.table import candidates
 
-LAYOUTS = (genesis.LAYOUT, region_list.NAMED, region_list.UNNAMED)
+LAYOUTS = (
+    genesis.LAYOUT,
+    region_list.NAMED,
+    region_list.CLASSED,
+    region_list.UNNAMED,
+    region_list.BY_YEAR,
+)
 _WANTED = "column of populations; give its name or number as `population`"
 
 
@@ -35,7 +47,7 @@ def read_regions(source: Any, **options: Unpack[RegionOptions]) -> pd.DataFrame:
     """
     source, chosen = unpack(source, options, RegionOptions)
     opened = open_source(source, chosen)
-    regions = recognise(opened, LAYOUTS, chosen, _WANTED)
+    regions = recognise(opened, (*LAYOUTS, region_list.ANY), chosen, _WANTED, _named_first)
     sources = dict(opened.log.sources)
     if "crosswalk" in chosen:
         crosswalk = read_crosswalk(chosen["crosswalk"])
@@ -43,6 +55,12 @@ def read_regions(source: Any, **options: Unpack[RegionOptions]) -> pd.DataFrame:
         sources |= crosswalk.sources
     regions.attrs = {"sources": sources}
     return regions
+
+
+def _named_first(table: Grid) -> tuple[bool, bool, bool]:
+    """Of several sheets, the first with places down its rows and everyone under a clear heading."""
+    placed = bool(amount_columns(table)) and not is_breakdown(table, 0)
+    return placed, bool(candidates(table.header, headings.population)), not is_sex(table.sheet)
 
 
 def has_regions(opened: Opened) -> bool:

@@ -7,10 +7,9 @@ from pendler.readers.grid import Grid
 from pendler.readers.headings import is_rate
 from pendler.readers.ids import fullest_spellings, report_respelt
 from pendler.readers.log import Log, counted
-from pendler.readers.numerals import read_numbers
+from pendler.readers.nesting import left_out
+from pendler.readers.numerals import read_numbers, withheld_cells
 from pendler.readers.options import Options
-from pendler.readers.sums import hidden_totals
-from pendler.readers.totals import report_totals
 from pendler.values.errors import listing
 
 
@@ -22,18 +21,24 @@ def read_counts(cells: Grid, options: Options) -> np.ndarray:
         row, column = np.unravel_index(negative.argmax(), negative.shape)
         cells.log.warn(
             f"kept {counted(negative.sum(), 'negative number')}, the first in row "
-            f"{cells.rows[row]}, column {cells.header[column]!r}"
+            f"{cells.rows[row]}, column {cells.header[column]!r}; `missing` names codes for gaps"
+        )
+    if np.isnan(counts).any() and (withheld := withheld_cells(cells)).any():
+        marks = listing(sorted(set(cells.text()[withheld])))
+        cells.log.warn(
+            f"left {counted(withheld.sum(), 'count')} missing that are withheld as {marks}"
         )
     if short := sorted(cells.short_rows.intersection(cells.rows.tolist())):
         cells.log.warn(f"row {listing(short)} has fewer cells than the others; those are gaps")
     return counts
 
 
-def without_subtotals(cases: pd.DataFrame, table: Grid) -> pd.DataFrame:
-    """Drop the series whose codes and counts show them as sums of others."""
-    total = hidden_totals(cases.columns.tolist(), cases.sum().to_numpy()) & (not table.keep_totals)
-    report_totals(table, cases.columns[total])
-    return cases.loc[:, ~total]
+def without_subtotals(
+    cases: pd.DataFrame, table: Grid, options: Options, labels: Grid | None = None
+) -> pd.DataFrame:
+    """Drop the series that are sums of others, and those that the user excludes."""
+    amounts = cases.sort_index().to_numpy().T
+    return cases.loc[:, ~left_out(table, cases.columns.tolist(), amounts, options, labels)]
 
 
 def in_one_spelling(cases: pd.DataFrame, log: Log) -> pd.DataFrame:

@@ -1,37 +1,74 @@
-"""Totals that no word gives away, told by their numbers."""
+"""Whether some numbers are the sum of others, and how unlikely it is that they only seem so.
 
-from collections.abc import Sequence
+Evidence is counted in bits: b bits means that chance does as well once in 2^b tries. It has two
+sources. The size: a total T that misses the sum of its parts by d, among numbers that are all
+multiples of g, gives log2(T / (2d + g)), so round numbers prove little. The course: where there
+are several numbers for each row, as in a series, a total follows the sum of its parts more closely
+than these follow each other.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-_CODES = ("^[0-9]{1,20}$", "^[A-Z]{2}[A-Z0-9]{0,3}$")  # official numbers, and the EU's NUTS
+_MOST_TURNS = 12  # more of them are seldom independent
 
 
-def hidden_totals(ids: Sequence[str], *amounts: np.ndarray) -> np.ndarray:
-    """Which ids are sums of others, by their codes (07 or 07000 above 07111) and some amounts."""
-    codes = pa.array(ids, pa.string())
-    coded = max((np.array(pc.match_substring_regex(codes, form)) for form in _CODES), key=np.sum)
-    lengths = np.array(pc.binary_length(codes)) * coded
-    if lengths.max(initial=0) < 3:  # 1 is not above 10 and 11
-        return np.zeros(len(ids), dtype=bool)
-    short = coded & (lengths < lengths.max())
-    # Counties and municipalities, with or without their zero. Census blocks end in 000 too.
-    upper = short | (np.isin(lengths, (4, 5, 7, 8)) & np.array(pc.ends_with(codes, "000")))
-    stem_lengths = np.where(short, lengths, lengths - 3)
-    parts, sums = np.zeros(len(ids)), np.zeros((len(amounts), len(ids)))
-    for length in np.unique(stem_lengths[upper]):
-        stems = pc.utf8_slice_codeunits(codes, 0, length)
-        above = np.flatnonzero(upper & (stem_lengths == length))
-        parent = np.array(pc.index_in(stems, stems.take(above)).fill_null(-1))
-        below = coded & ~upper & (parent >= 0)
-        parts += np.bincount(above[parent[below]], minlength=len(ids))
-        sums += [np.bincount(above[parent[below]], each[below], len(ids)) for each in amounts]
-    adding_up = (sums > 0) & np.isclose(sums, amounts, rtol=1e-3)
-    # One sum that fits could be chance; in a real hierarchy nearly all do.
-    most = 2 * adding_up.sum(axis=1) > np.count_nonzero(short | (parts > 0))
-    return (parts > 0) & (most & (adding_up & (parts > 1)).any(axis=1)).any()
+@dataclass(frozen=True)
+class Match:
+    """How well one row is the sum of some others."""
+
+    gap: float  # the share of the total by which its numbers miss the sums
+    size_bits: float
+    course_bits: float
+
+    @property
+    def exact(self) -> bool:
+        return self.gap < 1e-9
+
+    @property
+    def bits(self) -> float:
+        return self.size_bits + self.course_bits
+
+
+def grain_of(amounts: np.ndarray) -> float:
+    """The largest number of which all are multiples, or a tiny one if they have no common grain."""
+    for scale in (1, 1000):
+        scaled = np.nan_to_num(amounts) * scale
+        if (np.abs(scaled) < 1e15).all() and np.allclose(scaled, scaled.round(), 0, 1e-6):
+            return max(int(np.gcd.reduce(scaled.round().astype(np.int64), axis=None)), 1) / scale
+    return 1e-6
+
+
+def compare(total: np.ndarray, parts: np.ndarray, grain: float) -> Match:
+    """Compare a row with the sum of other rows. NaN is a gap."""
+    known = ~np.isnan(total) & ~np.isnan(parts).all(axis=0)
+    total, parts = total[known], np.nan_to_num(parts[:, known])
+    sums = parts.sum(axis=0)
+    size = float(total.sum())
+    if size <= 0 or sums.sum() <= 0:
+        return Match(np.inf, 0, 0)
+    miss = float(np.abs(total - sums).sum())
+    size_bits = max(np.log2(size / (2 * miss + grain)), 0)
+    return Match(miss / size, size_bits, _course_bits(total, parts, grain))
+
+
+def _course_bits(total: np.ndarray, parts: np.ndarray, grain: float) -> float:
+    """Set the total's misses against those between one half of the parts and the other."""
+    if len(parts) < 2 or len(total) < 2:
+        return 0
+    order = np.argsort(-parts.sum(axis=1))
+    larger, smaller = parts[order[::2]].sum(axis=0), parts[order[1::2]].sum(axis=0)
+    natural = _beyond_scale(smaller, larger)
+    signs = np.sign(natural[np.abs(natural) > grain / 2])
+    turns = min(int(np.count_nonzero(np.diff(signs))), _MOST_TURNS)
+    miss = np.abs(_beyond_scale(total, larger + smaller)).sum() + grain * turns / 4
+    return float(turns * max(np.log2(np.abs(natural).sum() / miss), 0)) if turns else 0
+
+
+def _beyond_scale(row: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """How a row differs from another one that is scaled to the same sum."""
+    return row - other * (row.sum() / other.sum() if other.sum() else 0)
 
 
 def closing_sums(amounts: np.ndarray, candidates: np.ndarray) -> np.ndarray:
@@ -47,35 +84,35 @@ def closing_sums(amounts: np.ndarray, candidates: np.ndarray) -> np.ndarray:
     return total
 
 
-def group_sums(amounts: np.ndarray) -> np.ndarray:
-    """The sums, where a whole list falls into groups that each end, or each begin, with theirs."""
-    for step in (1, -1):
-        total = np.zeros(len(amounts), dtype=bool)
-        running, parts, whole = 0.0, 0, 0.0
-        for at, amount in enumerate(amounts[::step].tolist()):
-            if parts > 1 and 0 < amount == running:
-                total[at], running, parts, whole = True, 0.0, 0, whole + amount
-            else:
-                running, parts = running + amount, parts + 1
-        # Round numbers add up by chance.
-        if total.sum() > 1 and (amounts % 10).any() and (parts, running) in ((0, 0), (1, whole)):
-            total[-1] = True
-            return total[::step]
-    return np.zeros(len(amounts), dtype=bool)
-
-
 def margin(
     rows: np.ndarray, columns: np.ndarray, amounts: np.ndarray, sums: np.ndarray
 ) -> int | None:
     """The column of a sparse table that is the sum of the others in every row.
 
-    `sums` are those of the columns.
+    `sums` are those of the columns. Withheld cells can leave the others a little short.
     """
-    if not len(sums) or not np.isclose(2 * sums.max(), sums.sum(), rtol=1e-3):
+    if not len(sums) or not 0.999 <= 2 * sums.max() / max(sums.sum(), 1e-300) <= 1.05:
         return None
     own = columns == sums.argmax()
     stated, others = np.bincount(rows, amounts * own), np.bincount(rows, amounts * ~own)
     several = np.bincount(rows, ~own & (amounts > 0)) > 1
     # One part, or the same sum everywhere, is what a symmetric example has too.
-    telling = len(np.unique(stated[several])) > 1
-    return int(sums.argmax()) if telling and np.allclose(stated, others, rtol=1e-3) else None
+    telling = len(np.unique(stated[several]))
+    exact = telling > 1 and np.allclose(stated, others, rtol=1e-3)
+    close = telling > 3 and (stated >= 0.99 * others).all()
+    return int(sums.argmax()) if exact or close else None
+
+
+def groups_with_totals(groups: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    """The largest row of each group, if in most groups it is the sum of the others."""
+    order = np.lexsort((-amounts, groups))
+    starts = np.flatnonzero(np.diff(groups[order], prepend=-1))
+    largest = amounts[order[starts]]
+    others = np.bincount(groups, amounts) - largest
+    second = amounts[order[np.minimum(starts + 1, len(order) - 1)]]
+    lesser = (others - second) * (np.bincount(groups) > 2)
+    fits = (lesser > 0) & (np.abs(largest - others) <= np.minimum(0.03 * largest, lesser / 4))
+    total = np.zeros(len(groups), dtype=bool)
+    if len(np.unique(largest[fits])) > 1 and fits.sum() >= 0.7 * np.count_nonzero(lesser > 0):
+        total[order[starts]] = np.abs(largest - others) <= 0.1 * largest
+    return total & (np.bincount(groups) > 1)[groups]

@@ -20,7 +20,7 @@ _UNIT = re.compile(r"[(\[].*[)\]]|%|:?-{2,}:?|persons|people|count|number|anzahl
 
 def find_table(grid: Grid, is_header: Callable[[Sequence[str]], object]) -> Grid | None:
     """The rows under the first header that passes the test. A header may take two rows."""
-    for row, cells in enumerate(grid.head):
+    for row, cells in enumerate(grid.possible_headers):
         below = grid.head[row + 1] if row + 1 < len(grid.head) else None
         if is_header(cells):
             if below and _continues(cells, below) and is_header(both := _joined(cells, below)):
@@ -44,14 +44,63 @@ def under(grid: Grid, row: int, header: Sequence[str]) -> Grid:
     return _without_footnotes(table)
 
 
+def from_header(grid: Grid, options: Options) -> Grid:
+    """The grid from the row that `header` names. Without a header, an empty row stands in."""
+    header = options.get("header", True)
+    if header is True or not len(grid):
+        return grid
+    if header is False:
+        grid = grid.take(grid.rows > 0)  # row 0 holds the labels of a DataFrame
+        codes = np.vstack([np.zeros((1, grid.width), grid.codes.dtype), grid.codes])
+        return replace(grid, codes=codes, rows=np.append(0, grid.rows), header_given=True)
+    if header not in grid.rows:
+        return grid.take(slice(0))
+    return replace(grid.take(grid.rows >= header), header_given=True)
+
+
+def numbered(grid: Grid) -> list[str]:
+    """Headings for a table that has none."""
+    return [str(at + 1) for at in range(grid.width)]
+
+
 def above_numbers(grid: Grid) -> Grid:
     """The table from the first row with numbers, under the row before it if that is a header."""
+    if grid.header_given:
+        return under(grid, 0, grid.head[0])
     numeric = (row for row, cells in enumerate(grid.head) if _has_numbers(cells))
     row = next(numeric, 0) - 1
     if row >= 0 and sum(map(bool, grid.head[row])) >= max(2, grid.width - 1):
         return under(grid, row, grid.head[row])
     title = tuple(" ".join(filter(None, cells)) for cells in grid.head[: row + 1])
     return replace(under(grid.take(slice(row + 1, None)), -1, grid.header), title=title)
+
+
+def above_values(grid: Grid) -> Grid | None:
+    """The table under a header that may be numbers itself: years, or ages that count upwards."""
+    for row, cells in enumerate(grid.possible_headers[: len(grid.head) - 1]):
+        below = grid.head[row + 1]
+        values = [at for at, cell in enumerate(below) if at and is_value(cell)]
+        if grid.header_given:
+            return under(grid, row, cells) if values else None
+        if _is_data(grid, row):
+            return None
+        headed = values and cells[values[-1]] and sum(map(bool, cells)) >= len(values)
+        if headed and _is_data(grid, row + 1):
+            return under(grid, row, cells)
+    return None
+
+
+def _is_data(grid: Grid, row: int) -> bool:
+    """Whether a row holds numbers, other than the years or ages that head columns."""
+    cells = grid.head[row]
+    numbers = [cell for cell in cells[1:] if is_number(cell)]
+    if not _has_numbers(cells) or not numbers:
+        return False
+    if is_number(cells[0]):
+        return True
+    if all(re.fullmatch(r"(19|20)\d\d", number) for number in numbers):
+        return row > 0 and all(grid.head[row - 1]) and grid.rows[row] == grid.rows[row - 1] + 1
+    return numbers[:4] != ["0", "1", "2", "3"]
 
 
 def _has_numbers(cells: Sequence[str]) -> bool:
@@ -109,17 +158,44 @@ def numeric_columns(table: Grid, taken: Iterable[int] = ()) -> list[int]:
     return sorted(set(np.flatnonzero(2 * numeric > filled).tolist()) - set(taken))
 
 
-def restrict(table: Grid, options: Options) -> Grid:
-    """Keep the rows that the option `where` asks for."""
-    for name, wanted in options.get("where", {}).items():
-        cells = table.select(require(table, name))
-        values = {str(each) for each in (wanted if isinstance(wanted, list | tuple) else [wanted])}
-        keep = cells.map(values.__contains__)[:, 0]
-        if not keep.any():
-            known = cells.distinct()[0].to_pylist()
-            raise table.log.error(str(unknown(f"value of {name}", listing(values), known)))
-        table = table.take(keep)
+def carried_down(table: Grid, column: int) -> Grid:
+    """Pivot tables and merged cells give a label once, above all the rows that it stands for."""
+    named = table.codes[:, column] != 0
+    name = table.select(column).header[0]
+    table.log.note(f"carried each label in column {name!r} down to the empty cells below it")
+    codes = table.codes.copy()
+    codes[:, column] = codes[named, column][np.cumsum(named) - 1]
+    return replace(table, codes=codes)
+
+
+def unpivoted(table: Grid) -> Grid:
+    """Fill the first columns, if they are mostly empty beside labels that start over each time."""
+    full = table.codes[:, :6].all(axis=0)
+    inner = int(full.argmax())
+    if not inner or len(table) < 4 or not table.codes[0, :inner].all():
+        return table
+    named = table.codes[:, :inner] != 0
+    blocks = np.cumsum(named[:, -1])
+    steps = (named[:, :-1] <= named[:, 1:]).all() and 2 * blocks[-1] <= len(table)
+    once = table.groups([inner], within=blocks).max() + 1 == len(table)
+    if steps and once and 2 * table.variety(inner) <= len(table):
+        for column in range(inner):
+            table = carried_down(table, column)
     return table
+
+
+def with_packed_labels_apart(table: Grid) -> Grid:
+    """Eurostat packs several columns into the first, under a heading such as unit,geo\\time."""
+    names = table.header[0].partition("\\")[0].split(",")
+    if "\\" not in table.header[0] or len(names) < 2:
+        return table
+    cells = [cell.split(",") for cell in table.column(0)]
+    if {len(parts) for parts in cells} != {len(names)}:
+        return table
+    table = table.select(*[0] * len(names), *range(1, table.width))
+    for column, labels in enumerate(np.array(cells, dtype=object).T):
+        table = table.with_column(column, labels)
+    return replace(table, header=(*names, *table.header[len(names) :]))
 
 
 def check_overflow(table: Grid) -> None:

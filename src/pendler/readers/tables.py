@@ -6,21 +6,22 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from pendler.readers.choosing import restrict
 from pendler.readers.dates import read_times
 from pendler.readers.forms.opening import Opened, open_source
 from pendler.readers.forms.typed import read_records
 from pendler.readers.grid import Grid
 from pendler.readers.log import Log
 from pendler.readers.numerals import is_number, proven_mark, read_numbers
-from pendler.readers.options import FileOptions, unpack
-from pendler.readers.table import check_overflow, restrict, under
+from pendler.readers.options import FileOptions, Options, unpack
+from pendler.readers.table import check_overflow, from_header, numbered, under
 from pendler.values.errors import listing, unknown
 
 
 def read_table(source: Any, **options: Unpack[FileOptions]) -> pd.DataFrame:
     """A table as stripped strings under its header. `numbers` and `times` parse its columns."""
     source, chosen = unpack(source, options, FileOptions)
-    table = restrict(plain_table(open_source(source, chosen)), chosen)
+    table = restrict(plain_table(open_source(source, chosen), chosen), chosen)
     check_overflow(table)
     names = [name for name in table.header if name]
     if repeated := sorted({name for name in names if names.count(name) > 1}):
@@ -60,7 +61,7 @@ def times(table: pd.DataFrame, column: str) -> pd.Index:
     return index
 
 
-def plain_table(opened: Opened) -> Grid:
+def plain_table(opened: Opened, options: Options) -> Grid:
     """The largest sheet, under the first row that fills the columns of those below it."""
     log = opened.log
     grid = max(opened.grids, key=lambda grid: grid.codes.size, default=None)
@@ -68,6 +69,11 @@ def plain_table(opened: Opened) -> Grid:
         raise log.error("the file is empty")
     if others := [other.sheet for other in opened.grids if other is not grid and len(other) > 1]:
         log.warn(f"read the sheet {grid.sheet!r}; `sheet` picks another: {listing(others)}")
+    grid = from_header(grid, options)
+    if not len(grid):
+        raise log.error(f"header = {options['header']} names no row that holds anything")
+    if grid.header_given:
+        return under(grid, 0, grid.head[0] if any(grid.head[0]) else numbered(grid))
     if not grid.separator and not grid.sheet:
         return replace(grid.take(slice(1, None)), header=tuple(grid.head[0]))
     filled = grid.codes[: len(grid.head)] != 0

@@ -1,36 +1,67 @@
 """What the wide and the long layouts of cases share: a column of times."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 
-from pendler.readers import headings
+from pendler.readers import classes, headings
+from pendler.readers.choosing import advice
+from pendler.readers.columns import Holds, holds, labels_of
 from pendler.readers.dates import is_date
+from pendler.readers.editions import are_editions
 from pendler.readers.grid import Grid
+from pendler.readers.log import counted
 from pendler.readers.numerals import is_value
 from pendler.readers.options import Options
 from pendler.readers.table import candidates, numeric_columns, under
-from pendler.readers.totals import without_total_rows
+from pendler.readers.totals import rough_numbers, without_total_rows
+from pendler.values.errors import listing
 
 
 def find_timed_table(grid: Grid, options: Options) -> Grid | None:
     """The header is the row that names the time, or else the one above the first date."""
-    for row, cells in enumerate(grid.head):
+    for row, cells in enumerate(grid.possible_headers):
         below = grid.head[row + 1 : row + 4]
         if any(map(is_date, cells[:3] + cells[-3:])):
-            if row == 0 and is_date(cells[0]) and grid.width > 1 and all(map(is_value, cells[1:])):
-                return under(grid, -1, ["date", *(f"{at + 1}" for at in range(1, grid.width))])
+            if row == 0 and _is_data(cells, below):
+                return under(grid, -1, _stand_in_header(cells))
             continue
+        if not any(cells) and below:  # header = false
+            return under(grid, row, _stand_in_header(below[0]))
         at = _time_column(cells, below, options)
-        if at is not None and _heads_times(cells, below, at):
+        if at is not None and (grid.header_given or _heads_times(cells, below, at)):
             return under(grid, row, cells)
     return None
 
 
+def _is_data(cells: list[str], below: list[list[str]]) -> bool:
+    """Whether a first row is like the next, with a date and a number in the same places."""
+    dates = [at for at, cell in enumerate(cells) if is_date(cell)]
+    alike = all(is_date(row[at]) for row in below[:1] for at in dates)
+    return alike and all(cells) and any(map(is_value, cells))
+
+
+def _stand_in_header(cells: list[str]) -> list[str]:
+    """Series are numbered from 2 if the date comes first, as `column` counts them."""
+    time = next((at for at, cell in enumerate(cells) if is_date(cell)), 0)
+    return ["date" if at == time else f"{at + 1}" for at in range(len(cells))]
+
+
 def time_column(table: Grid, options: Options) -> int:
-    return _time_column(list(table.header), table.head[:1], options) or 0
+    time = _time_column(list(table.header), table.head[:3], options) or 0
+    if "time" in options:
+        return time
+    for at, heading in enumerate(table.header):
+        if at == time or not any(is_date(row[at]) for row in table.head[:3]):
+            continue
+        if holds(table, time) is Holds.DATES:
+            if are_editions(table, time, at):
+                return at
+        elif headings.is_week(table.header[time]) and not headings.is_edition(heading):
+            daily = table.variety(at) > 2 * table.variety(time) and not _year_column(table, time)
+            if daily or {"end", "ending", "ended"} & {*headings.tokens(heading)}:
+                return at
+    return time
 
 
 def timed_rows(table: Grid, time: int) -> Grid:
@@ -39,42 +70,62 @@ def timed_rows(table: Grid, time: int) -> Grid:
     table = without_total_rows(table, [time], numeric_columns(table))
     if not len(table):
         raise table.log.error("the table has a header but no rows")
-    years, months = (candidates(table.header, role) for role in (headings.year, headings.month))
-    if years and headings.is_week(table.header[time]):
-        parts, form = table.select(years[0], time), "{}-W{}"
-    elif years and months:
-        parts, form = table.select(years[0], months[0], time), "{}-{}-{}"
+    year, months = _year_column(table, time), candidates(table.header, headings.month)
+    if year and headings.is_week(table.header[time]):
+        parts, form = table.select(*year, time), "{}-{}"
+    elif year and months:
+        parts, form = table.select(*year, months[0], time), "{}-{}-{}"
     else:
         return table
     times = [form.format(*row) if _is_ordinal(row[-1]) else row[-1] for row in parts.text()]
-    positions, words = pd.factorize(np.array(times, dtype=object))
-    codes = table.codes.copy()
-    codes[:, time] = len(table.words) + positions
-    words = pa.concat_arrays([table.words, pa.array(words, pa.string())])
-    return replace(table, codes=codes, words=words)
+    return table.with_column(time, np.array(times, dtype=object))
+
+
+def _year_column(table: Grid, time: int) -> list[int]:
+    """By its heading or, beside weeks, by its values."""
+    found = candidates(table.header, headings.year, taken=[time])
+    found = [at for at in found if any(map(classes.is_year, labels_of(table, at)))]
+    if not found and headings.is_week(table.header[time]):
+        near = [at for at in (time - 1, time + 1) if 0 <= at < table.width]
+        years = [at for at in near if 0 < table.variety(at) <= len(table) / 2]
+        found = [at for at in years if all(map(classes.is_year, labels_of(table, at)))]
+    return found[:1]
+
+
+def dated_rows(table: Grid, time: int, values: Sequence[int]) -> Grid:
+    """Leave out the few rows whose time is not known, and say what they held."""
+    undated = table.select(time).map(lambda word: not any(map(str.isdigit, word)))[:, 0]
+    if not undated.any() or undated.all():
+        return table
+    rows = table.take(undated)
+    found = f"{counted(len(rows), 'row')} without a date ({listing(rows.rows, 3)})"
+    if 3 * len(rows) > len(table):
+        remedy = advice(table, "exclude", time, labels_of(rows, time, blank=True)[0])
+        raise table.log.error(f"{found} are too many to leave out unasked; {remedy} does so")
+    held = rough_numbers(rows.select(*values)).sum()
+    table.log.warn(f"left out {found}, with a count of {held:,.10g}")
+    return table.take(~undated)
 
 
 def _is_ordinal(word: str) -> bool:
     return word.isdigit() and len(word) <= 2
 
 
-def is_calendar(heading: str) -> bool:
-    """Another way to give the time, such as the day beside the date."""
-    known = headings.time(heading) in (0, 1, 2) or 0 in (
-        headings.year(heading),
-        headings.month(heading),
-    )
-    return known and len(heading) > 2
-
-
 def _time_column(header: list[str], below: list[list[str]], options: Options) -> int | None:
+    if "time" in options:
+        return next(iter(candidates(header, headings.time, options["time"])), None)
+    dates = [at for at in range(len(header)) if below and is_date(below[0][at])]
+    if "day_of_file" in options:  # any other date, such as that of the last update, yields to it
+        dates = [at for at in dates if at == 0]
+    wordy = [
+        at
+        for at in range(len(header))
+        if any(row[at] for row in below) and not any(c.isdigit() for row in below for c in row[at])
+    ]
     editions = [at for at, name in enumerate(header) if headings.is_edition(name)]
-    named = candidates(header, headings.time, options.get("time"), editions)
-    if not named and "time" not in options and below:
-        ends = [at for at in (0, 1, 2, len(header) - 1) if at < len(header)]
-        named = sorted((at for at in ends if is_date(below[0][at])), key=editions.__contains__)
-    named = named or candidates(header, headings.time, options.get("time"))
-    return next(iter(named), None)
+    named = candidates(header, headings.time, taken=[*editions, *wordy])
+    named = named or [at for at in dates if at not in editions]
+    return next(iter(named or candidates(header, headings.time) or dates), None)
 
 
 def _heads_times(header: list[str], below: list[list[str]], at: int) -> bool:

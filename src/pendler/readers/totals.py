@@ -13,20 +13,26 @@ from pendler.readers.sums import closing_sums
 from pendler.values.errors import listing
 
 _TOTAL = re.compile(
-    r"\b((sub|grand)?[ -]?total(s|e|es|i)?|totaux|insgesamt|gesamt(summe|ergebnis)?|zusammen"
-    r"|(zwischen)?summe|итого|всего)\b"
+    r"\b((sub|grand)?[ -]?total(s|e|es|i)?|totaux|insgesamt|totalt|totaal|i alt|yhteensä|ogółem"
+    r"|celkem|gesamt(summe|ergebnis)?|zusammen|(zwischen)?summe|итого|всего)\b"
     r"|^(sum|ensemble|overall|margin|σ|∑|0+\+)$|\bergebnis$"
-    r"|^all (regions|areas|counties|districts|states|places|origins|destinations|ages)$",
+    r"|^all (regions|areas|counties|districts|states|places|origins|destinations|ages|persons"
+    r"|people|sexes)$|^(both sexes|men and women|male and female)$",
     re.IGNORECASE,
 )
 # The Somme, Alle and Tous are places too, so these count only where the numbers agree.
 _TOTAL_OR_PLACE = frozenset({"all", "alle", "somma", "somme", "suma", "todos", "tous", "tutti"})
 # A looser test that Arrow can run on all labels at once.
-_SIEVE = "|".join([_TOTAL.pattern.replace(r"\b", "").replace("^all ", "^all."), *_TOTAL_OR_PLACE])
+_SIEVE = "|".join(
+    [
+        _TOTAL.pattern.replace(r"\b", "").replace("^all ", "^all.").replace("i alt", "i.alt"),
+        *_TOTAL_OR_PLACE,
+    ]
+)
 _NOWHERE = re.compile(
     r"not further defined|no fixed|in fase di definizione|fuori regione|^out of [a-z]{2}$"
     r"|^(unassigned|(statewide )?unallocated|unknown|unbekannt|inconnu|desconocido)\b"
-    r"|^nicht zugeordnet",
+    r"|^nicht zugeordnet|^does not apply$",
     re.IGNORECASE,
 )
 
@@ -83,7 +89,7 @@ def without_total_rows(table: Grid, keys: Sequence[int], values: Sequence[int]) 
 
 def report_totals(table: Grid, names: Iterable[str]) -> None:
     if listed := listing(names):
-        table.log.warn(f"left out as totals: {listed}; keep_totals = true reads them as regions")
+        table.log.note(f"left out as totals: {listed}; keep_totals = true reads them as regions")
 
 
 def _says_total(table: Grid, key: int, values: Sequence[int]) -> np.ndarray:

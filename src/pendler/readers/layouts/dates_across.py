@@ -5,18 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pendler.readers import headings
-from pendler.readers.breakdowns import check_summable, without_breakdowns
+from pendler.readers import classes, headings
+from pendler.readers.breakdowns import added_up, summable
 from pendler.readers.dates import is_date, is_date_number, is_numbered_time, read_times
 from pendler.readers.grid import Grid
 from pendler.readers.keys import any_id_column, placed_rows, read_ids, text_columns
-from pendler.readers.log import counted
 from pendler.readers.numerals import is_number
 from pendler.readers.options import Options
 from pendler.readers.recognising import Layout
 from pendler.readers.series import read_counts, without_subtotals
 from pendler.readers.table import candidates, under
 from pendler.readers.totals import without_total_rows
+from pendler.readers.weeks import week_of
 from pendler.values.errors import listing
 
 
@@ -31,6 +31,11 @@ def _time_columns(header: Sequence[str], options: Options) -> list[int]:
         return numbered
     if len(numbers) < 3 or candidates(header, headings.time):
         return []
+    if all(len(header[at]) == 6 and week_of(header[at]) for at in numbers):
+        return numbers
+    ages = any(map(headings.is_age, header)) and header[numbers[0]] == "0"
+    if ages or header[-1].endswith("+") or all(classes.is_year(header[at]) for at in numbers):
+        return []
     steps = set(np.diff([int(header[at]) for at in numbers]).tolist())
     counting = steps in ({1}, {7}) and (
         candidates(header, headings.region) or is_date_number(header[numbers[0]])
@@ -40,7 +45,7 @@ def _time_columns(header: Sequence[str], options: Options) -> list[int]:
 
 
 def _find(grid: Grid, options: Options) -> Grid | None:
-    for row, cells in enumerate(grid.head[:-1]):
+    for row, cells in enumerate(grid.possible_headers[: len(grid.head) - 1]):
         times = _time_columns(cells, options)
         below = grid.head[row + 1]
         if times and len(times) < grid.width and not any(is_date(below[at]) for at in times):
@@ -56,21 +61,18 @@ def _read(table: Grid, options: Options) -> pd.DataFrame:
     key = any_id_column(table, options, times)
     table = without_total_rows(table, [key], times)
     ids = _told_apart(table, key, times, options)
-    if pd.Index(ids[ids != ""]).has_duplicates:
-        table = without_breakdowns(table, [key], times)
-        ids = read_ids(table, key)
     placed = placed_rows(table, ids, times)
-    table, ids = table.take(placed), ids[placed]
-    cases = pd.DataFrame(read_counts(table.select(*times), options), pd.Index(ids, dtype=str))
-    if repeats := int(cases.index.duplicated().sum()):
-        if table.width == len(times) + 1:
-            table.select(key).complain(pd.Index(ids).duplicated(), "{} is in an earlier row too")
-        labels = sorted(set(range(table.width)) - set(times))
-        check_summable(table.select(*labels, times[0]), [labels.index(key)], len(labels))
-        table.log.warn(f"added {counted(repeats, 'row')} to an earlier one for the same region")
-        cases = cases.groupby(level=0, sort=False).sum(min_count=1)
-    index = read_times(table.of_header(times), options)
-    return without_subtotals(cases.T.set_axis(index), table)
+    table = summable(
+        table.take(placed).with_column(key, ids[placed]), [key], times, "cases", options
+    )
+    cells, regions = table.select(*times), table.groups([key])
+    labels = table.take(~pd.Index(regions).duplicated())
+    index = read_times(table.with_context().of_header(times), options)
+    counts = added_up(cells, read_counts(cells, options), regions)
+    table.log.check()
+    cases = pd.DataFrame(counts.T, index, pd.Index(labels.column(key), dtype=str))
+    others = [at for at in range(table.width) if at != key and at not in times]
+    return without_subtotals(cases, table, options, labels.select(*others))
 
 
 def _told_apart(table: Grid, key: int, times: list[int], options: Options) -> np.ndarray:

@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations, product
 
 import numpy as np
+import pyarrow.compute as pc
 
 from pendler.readers import headings
-from pendler.readers.breakdowns import check_summable, groups_of, without_breakdowns
+from pendler.readers.breakdowns import summable
+from pendler.readers.columns import Holds, counts_rows, holds, is_breakdown, is_code
+from pendler.readers.direction import home_and_work
 from pendler.readers.grid import Grid
 from pendler.readers.keys import check_unrounded, official_code
 from pendler.readers.links import Links, read_commuters, without_subtotals
@@ -15,13 +19,15 @@ from pendler.readers.options import Options
 from pendler.readers.recognising import Layout
 from pendler.readers.table import (
     above_numbers,
+    above_values,
     candidates,
+    carried_down,
     find_table,
     numeric_columns,
     only,
     require,
 )
-from pendler.readers.totals import without_total_rows
+from pendler.readers.totals import rough_numbers, without_total_rows
 
 
 def _ends(header: Sequence[str], options: Options) -> tuple[list[int], list[int]]:
@@ -32,7 +38,7 @@ def _ends(header: Sequence[str], options: Options) -> tuple[list[int], list[int]
 
 def _find_named(grid: Grid, options: Options) -> Grid | None:
     if all(isinstance(options.get(end), int) for end in ("origin", "destination")):
-        return above_numbers(grid)
+        return above_values(grid) or above_numbers(grid)
 
     def is_header(cells: Sequence[str]) -> bool:
         ends = _ends(cells, options)
@@ -48,7 +54,9 @@ def _read_named(table: Grid, options: Options) -> Links:
         if end in options:
             require(table, options[end])
     homes, works = _ends(table.header, options)
-    home, work = max(homes, key=table.variety), max(works, key=table.variety)
+    home, work = max(
+        product(homes, works), key=lambda ends: _fit(table, ends[0], ends[1], homes + works)
+    )
     _check_unique(table, home, homes)
     _check_unique(table, work, works)
     home, work = _spelt_alike(table, home, work, options)
@@ -65,13 +73,19 @@ def _read_named(table: Grid, options: Options) -> Links:
     return read_edges(table, home, work, _count_column(table, (home, work), options), options)
 
 
+def _fit(table: Grid, home: int, work: int, rivals: list[int]) -> tuple[bool, int, int]:
+    """The two ends name the same regions, and as finely as they can."""
+    if len(rivals) == 2:
+        return True, 0, 0
+    shared = np.intersect1d(table.codes[:100_000, home], table.codes[:100_000, work]).any()
+    return bool(shared), table.variety(home), table.variety(work)
+
+
 def _check_unique(table: Grid, end: int, others: list[int]) -> None:
     """A county's name or number may need its state to tell it from another."""
     for other in set(others) - {end}:
-        split = groups_of(table, [end, other]).max(initial=0) > groups_of(table, [end]).max(
-            initial=0
-        )
-        if split and headings.is_place(table.header[other]):
+        alike = headings.is_place(table.header[end]) or not table.header[end]
+        if alike and headings.is_place(table.header[other]) and table.splits([end], other):
             raise table.log.error(
                 f"{table.header[end]!r} alone does not tell the regions apart, since the same "
                 f"entry occurs with more than one {table.header[other]!r}; join the two columns, "
@@ -85,7 +99,7 @@ def _spelt_alike(table: Grid, home: int, work: int, options: Options) -> tuple[i
     coded = [all(map(str.isdecimal, cells)) for cells in head.text().T]
     if "origin" not in options and coded[work] and not coded[home]:
         for at in candidates(table.header, headings.region, taken=[home, work]):
-            if coded[at] and groups_of(head, [home, at]).max(initial=0) < head.variety(home):
+            if coded[at] and head.kinds([home, at]) <= head.variety(home):
                 return at, work
     return home, work
 
@@ -107,6 +121,8 @@ def _count_column(table: Grid, ends: tuple[int, int], options: Options) -> int:
         if (table.header[at] or at > max(ends))
         and not headings.is_measure(table.header[at])
         and all(role(table.header[at]) is None for role in roles)
+        and not (at == 0 and counts_rows(table, at))
+        and not (headings.is_trait(table.header[at]) or headings.is_edition(table.header[at]))
     ]
     column = only(table, named or unnamed, "commuters")
     if not named and table.header[column]:
@@ -115,27 +131,46 @@ def _count_column(table: Grid, ends: tuple[int, int], options: Options) -> int:
 
 
 def _find_unnamed(grid: Grid, options: Options) -> Grid | None:
-    """Three columns, of which two have regions in common."""
-    if grid.width != 3 or "origin" in options or "destination" in options:
+    """Two columns that have regions in common, and one of numbers."""
+    if grid.width < 3 or "origin" in options or "destination" in options:
         return None
-    table = above_numbers(grid)
+    if grid.width > 3:
+        table = above_values(grid)
+        return table if table is not None and _paired_columns(table) else None
+    table = above_values(grid) or above_numbers(grid)
+    if not len(table):
+        return None
     count = _unnamed_count(table)
     shared = np.intersect1d(*np.delete(table.codes[:100_000], count, axis=1).T)
     lone = len(table) == 1 == len(grid)
     return table if (shared.any() or lone) and is_number(table.head[0][count]) else None
 
 
+def _paired_columns(table: Grid) -> list[int]:
+    """The first two columns of labels that mostly name the same places, and differ in some rows."""
+    head = table.take(slice(100_000))
+    labels = [
+        at
+        for at in range(min(table.width, 12))
+        if (holds(head, at) is Holds.TEXT or is_code(head, at)) and not is_breakdown(head, at)
+    ]
+    for pair in combinations(labels, 2):
+        one, other = head.codes[:, pair].T
+        shared = np.count_nonzero(np.intersect1d(one, other))
+        if shared > max(1, min(map(head.variety, pair)) / 2) and (one != other).mean() > 0.4:
+            return list(pair)
+    return []
+
+
 def _read_unnamed(table: Grid, options: Options) -> Links:
-    count = _unnamed_count(table)
-    ends = [at for at in range(3) if at != count]
-    homes, works = _ends(table.header, options)
-    home, work = ends[::-1] if ends[1] in homes or ends[0] in works else ends
-    first, second = (("first", "second", "third")[at] for at in (home, work))
-    table.log.warn(
-        f"the names do not tell both ends, so the {first} column was read as home and the "
-        f"{second} as workplace; `origin` and `destination` say otherwise"
-    )
-    return read_edges(table, home, work, count, options)
+    if table.width == 3:
+        count = require(table, options.get("commuters", _unnamed_count(table) + 1))
+        ends = [at for at in range(3) if at != count]
+    else:
+        ends = _paired_columns(table) or [0, 1]
+        count = _count_column(table, (ends[0], ends[1]), options)
+    table = _named_once(table, ends)
+    return read_edges(table, *home_and_work(table, ends[0], ends[1], count), count, options)
 
 
 def _unnamed_count(table: Grid) -> int:
@@ -149,9 +184,9 @@ def read_edges(table: Grid, home: int, work: int, count: int, options: Options) 
         ("home", "workplace", "commuters"), table.select(*columns).header, strict=True
     ):
         table.log.facts[role] = f"column {name!r}"
-    table = without_breakdowns(_homes_repeated(table, home), [home, work], [count])
-    table = without_total_rows(table, [home, work], [count])
-    check_summable(table, [home, work], count, timeless=True)
+    table = _named_once(table, [home, work])
+    table = _at_work(without_total_rows(table, [home, work], [count]), home, work, count)
+    table = summable(table, [home, work], [count], "commuters", options)
     ends = table.select(home, work)
     ends.complain(ends.codes == 0, "the region is missing")
     check_unrounded(ends)
@@ -170,15 +205,25 @@ def read_edges(table: Grid, home: int, work: int, count: int, options: Options) 
     return without_subtotals(links, table)
 
 
-def _homes_repeated(table: Grid, home: int) -> Grid:
-    """Pivot tables and merged cells name each home once, above all of its workplaces."""
-    named = table.codes[:, home] != 0
-    if (~named).sum() < 2 or not named[0] or table.variety(home) < named.sum():
+def _named_once(table: Grid, ends: Sequence[int]) -> Grid:
+    """Pivot tables and merged cells name the first end once, above all of its links."""
+    named = table.codes[:, min(ends)] != 0
+    once = (~named).sum() > 1 and named[0] and table.variety(min(ends)) == named.sum()
+    return carried_down(table, min(ends)) if once else table
+
+
+def _at_work(table: Grid, home: int, work: int, count: int) -> Grid:
+    """Censuses list those who do not work too, under a negative code for their workplace."""
+    coded = pc.match_substring_regex(table.words, "^-[1-9][0-9]*$").to_numpy(zero_copy_only=False)
+    coded[table.codes[:, home]] = False
+    if not coded.any() or not (rows := coded[table.codes[:, work]]).any() or rows.all():
         return table
-    table.log.warn("each home is named only once, so it was carried down to the rows below it")
-    codes = table.codes.copy()
-    codes[:, home] = codes[named, home][np.cumsum(named) - 1]
-    return replace(table, codes=codes)
+    people, code = (
+        rough_numbers(table.take(rows).select(count)).sum(),
+        table.take(rows).column(work)[0],
+    )
+    table.log.warn(f"left out {people:,.10g} people whose workplace is the code {code}")
+    return table.take(~rows)
 
 
 NAMED = Layout("list of links", _find_named, _read_named)

@@ -40,7 +40,7 @@ def _plain(heading: str) -> str:
 
 def _find(grid: Grid, options: Options) -> Grid | None:
     if "origin" not in options and "destination" not in options:
-        for row, cells in enumerate(grid.head):
+        for row, cells in enumerate(grid.possible_headers):
             if _places(cells):
                 table = under(grid, row, cells)
                 coded = (

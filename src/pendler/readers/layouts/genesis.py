@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pendler.readers import headings
+from pendler.readers.choosing import excluded
 from pendler.readers.dates import is_date, read_times
 from pendler.readers.grid import Grid
 from pendler.readers.keys import official_code
@@ -54,6 +55,7 @@ def _read(table: Grid, options: Options) -> pd.DataFrame:
     ids, keep = _one_level(table.select(name - 1).map(official_code, object)[:, 0])
     if not keep.all():
         table.log.warn(f"left out {counted((~keep).sum(), 'row')} of larger or smaller units")
+    keep &= ~excluded(ids.tolist(), options, table.log, table.column(name).tolist())
     table, index = table.take(keep), pd.Index(ids[keep], dtype=str, name="id")
     table.select(name - 1).complain(index.duplicated(), "duplicate id {}; `where` picks rows")
     cells = table.select(size)

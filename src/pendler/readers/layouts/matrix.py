@@ -42,7 +42,7 @@ def _is_no_place(label: str) -> bool:
 def _find_labelled(grid: Grid, options: Options) -> Grid | None:
     if not _may_be_matrix(options) or len(grid) > 100 * grid.width + 1000:
         return None
-    for row, cells in enumerate(grid.head[: len(grid) - 1]):
+    for row, cells in enumerate(grid.possible_headers[: len(grid) - 1]):
         labels = [cell for cell in cells if cell]
         if len(labels) < max(1, 0.6 * grid.width - 1):
             continue

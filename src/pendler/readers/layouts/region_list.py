@@ -6,38 +6,46 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pendler.readers import headings
-from pendler.readers.breakdowns import without_breakdowns
+from pendler.readers import classes, headings
+from pendler.readers.breakdowns import added_up, summable
+from pendler.readers.columns import NUMBERS, Holds, holds, is_breakdown
 from pendler.readers.grid import Grid
-from pendler.readers.keys import any_id_column, name_column, read_ids
+from pendler.readers.keys import any_id_column, code_beside, name_column, read_ids, told_apart
+from pendler.readers.log import counted
+from pendler.readers.nesting import left_out
 from pendler.readers.numerals import is_missing, is_number, is_value, proven_mark, read_numbers
 from pendler.readers.options import Options
-from pendler.readers.recognising import Layout
-from pendler.readers.sums import group_sums, hidden_totals
-from pendler.readers.table import (
-    above_numbers,
-    candidates,
-    find_table,
-    locate,
-    only,
-    require,
-    under,
+from pendler.readers.populations import (
+    amount_columns,
+    check_known,
+    class_columns,
+    dated,
+    people_columns,
+    read_people,
 )
-from pendler.readers.totals import is_total, report_totals, without_total_rows
-
-_REPEATED = "duplicate id {}; `where` picks rows, and `region` another column of ids"
+from pendler.readers.recognising import Layout
+from pendler.readers.table import above_numbers, above_values, candidates, find_table, locate, under
+from pendler.readers.totals import report_totals, without_total_rows
+from pendler.values.errors import listing
 
 
 def _find_named(grid: Grid, options: Options) -> Grid | None:
     given = options.get("population")
     if isinstance(given, int):
-        return above_numbers(grid)
+        return above_values(grid) or above_numbers(grid)
 
     def is_header(cells: Any, role: headings.Role) -> bool:
         # A title may speak of the population too, but it does not fill the row.
         filled = sum(map(bool, cells))
         full = filled >= min(2, grid.width) or (filled == grid.width - 1 == 1 and not cells[0])
-        return full and bool(candidates(cells, role, given)) and not _is_data(cells)
+        found = candidates(cells, role, given) if full and not _is_data(cells) else []
+        # Nor does it have numbers below it.
+        below = grid.head[grid.head.index(cells) + 1 :][:3] if cells in grid.head else []
+        return any(
+            any(is_value(row[at]) for row in below) or all(is_missing(row[at]) for row in below)
+            for at in found
+            if given is not None or not _is_detail(cells)
+        )
 
     table = find_table(grid, lambda cells: is_header(cells, headings.population))
     if table is None:
@@ -53,53 +61,147 @@ def _find_named(grid: Grid, options: Options) -> Grid | None:
     return table
 
 
+def _is_detail(cells: Any) -> bool:
+    """A line of a preamble, such as "Population: All residents", or a sentence."""
+    return cells[0].endswith(":") or all(len(cell.split()) > 8 for cell in cells if cell)
+
+
 def _is_data(cells: Any) -> bool:
-    return 2 * sum(map(is_number, cells)) >= len(cells) and not any(map(_is_year, cells))
+    numbers = [*filter(is_number, cells)]
+    ages = numbers[:4] == ["0", "1", "2", "3"]
+    return 2 * len(numbers) >= len(cells) and not (ages or any(map(classes.is_year, cells)))
 
 
-def _is_year(word: str) -> bool:
-    return bool(re.fullmatch(r"(19|20)\d\d", word))
+def _find_classed(grid: Grid, options: Options) -> Grid | None:
+    """No heading says that these are people, but the title does, or columns of ages or sexes."""
+    table = above_values(grid)
+    if table is None or not (numeric := amount_columns(table)):
+        return None
+    if any(holds(table, at) is Holds.DATES for at in range(min(table.width, 5))):
+        return None
+    titled = any(headings.is_population(line) for line in table.title)
+    return table if titled or class_columns(table.header, numeric) else None
+
+
+def _find_by_year(grid: Grid, options: Options) -> Grid | None:
+    """Places, each of them once, and a column for each year."""
+    table = above_values(grid)
+    if table is None or not (numeric := amount_columns(table)):
+        return None
+    labels = [at for at in range(table.width) if at not in numeric and not is_breakdown(table, at)]
+    once = any(table.variety(at) == len(table) for at in labels) or len(labels) == 1
+    return table if once and all(dated(table.header[at]) for at in numeric) else None
+
+
+def _find_any(grid: Grid, options: Options) -> Grid | None:
+    table = above_values(grid)
+    if table is None and grid.width > 2 and is_number(grid.head[0][-1]):
+        table = under(grid, -1, grid.header)
+    return table if table is not None and amount_columns(table) else None
 
 
 def _find_unnamed(grid: Grid, options: Options) -> Grid | None:
     """Two columns and no header, as PatchSim has them."""
     if grid.head[0] == ["", "value"]:  # a Series
         return under(grid, 0, ("id", "population"))
-    fits = grid.width == 2 and is_number(grid.head[0][1])
-    return under(grid, -1, ("id", "population")) if fits else None
+    first = int(grid.header_given and not any(grid.head[0]))
+    if grid.width != 2 or len(grid) <= first or not is_number(grid.head[first][1]):
+        return None
+    headed = classes.is_year(grid.head[0][1]) and headings.region(grid.head[0][0]) is not None
+    return None if headed else under(grid, first - 1, ("id", "population"))
 
 
 def _read(table: Grid, options: Options) -> pd.DataFrame:
-    size = _population_column(table, options)
-    table.log.facts["population"] = f"column {table.select(size).header[0]!r}"
-    key = any_id_column(table, options, [size])
-    names = name_column(table, [size, key])
-    if table.variety(key) < len(table) - 1:
-        table = without_breakdowns(table, [key], [size])
-    table = without_total_rows(_without_headings(table, key, size), [key], [size])
+    sizes = people_columns(table, options)
+    chosen = listing(map(repr, table.select(*sizes).header), 3)
+    table.log.facts["population"] = (
+        f"column {chosen}" if len(sizes) == 1 else f"the sum of {chosen}"
+    )
+    table, key, names = keyed_rows(table, sizes, options)
+    table = summable(table, [key], sizes, "residents", options)
+    cells, regions = table.select(*sizes), table.groups([key])
+    people = read_people(cells, options)
+    population = added_up(cells, people, regions).sum(axis=1)
+    labels = table.take(~pd.Index(regions).duplicated())
+    steady = [
+        at for at in range(table.width) if len(labels) == len(table) or not table.splits([key], at)
+    ]
+    others = labels.select(*(at for at in steady if at != key and at not in sizes))
+    ids = labels.column(key)
+    keep = ~left_out(table, ids.tolist(), population[:, None], options, others)
+    keep &= ~_without_that_year(labels, ids, population, sizes[0])
+    check_known(cells.take(keep[regions]), people[keep[regions]])
+    labels = labels.take(keep)
+    labels.select(key).complain(ids[keep] == "", "the id is missing")
+    if not len(labels):
+        raise table.log.error("the table has no regions")
+
+    columns: dict[str, Any] = {"name": labels.column(names)} if names in steady else {}
+    known = {key: "id", names: "name"} | dict.fromkeys(sizes[:1], "population")
+    for axis, role in (("lon", headings.lon), ("lat", headings.lat)):
+        known |= dict.fromkeys(candidates(table.header, role, taken=[*sizes, key])[:1], axis)
+    for at, heading in enumerate(table.header):
+        if at == sizes[0]:
+            columns["population"] = population[keep]
+        elif at in steady and known.get(at) in ("lon", "lat"):
+            columns[known[at]] = _read_degrees(labels.select(at))
+        elif (
+            at in steady
+            and at not in (*known, *sizes)
+            and heading not in ("", *known.values(), *columns)
+        ):
+            columns[heading] = _read_other(labels.select(at), options)
+    return pd.DataFrame(columns, index=pd.Index(ids[keep], dtype=str, name="id"))
+
+
+def keyed_rows(table: Grid, sizes: list[int], options: Options) -> tuple[Grid, int, int | None]:
+    """The rows that are no plain totals, with the column of their ids and that of their names."""
+    amounts = [at for at in amount_columns(table) if dated(table.header[at])]
+    key = any_id_column(table, options, [*sizes, *amounts])
+    names = name_column(table, [*sizes, key])
+    if "region" not in options and (code := code_beside(table, key, sizes)) is not None:
+        key, names = code, key
+    table = without_total_rows(_without_headings(table, key, sizes[0]), [key], sizes)
     if not len(table):
         raise table.log.error("the table has no regions")
     ids = _census_ids(table, options)
-    ids = read_ids(table, key) if ids is None else ids
-    population = _read_population(table.select(size), options)
-    keep = ~_totals(ids, population, table)
-    table, ids, population = table.take(keep), ids[keep], population[keep]
-    table.select(key).complain(ids == "", "the id is missing")
-    repeated = pd.Index(ids).duplicated() & (ids != "")
-    table.select(key).complain(repeated, _REPEATED)
+    if ids is None:
+        ids = _or_the_larger_place(table, key, read_ids(table, key))
+        ids = ids if "region" in options else told_apart(table, key, ids, [])
+    return table.with_column(key, ids), key, names
 
-    columns: dict[str, Any] = {} if names is None else {"name": table.column(names)}
-    known = {size: "population", key: "id", names: "name"}
-    for axis, role in (("lon", headings.lon), ("lat", headings.lat)):
-        known |= dict.fromkeys(candidates(table.header, role, taken=[size, key])[:1], axis)
-    for at, heading in enumerate(table.header):
-        if at == size:
-            columns["population"] = population
-        elif known.get(at) in ("lon", "lat"):
-            columns[known[at]] = _read_degrees(table.select(at))
-        elif at not in known and heading and heading not in (*known.values(), *columns):
-            columns[heading] = _read_other(table.select(at), options)
-    return pd.DataFrame(columns, index=pd.Index(ids, dtype=str, name="id"))
+
+def _or_the_larger_place(table: Grid, key: int, ids: np.ndarray) -> np.ndarray:
+    """A place that is not divided, as Brussels has no provinces, stands for itself."""
+    blank = ids == ""
+    if not blank.any() or not key or {holds(table, key - 1), holds(table, key)} != {Holds.TEXT}:
+        return ids
+    larger = table.column(key - 1)
+    undivided = blank & (larger != "") & ~np.isin(larger, larger[~blank])
+    if undivided.any() and not table.take(~blank).splits([key], key - 1):
+        places = listing(dict.fromkeys(larger[undivided]))
+        table.log.note(
+            f"with nothing under {table.header[key]!r}, these stand for themselves: {places}"
+        )
+        return np.where(undivided, larger, ids)
+    return ids
+
+
+def _without_that_year(
+    table: Grid, ids: np.ndarray, population: np.ndarray, size: int
+) -> np.ndarray:
+    """A table of many years also lists places that did not exist, or did not report, in some."""
+    lacking = np.isnan(population) & ~table.select(size).map(is_number)[:, 0]
+    years = [
+        at for at, name in enumerate(table.header) if dated(name) and holds(table, at) in NUMBERS
+    ]
+    if size not in years or len(years) < 2 or not 0 < 3 * lacking.sum() <= len(ids):
+        return lacking & False
+    table.log.warn(
+        f"left out {counted(lacking.sum(), 'region')} with no population in "
+        f"{table.header[size]!r}: {listing(ids[lacking])}"
+    )
+    return lacking
 
 
 def _without_headings(table: Grid, key: int, size: int) -> Grid:
@@ -112,18 +214,6 @@ def _without_headings(table: Grid, key: int, size: int) -> Grid:
         heading[at] = 0 < len(ids[at]) < len(ids[at + 1]) - 1 and ids[at + 1].startswith(ids[at])
     report_totals(table, ids[heading])
     return table.take(~heading)
-
-
-def _population_column(table: Grid, options: Options) -> int:
-    if "population" in options:
-        return require(table, options["population"])
-    found = candidates(table.header, headings.headcount)
-    exact = [at for at in found if table.header[at] == "population"]
-    years = {at: [*filter(_is_year, headings.tokens(table.header[at]))] for at in found}
-    if len(found) > 1 and not exact and len({tuple(year) for year in years.values()}) == len(found):
-        found = [max(found, key=years.__getitem__)]
-        table.log.warn(f"read the latest year, {table.header[found[0]]!r}; `population` picks one")
-    return only(table, exact or found, "population")
 
 
 def _census_ids(table: Grid, options: Options) -> np.ndarray | None:
@@ -141,36 +231,6 @@ def _census_ids(table: Grid, options: Options) -> np.ndarray | None:
         return None
     table.log.facts["region"] = "the state and county codes"
     return np.array([f"{a:0>2}{b:0>3}" for a, b in parts.text()], dtype=object)
-
-
-def _read_population(cells: Grid, options: Options) -> np.ndarray:
-    scaled = headings.in_thousands(cells.header[0])
-    population = read_numbers(cells, options.get("decimal"), None if scaled else "residents")[:, 0]
-    if scaled:
-        cells.log.warn(f"multiplied the column {cells.header[0]!r} by 1,000")
-        population = np.round(1000 * population, 6)
-    cells.complain(population < 0, "the population {} is negative")
-    unread = cells.take(np.isnan(population))
-    absent = unread.map(lambda word: is_missing(word) or (is_value(word) and not is_number(word)))
-    unread.complain(absent, "the population is missing ({})")
-    return population
-
-
-def _totals(ids: np.ndarray, population: np.ndarray, table: Grid) -> np.ndarray:
-    """Subtotals by codes or sums, and a first or last row that is the sum of all the others."""
-    if table.keep_totals:
-        return np.zeros(len(ids), dtype=bool)
-    total = hidden_totals(ids.tolist(), population)
-    total = total if total.any() else group_sums(population)
-    whole = population[~total].sum() / 2
-    for end in (0, -1):
-        # Round numbers can add up by chance, so then the id must stand out too.
-        odd_id = not ids[end] or ids[end].isdigit() != ids[len(ids) // 2].isdigit()
-        odd_id |= table.take([end]).map(is_total).any()
-        unlikely = whole > 1000 and whole % 10 != 0 and np.count_nonzero(population) > 3
-        total[end] |= len(ids) > 2 and population[end] == whole > 0 and (odd_id or unlikely)
-    report_totals(table, (region or "a row without an id" for region in ids[total]))
-    return total
 
 
 def _read_degrees(cells: Grid) -> np.ndarray:
@@ -192,4 +252,7 @@ def _read_other(cells: Grid, options: Options) -> np.ndarray:
 
 
 NAMED = Layout("table of regions", _find_named, _read)
+CLASSED = Layout("table of people, by its title or its classes", _find_classed, _read)
+BY_YEAR = Layout("table of regions by year", _find_by_year, _read, guess=True)
+ANY = Layout("table of regions without known column names", _find_any, _read, guess=True)
 UNNAMED = Layout("ids and populations without a header", _find_unnamed, _read, guess=True)

@@ -5,6 +5,9 @@ import pandas as pd
 import pyarrow as pa
 
 from pendler.readers import headings
+from pendler.readers.breakdowns import added_up, summable
+from pendler.readers.choosing import excluded
+from pendler.readers.columns import Holds, counts_rows, holds, is_breakdown
 from pendler.readers.dates import read_times
 from pendler.readers.editions import edition_column, with_editions
 from pendler.readers.grid import Grid
@@ -13,7 +16,7 @@ from pendler.readers.options import Options
 from pendler.readers.recognising import Layout
 from pendler.readers.series import read_counts, without_subtotals
 from pendler.readers.table import locate
-from pendler.readers.timeline import find_timed_table, is_calendar, time_column, timed_rows
+from pendler.readers.timeline import dated_rows, find_timed_table, time_column, timed_rows
 from pendler.readers.totals import is_nowhere, named_totals, rough_numbers
 from pendler.values.errors import listing
 
@@ -25,26 +28,54 @@ def _find(grid: Grid, options: Options) -> Grid | None:
 def _read(table: Grid, options: Options) -> pd.DataFrame:
     time = time_column(table, options)
     table = timed_rows(table, time)
+    edition = edition_column(table, [time])
+    keys = [time] if edition is None else [time, edition]
     chosen = locate(table.header, options["column"]) if "column" in options else None
-    columns = _series_columns(table, time) if chosen is None else [chosen]
+    columns = _series_columns(table, keys) if chosen is None else [chosen]
     if not columns:
         raise table.log.error("no column beside the times holds numbers")
+    table = dated_rows(table, time, columns)
+    labels = [at for at in range(table.width) if at not in (*keys, *columns)]
+    by_class = any(is_breakdown(table, at) and table.splits(keys, at) for at in labels)
+    if by_class:
+        table = summable(table, keys, columns, "cases", options)
     cells = table.select(*columns)
     if chosen is not None:
         table.log.facts["values"] = f"column {cells.header[0]!r}"
     names = pd.Index(cells.header, dtype=str)
     if repeated := names[names.duplicated()].tolist():
         table.log.problems.append(f"more than one column is called {listing(repeated)}")
-    times = read_times(table.select(time), options)
-    index = with_editions(times, table, edition_column(table, [time]), options)
-    return without_subtotals(pd.DataFrame(read_counts(cells, options), index, names), table)
+    times = read_times(table.with_context().select(time), options)
+    index, counts = with_editions(times, table, edition, options), read_counts(cells, options)
+    if by_class:
+        groups = table.groups(keys)
+        index, counts = index[~pd.Index(groups).duplicated()], added_up(cells, counts, groups)
+    table.log.check()
+    return _regions_only(pd.DataFrame(counts, index, names), table, options)
 
 
-def _series_columns(table: Grid, time: int) -> list[int]:
+def _regions_only(cases: pd.DataFrame, table: Grid, options: Options) -> pd.DataFrame:
+    """One region's measures may add up too, as the confirmed do from the ill and the recovered."""
+    measures = np.array([_is_measure(name) for name in cases.columns], dtype=bool)
+    if 4 * measures.sum() > len(measures) + 1 or {"S", "I"} <= {*cases.columns}:
+        return cases.loc[:, ~excluded(cases.columns.tolist(), options, table.log)]
+    regions = without_subtotals(cases, table, options)
+    beside = regions.columns.isin(cases.columns[measures])
+    if not beside.any() or cases.columns[measures].isin(regions.columns).all():
+        return regions
+    table.log.warn(f"left out columns that are no regions: {listing(regions.columns[beside])}")
+    return regions.loc[:, ~beside]
+
+
+def _is_measure(name: str) -> bool:
+    return headings.is_count(name) or headings.is_rate(name) or headings.is_new(name)
+
+
+def _series_columns(table: Grid, keys: list[int]) -> list[int]:
     numeric = table.map(is_value).sum(axis=0)
     wordy = len(table) - numeric - table.map(is_missing).sum(axis=0)
-    named = [at for at, name in enumerate(table.header) if name and at != time]
-    others = {at for at in named if wordy[at] > numeric[at] or is_calendar(table.header[at])}
+    named = [at for at, name in enumerate(table.header) if name and at not in keys]
+    others = {at for at in named if wordy[at] > numeric[at] or _is_label(table, at, keys)}
     if others:
         table.log.facts["columns left out"] = listing(table.header[at] for at in sorted(others))
     columns = [at for at in named if at not in others]
@@ -59,6 +90,18 @@ def _series_columns(table: Grid, time: int) -> list[int]:
         return columns
     table.log.warn(f"left out columns that are no regions: {listing(np.array(names)[dropped])}")
     return np.array(columns)[~dropped].tolist()
+
+
+def _is_label(table: Grid, at: int, keys: list[int]) -> bool:
+    """Numbers that are no series: the week, the number of the row, or the code of an age."""
+    heading = table.header[at]
+    if len(heading) > 2 and headings.is_calendar(heading):
+        return True
+    if counts_rows(table, at):
+        return at < keys[0] or headings.region(heading) in (0, 2)
+    coded = holds(table, at) is Holds.WHOLE_NUMBERS and len(heading) > 2
+    classed = headings.is_trait(heading) or headings.is_edition(heading)
+    return coded and classed and table.splits(keys, at)
 
 
 LAYOUT = Layout("wide table, with times down", _find, _read)

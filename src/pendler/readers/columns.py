@@ -1,0 +1,179 @@
+"""What a column holds, by its values as well as its heading."""
+
+import re
+from collections.abc import Sequence
+from enum import Enum, auto
+
+import numpy as np
+
+from pendler.readers import classes, headings
+from pendler.readers.dates import is_date
+from pendler.readers.grid import Grid
+from pendler.readers.numerals import Counted, is_missing, is_value
+from pendler.readers.totals import is_total
+
+_SAMPLE = 300  # rows, spread over the table
+_MOST_CLASSES = 150  # ages in years
+_WHOLE = re.compile(r"-?[0-9]+([.,]0)?")
+
+
+class Holds(Enum):
+    NOTHING = auto()
+    TEXT = auto()
+    DATES = auto()
+    TRUTHS = auto()
+    WHOLE_NUMBERS = auto()
+    FRACTIONS = auto()
+
+
+class Split(Enum):
+    """What the values of a column make of rows that are otherwise alike."""
+
+    PLACES = auto()  # smaller places within the region
+    AGES = auto()
+    SEXES = auto()
+    PARTS = auto()
+    EDITION = auto()
+    TIME = auto()
+    LEVEL = auto()
+    MEASURE = auto()
+    NAMESAKES = auto()
+    UNKNOWN = auto()
+
+
+PARTS = frozenset({Split.PLACES, Split.AGES, Split.SEXES, Split.PARTS})
+NUMBERS = (Holds.WHOLE_NUMBERS, Holds.FRACTIONS)
+
+
+def labels_of(table: Grid, at: int, *, blank: bool = False) -> list[str]:
+    """The different words in a column."""
+    return [word for word in table.select(at).distinct()[0].to_pylist() if word or blank]
+
+
+def holds(table: Grid, at: int) -> Holds:
+    filled = np.flatnonzero(table.codes[:, at])
+    codes = table.codes[filled[:: len(filled) // _SAMPLE + 1], at]
+    words = [word for word in table.words.take(codes).to_pylist() if not is_missing(word)]
+    if not words:
+        return Holds.NOTHING
+    distinct = set(words)
+    if {word.casefold() for word in distinct} <= {"true", "false"}:
+        return Holds.TRUTHS
+    numbers = [word for word in distinct if is_value(word)]
+    if 2 * len(numbers) > len(distinct) or (numbers and 2 * sum(map(is_value, words)) > len(words)):
+        whole = all(_WHOLE.fullmatch(word) or not re.search(r"\d", word) for word in numbers)
+        return Holds.WHOLE_NUMBERS if whole else Holds.FRACTIONS
+    return Holds.DATES if 2 * sum(map(is_date, distinct)) > len(distinct) else Holds.TEXT
+
+
+def counts_rows(table: Grid, at: int) -> bool:
+    """Whether a column only numbers the rows. Some may have been left out since."""
+    if len(table) < 2 or table.variety(at) < len(table) or holds(table, at) != Holds.WHOLE_NUMBERS:
+        return False
+    words = table.take(slice(_SAMPLE)).column(at)
+    if not all(re.fullmatch("0|[1-9][0-9]{0,8}", word) for word in words):
+        return False
+    steps = np.diff(table.rows[: len(words)]), np.diff(numbers := words.astype(int))
+    return bool(numbers[0] <= table.rows[0] and ((steps[1] == steps[0]) | (steps[1] == 1)).all())
+
+
+def is_code(table: Grid, at: int) -> bool:
+    """Whether numbers look like codes: all of one length, which counts and populations are not."""
+    labels = [word for word in labels_of(table.take(slice(5000)), at) if not is_missing(word)]
+    if not labels or not all(map(str.isdecimal, labels)):
+        return False
+    return any(re.match(r"0\d", word) for word in labels) or (
+        len({*map(len, labels)}) == 1 and len(labels[0]) > 1
+    )
+
+
+def split_by(table: Grid, at: int) -> Split:
+    """What a column would split rows into, as far as it says so itself."""
+    heading, kind = table.header[at], holds(table, at)
+    few = table.variety(at) <= _MOST_CLASSES
+    labels = [w for w in labels_of(table, at) if not is_total(w)] if few else []
+    proper = [label for label in labels if not classes.is_rest(label)]
+    ages, sexes = classes.are_ages(proper), classes.are_sexes(proper)
+    if headings.is_edition(heading):
+        return Split.EDITION
+    if headings.is_place(heading) and not headings.is_level(heading) and not ages:
+        return Split.PLACES
+    if any(map(classes.is_sex, proper)) and any(map(classes.ages_of, proper)) and ages != sexes:
+        return Split.MEASURE  # two breakdowns in one column, each of which holds everyone
+    if ages or sexes or headings.is_age(heading) or headings.is_sex(heading):
+        return Split.AGES if ages or headings.is_age(heading) else Split.SEXES
+    outcomes = few and kind is Holds.TEXT and sum(map(headings.is_outcome, labels_of(table, at)))
+    if outcomes and 8 * outcomes >= table.variety(at):
+        return Split.MEASURE
+    if headings.is_trait(heading):
+        return Split.PARTS
+    years = bool(proper) and all(map(classes.is_year, proper))
+    if years or kind is Holds.DATES or headings.is_calendar(heading):
+        return Split.TIME
+    if headings.is_level(heading) or classes.are_levels(labels):
+        return Split.LEVEL
+    if headings.is_variable(heading):
+        return Split.MEASURE
+    rest = any(classes.is_rest(label) and not is_missing(label) for label in labels)
+    return Split.PARTS if rest and len(labels) > 2 else Split.UNKNOWN
+
+
+def is_breakdown(table: Grid, at: int) -> bool:
+    """Whether a column holds something other than places: ages, years, editions or measures."""
+    split = split_by(table, at)
+    if split is Split.PARTS:
+        return headings.is_trait(table.header[at])
+    return split not in (Split.PLACES, Split.UNKNOWN)
+
+
+def splitting_columns(
+    table: Grid, repeated: Grid, keys: Sequence[int], values: Sequence[int], of: Counted
+) -> dict[int, Split]:
+    """The columns that tell apart the `repeated` rows of a table, but none that adds nothing."""
+    others = [at for at in range(table.width) if at not in (*keys, *values)]
+    found = {
+        at: split
+        for at in others
+        if (repeated.codes[:, at] != repeated.codes[0, at]).any()
+        and (split := _split(table, at, keys, of)) is not None
+    }
+
+    def turn(at: int) -> tuple[int, int]:
+        """Known kinds come first. A column of numbers may be just another count."""
+        known = found[at] is not Split.UNKNOWN
+        if not known and holds(table, at) in NUMBERS:
+            return 4, table.variety(at)
+        rank = 0 if found[at] is Split.PLACES else 2 if found[at] in PARTS else 1 if known else 3
+        return rank, -table.variety(at)
+
+    needed: dict[int, Split] = {}
+    groups = repeated.groups(keys)
+    for at in sorted(found, key=turn):
+        if (finer := repeated.groups([at], within=groups)).max() > groups.max():
+            needed[at], groups = found[at], finer
+    return needed
+
+
+def _split(table: Grid, at: int, keys: Sequence[int], of: Counted) -> Split | None:
+    """None for a column that labels nothing: another count, or the number of the row."""
+    kind, heading, variety = holds(table, at), table.header[at], table.variety(at)
+    split = split_by(table, at)
+    if kind is Holds.FRACTIONS and split not in (Split.AGES, Split.EDITION, Split.PLACES):
+        return None
+    coded = headings.region(heading) is not None or headings.is_postcode(heading)
+    if counts_rows(table, at) and split in (Split.UNKNOWN, Split.PLACES):
+        return None
+    if kind is Holds.WHOLE_NUMBERS and not coded:
+        counted = headings.is_count(heading) or headings.population(heading) is not None
+        if counted or (split is Split.UNKNOWN and variety > _MOST_CLASSES):
+            return None
+    if split is Split.TIME and of == "cases" and kind is Holds.DATES:
+        return Split.UNKNOWN  # onset beside report
+    if of == "commuters" or split not in (Split.UNKNOWN, Split.PLACES):
+        return split
+    inside = 1 < table.variety(keys[0]) < variety >= 0.9 * table.kinds([keys[0], at])
+    recurs = len(keys) == 1 or variety < len(table)
+    if inside and recurs and (kind is Holds.TEXT or coded or is_code(table, at)):
+        return Split.PLACES
+    coarser = variety <= table.variety(keys[0]) > 1 and table.codes[:, at].all()
+    return Split.NAMESAKES if split is Split.PLACES and coarser else split

@@ -1,0 +1,141 @@
+"""Which columns of a table hold its people: one, the latest of several years, or ages to add up."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from pendler.readers import classes, headings
+from pendler.readers.columns import NUMBERS, counts_rows, holds, is_breakdown
+from pendler.readers.dates import is_date, read_times
+from pendler.readers.grid import Grid
+from pendler.readers.numerals import is_missing, is_number, is_value, read_numbers, withheld_cells
+from pendler.readers.options import Options
+from pendler.readers.table import candidates, only, require
+from pendler.readers.totals import rough_numbers
+
+_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
+
+
+def people_columns(table: Grid, options: Options) -> list[int]:
+    """The columns whose sum is the population."""
+    if "population" in options:
+        return [require(table, options["population"])]
+    numeric = amount_columns(table)
+    parts = class_columns(table.header, numeric)
+    texts = [at for at in range(table.width) if at not in numeric and table.variety(at)]
+    named = candidates(table.header, headings.headcount, taken=[*texts, *parts] if numeric else [])
+    exact = [at for at in named if table.header[at] == "population"]
+    if exact or (len(named) == 1 and not parts):
+        return exact[:1] or named
+    if (whole := _sum_of(table, parts, named or numeric)) is not None:
+        return [whole]
+    if parts and not any(headings.population(table.header[at]) is not None for at in named):
+        return parts
+    found = named or [at for at in numeric if not _is_something_else(table.header[at])]
+    if (whole := _sum_of(table, [], found)) is not None:
+        return [whole]
+    column = _latest(table, found, options) or only(table, found, "population")
+    if not named and not dated(table.header[column]):
+        table.log.warn(f"read the column {table.select(column).header[0]!r} as the population")
+    return [column]
+
+
+def amount_columns(table: Grid) -> list[int]:
+    """The columns of numbers that are neither ids nor labels. The first column is one of those."""
+    return [
+        at
+        for at, heading in enumerate(table.header)
+        if holds(table, at) in NUMBERS
+        and (
+            headings.headcount(heading) is not None
+            or (at and headings.region(heading) is None and not _is_label(table, at))
+        )
+    ]
+
+
+def _is_label(table: Grid, at: int) -> bool:
+    heading = table.header[at]
+    if dated(heading) or classes.ages_of(heading) or classes.is_sex(heading):
+        return False
+    return is_breakdown(table, at) or (len(table) > 8 and counts_rows(table, at))
+
+
+def _is_something_else(heading: str) -> bool:
+    if dated(heading):
+        return False
+    tests = (headings.is_measure, headings.is_rate, headings.is_share, headings.is_outcome)
+    return any(test(heading) for test in (*tests, headings.is_postcode, classes.is_one_class))
+
+
+def dated(heading: str) -> bool:
+    """A heading that is a year or a date and little else, such as Mid-2019."""
+    return is_date(heading) or (bool(_YEAR.search(heading)) and len(_YEAR.sub("", heading)) < 5)
+
+
+def class_columns(header: Sequence[str], numeric: Sequence[int]) -> list[int]:
+    """The columns of ages or sexes that hold everyone once, if there are such."""
+    labels = {
+        at: _YEAR.sub("", header[at]).strip()
+        for at in numeric
+        if not (headings.is_share(header[at]) or is_date(header[at]))
+    }
+    by_sex: dict[str, dict[int, str]] = defaultdict(dict)
+    for at, label in labels.items():
+        if classes.ages_of(label):
+            by_sex[classes.sex_in(label)][at] = label
+    sets = [by_sex[""]] if len(by_sex[""]) > 1 else [by_sex[sex] for sex in by_sex if sex]
+    found = [classes.all_ages(each) for each in sets]
+    if found and all(found) and (len(by_sex[""]) > 1 or len(found) > 1):
+        return sorted(at for each in found for at in each)
+    sexes = [at for at, label in labels.items() if classes.is_sex(label)]
+    different = len({classes.sex_in(labels[at]) for at in sexes}) == len(sexes)
+    plain = not any(classes.ages_of(labels[at]) for at in sexes)
+    return sexes if plain and different and classes.are_sexes([labels[at] for at in sexes]) else []
+
+
+def _sum_of(table: Grid, parts: list[int], others: list[int]) -> int | None:
+    """The one of the `others` that is the sum of the parts or, without any, of the rest."""
+    others = [at for at in others if at not in parts]
+    if len(others) < (1 if parts else 3):
+        return None
+    amounts = rough_numbers(table.select(*others))
+    sums = rough_numbers(table.select(*parts)).sum(axis=1) if parts else amounts.sum(axis=1) / 2
+    misses = np.abs(amounts - sums[:, None]).sum(axis=0)
+    fits = misses.min() <= (0.03 if parts else 0.001) * sums.sum() > 0
+    return others[misses.argmin()] if fits else None
+
+
+def _latest(table: Grid, columns: list[int], options: Options) -> int | None:
+    """Of columns that differ in their year or date alone, or of the dated ones among others."""
+    columns = [at for at in columns if _YEAR.search(table.header[at])]
+    if len(columns) < 2:
+        return columns[0] if columns and dated(table.header[columns[0]]) else None
+    if all(is_date(table.header[at]) for at in columns):
+        times = read_times(table.of_header(columns), options).tolist()
+    else:
+        times = [_YEAR.findall(table.header[at]) for at in columns]
+    if times.count(max(times)) > 1:
+        return None
+    latest = columns[times.index(max(times))]
+    table.log.warn(f"read the latest year, {table.header[latest]!r}; `population` picks one")
+    return latest
+
+
+def read_people(cells: Grid, options: Options) -> np.ndarray:
+    """People, with NaN where their number is missing."""
+    in_title = cells.header[0].isdecimal() and any(map(headings.in_thousands, cells.title))
+    scaled = in_title or headings.in_thousands(cells.header[0])
+    people = read_numbers(cells, options.get("decimal"), None if scaled else "residents")
+    if scaled:
+        cells.log.warn(f"multiplied the column {cells.header[0]!r} by 1,000")
+        people = np.round(1000 * people, 6)
+    cells.complain(people < 0, "the population {} is negative")
+    return people
+
+
+def check_known(cells: Grid, people: np.ndarray) -> None:
+    absent = cells.map(lambda word: is_missing(word) or (is_value(word) and not is_number(word)))
+    fault = "the population is missing ({}); `exclude` leaves regions out"
+    cells.complain(np.isnan(people) & (absent | withheld_cells(cells)), fault)
