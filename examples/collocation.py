@@ -7,7 +7,6 @@ nodes are Legendre's: on even ones, the derivative of the polynomial diverges.
     python examples/collocation.py OUT
 """
 
-import sys
 from collections.abc import Iterable
 from itertools import product
 from pathlib import Path
@@ -104,4 +103,6 @@ def main(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    from launching import launch
+
+    launch(main)

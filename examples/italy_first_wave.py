@@ -7,7 +7,6 @@ the plot shows how far each model lies from what Protezione Civile reported.
 """
 
 import os
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -78,4 +77,9 @@ def main(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    from launching import launch
+
+    needs = {
+        "single/italy_national_2020.csv": "date, active, hospitalised, icu, deaths (Protezione Civile)"
+    }
+    launch(main, needs)

@@ -7,7 +7,6 @@ rate takes a new value every 24 days: at a constant one, only immunity could end
 """
 
 import os
-import sys
 from pathlib import Path
 
 import pendler
@@ -41,4 +40,7 @@ def main(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    from launching import launch
+
+    needs = {"single/luxembourg_2020.csv": "date, confirmed, as running totals (JHU CSSE)"}
+    launch(main, needs)

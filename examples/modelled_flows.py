@@ -6,7 +6,6 @@ The common part of commuters is the share of them that the model puts on the rig
 """
 
 import os
-import sys
 import warnings
 from pathlib import Path
 
@@ -51,4 +50,12 @@ def main(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    from launching import launch
+
+    needs = {
+        "germany/flows.csv": "origin, destination, commuters (Bundesagentur für Arbeit)",
+        "germany/regions.csv": "id, population, lon, lat",
+        "italy/flows.csv": "origin, destination, commuters (ISTAT)",
+        "italy/regions.csv": "id, population, lon, lat",
+    }
+    launch(main, needs)

@@ -7,7 +7,6 @@ parameters are used as they stand, beside the cases and deaths that were reporte
 """
 
 import os
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -69,4 +68,7 @@ def main(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    from launching import launch
+
+    needs = {"single/novosibirsk_2020.csv": "date, confirmed, deaths, as running totals"}
+    launch(main, needs)

@@ -8,7 +8,6 @@ comes from letting the populations drift, and not from the commuters. The study 
 """
 
 import os
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -105,4 +104,9 @@ def main(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    from launching import launch
+
+    needs = {
+        "germany/altenkirchen_koblenz_incidence7.csv": "date, 07132, 07111 (the RKI's 7-day incidence)"
+    }
+    launch(main, needs)
