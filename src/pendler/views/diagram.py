@@ -24,20 +24,23 @@ _ROLES = {"susceptible": PALETTE[0], "infectious": PALETTE[1], "infected": PALET
 
 def text_diagram(model: Model) -> str:
     """Each compartment with the arrows that leave it."""
-    width = max(len(each.source or "birth") for each in model.transitions)
+    of_people = all(each.target not in model.not_people for each in model.transitions)
+    inflow = "birth" if of_people else "inflow"
+    width = max(len(each.source or inflow) for each in model.transitions)
     longest = max((n for t in model.transitions if (n := len(_rate(model, t))) < 60), default=0)
     lines = []
     for source in (None, *model.compartments):
         leaving = [each for each in model.transitions if each.source == source]
+        outflow = "loss" if source in model.not_people else "death"
         for at, each in enumerate(leaving):
             last = at + 1 == len(leaving)
             fork = (
-                f"{source or 'birth':>{width}} ─{'┬─'[last]}"
+                f"{source or inflow:>{width}} ─{'┬─'[last]}"
                 if at == 0
                 else f"{'':{width}}  {'├└'[last]}"
             )
             rate = f" {_rate(model, each)} "
-            lines.append(f"{fork}─{rate:─<{longest + 3}}▶ {each.target or 'death'}")
+            lines.append(f"{fork}─{rate:─<{longest + 3}}▶ {each.target or outflow}")
     return "\n".join(lines)
 
 
