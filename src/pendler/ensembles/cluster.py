@@ -18,7 +18,7 @@ try:
     import cloudpickle
     import distributed
 except ImportError:
-    raise InputError("a scheduler needs Dask: pip install 'pendler[dask]'") from None
+    raise InputError("a scheduler needs Dask: pip install 'dask[distributed]'") from None
 
 _FETCHING = threading.Lock()
 
