@@ -79,7 +79,5 @@ def main(out: Path) -> None:
 if __name__ == "__main__":
     from launching import launch
 
-    needs = {
-        "single/italy_national_2020.csv": "date, active, hospitalised, icu, deaths (Protezione Civile)"
-    }
-    launch(main, needs)
+    holds = "date, active, hospitalised, icu, deaths (Protezione Civile)"
+    launch(main, {"single/italy_national_2020.csv": holds})

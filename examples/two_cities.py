@@ -106,7 +106,5 @@ def main(out: Path) -> None:
 if __name__ == "__main__":
     from launching import launch
 
-    needs = {
-        "germany/altenkirchen_koblenz_incidence7.csv": "date, 07132, 07111 (the RKI's 7-day incidence)"
-    }
-    launch(main, needs)
+    holds = "date, 07132, 07111: the RKI's 7-day incidence, 1 January to 15 February 2022"
+    launch(main, {"germany/altenkirchen_koblenz_incidence7.csv": holds})
