@@ -9,30 +9,33 @@ _SAMPLE = 6000
 _FAR, _KEPT = 2.25, 0.7785  # variances, and the mean of a normal square that is cut off there
 
 
-def variances(
-    observations: Observations, predicted: np.ndarray, fitted: float, *, typical: bool = False
-) -> np.ndarray:
+def variances(observations: Observations, predicted: np.ndarray, fitted: float) -> np.ndarray:
     """By row, in the files' units, after `fitted` degrees of freedom were spent.
 
-    Each series gets a + b·mean + c·mean², which spans constant errors, counts and factors. The
-    `typical` variance is not swayed by a few days far off, such as a backlog reported at once.
+    These are typical variances, not swayed by a few days far off.
     """
     left = 1 - fitted / len(observations)
     found = []
     for part in observations.parts:
         means, errors = _in_people(part, predicted, observations.one)
-        scatter = _variance_function(means, errors**2, observations.one, typical) / max(left, 0.1)
-        if left < 0.5 and (part.observed * part.people % 1 == 0).all():
+        terms = powers(means, observations.one)
+        scatter = terms @ fitted_powers(terms, errors**2, observations.one, typical=True)
+        scatter /= max(left, 0.1)
+        if left < 0.5 and part.are_counts:
             scatter = np.maximum(scatter, means)  # residuals say little, but counts are counts
         found.append(scatter / part.people**2)
     return np.concatenate(found)
 
 
-def _in_people(part: Part, predicted: np.ndarray, one: float) -> tuple[np.ndarray, np.ndarray]:
+def in_people(observations: Observations, predicted: np.ndarray) -> np.ndarray:
     """Means and residuals, the latter without any weekly rhythm, which evens out by itself."""
+    return np.hstack([_in_people(part, predicted, observations.one) for part in observations.parts])
+
+
+def _in_people(part: Part, predicted: np.ndarray, one: float) -> tuple[np.ndarray, np.ndarray]:
     means, counts = predicted[part.rows].clip(0) * part.people, part.observed * part.people
     errors = counts - means
-    if not part.series.counts_events or (part.days - part.begins != 1).any():
+    if not part.series.counts_events or np.mean(part.days - part.begins == 1) < 0.5:
         return means, errors
     weights, weekday = 1 / (means + 10 * one), part.days.astype(int) % 7
     for alike in (weekday, 7 * part.place + weekday):
@@ -44,41 +47,31 @@ def _in_people(part: Part, predicted: np.ndarray, one: float) -> tuple[np.ndarra
     return means, errors
 
 
-def _variance_function(
-    means: np.ndarray, squares: np.ndarray, one: float, typical: bool
+def powers(means: np.ndarray, one: float) -> np.ndarray:
+    """The terms of a + b·mean + c·mean², which spans constant errors, counts and factors."""
+    return np.asarray((means + 1e-3 * one)[:, None] ** np.arange(3))
+
+
+def fitted_powers(
+    terms: np.ndarray,
+    squares: np.ndarray,
+    one: float,
+    *,
+    known: np.ndarray | float = 0.0,
+    typical: bool = False,
 ) -> np.ndarray:
-    shifted = means + 1e-3 * one
-    least = (1e-12 * shifted) ** 2
-    powers = shifted[:, None] ** np.arange(3)
-    sample = slice(None, None, (len(means) // _SAMPLE) | 1)
+    """The a, b and c of the variances that squared residuals show beyond those `known`."""
+    sample = slice(None, None, (len(terms) // _SAMPLE) | 1)
     if sample.step % 7 == 0:  # every seventh would be one weekday
         sample = slice(None, None, sample.step + 2)
-    terms, squares = powers[sample], squares[sample]
-    expected = terms[:, 1] * (squares.sum() / terms[:, 1].sum()) + least[sample]
+    least = np.array([0, 0, 1e-24])
+    known = np.broadcast_to(known, len(terms))[sample]
+    terms, squares = terms[sample], squares[sample]
+    expected = terms[:, 1] * (squares.sum() / terms[:, 1].sum()) + terms @ least + known
     for _ in range(8):
         usual = np.minimum(squares, _FAR * expected + one**2) / _KEPT if typical else squares
         scaled = terms / expected[:, None]
         norms = np.linalg.norm(scaled, axis=0)
-        weights = nnls(scaled / norms, usual / expected)[0] / norms
-        expected = (expected + terms @ weights + least[sample]) / 2
-    scatter = powers @ weights + least
-    return scatter * max(np.mean(usual / scatter[sample]), 1e-6)
-
-
-def persistence(
-    observations: Observations, predicted: np.ndarray, variances: np.ndarray
-) -> np.ndarray:
-    """By row: how much more an average of residuals varies because neighbours in time are alike."""
-    found = []
-    for part in observations.parts:
-        errors = _in_people(part, predicted, observations.one)[1] / part.people
-        found.append(np.full(len(errors), _inflation(part, errors / np.sqrt(variances[part.rows]))))
-    return np.concatenate(found)
-
-
-def _inflation(part: Part, residuals: np.ndarray) -> float:
-    neighbours = np.diff(part.place) == 0
-    alike = (residuals[1:] * residuals[:-1])[neighbours].sum() / (residuals @ residuals or 1)
-    if alike < 1 / np.sqrt(len(residuals)):
-        return 1.0
-    return min((1 + alike) / (1 - alike + 1e-9), len(residuals) / 4)
+        weights = nnls(scaled / norms, (usual - known) / expected)[0] / norms + least
+        expected = (expected + terms @ weights + known) / 2
+    return np.asarray(weights * max(np.mean(usual / (terms @ weights + known)), 1e-6))
