@@ -20,7 +20,7 @@ def at_bounds(objective: Objective, point: np.ndarray) -> Iterator[str]:
         "lower": (point <= unknowns.low + near, unknowns.least),
         "upper": (point >= unknowns.high - near, unknowns.most),
     }
-    for each in unknowns:
+    for each in unknowns.named:
         for side, (is_there, bounds) in sides.items():
             if not len(at := each.at[(is_there & (near > 0))[each.at]]):
                 continue
@@ -32,13 +32,15 @@ def at_bounds(objective: Objective, point: np.ndarray) -> Iterator[str]:
 
 
 def undetermined(objective: Objective, uncertainty: Uncertainty) -> Iterator[str]:
-    idle = [each for each in objective.unknowns if uncertainty.is_idle[each.at].all()]
+    idle = [each for each in objective.unknowns.named if uncertainty.is_idle[each.at].all()]
     if idle:
         names = listing(each.name for each in idle)
         yield f"no observation depends on {names}, so it is not fitted"
+    if len(objective.unknowns.named) < 2:
+        return
     vague = [
         each
-        for each in objective.unknowns
+        for each in objective.unknowns.named
         if each not in idle and np.median(uncertainty.errors[each.at]) > _VAGUE
     ]
     for first, second in combinations(vague, 2):

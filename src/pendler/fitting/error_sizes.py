@@ -15,6 +15,7 @@ To keep this cheap, slow errors are judged from sums over about a week in a samp
 and the scatter of the reports also from how the rows differ within those sums.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,7 @@ from scipy.special import softmax
 from pendler.fitting import noise
 from pendler.fitting.observations import Observations
 from pendler.fitting.pooling import Spread
+from pendler.values.field import Field
 
 SAMPLE = 200
 _MOST_SUMS = 240
@@ -83,16 +85,10 @@ class Sums:
 
 
 def error_sizes(
-    observations: Observations,
-    predicted: np.ndarray,
-    freedom: float,
-    sums: Sums,
-    slopes: np.ndarray,
-    spread: Spread,
-    chance: np.ndarray,
+    scatter: "Scatter", slopes: np.ndarray, spread: Spread, chance: np.ndarray
 ) -> ErrorSizes:
-    """`slopes` (by the positions of `spread`) and `chance` (by member) are of the rows of `sums`."""
-    scatter = _Scatter(observations, predicted, freedom, sums)
+    """`slopes` (by the positions of `spread`) and `chance` (by member) are of the sampled rows."""
+    observations, predicted, sums = scatter.observations, scatter.predicted, scatter.sums
     people = observations.people[sums.rows]
     adding = sums.matrix * people
     slopes, chance = adding @ slopes, adding @ chance.T
@@ -136,24 +132,26 @@ def error_sizes(
     )
 
 
-class _Scatter:
+class Scatter:
     """The variances of the reports, in people, and what the rows within each sum say of them."""
 
     def __init__(
-        self, observations: Observations, predicted: np.ndarray, freedom: float, sums: Sums
+        self, observations: Observations, predicted: np.ndarray, shares: Mapping[str, Field], freedom: float, sums: Sums
     ) -> None:
-        self._observations = observations
+        self.observations, self.predicted, self.sums = observations, predicted, sums
         self._means, errors = noise.in_people(observations, predicted)
         at = sums.of_row + 1
         weights = self._means + 1e-3 * observations.one
-        shares = weights / np.bincount(at, weights)[at]
-        self._freedom = np.where(at > 0, 1 - shares, 0)
+        within = weights / np.bincount(at, weights)[at]
+        self._freedom = np.where(at > 0, 1 - within, 0)
         self._is_summed = self._freedom > 1e-9
-        self._within = (errors - shares * np.bincount(at, errors)[at]) ** 2
+        self._within = (errors - within * np.bincount(at, errors)[at]) ** 2
         self._unexplained = errors**2 / max(1 - freedom / len(errors), 0.1)
-        are_counts = observations.are_counts
+        parts = observations.parts
+        are_counts = np.concatenate([np.full(len(part.days), part.are_counts) for part in parts])
+        reported = [part.factor(shares)[0] * part.people * part.series.counts_events for part in parts]
         self._counting = are_counts * self._means
-        self._events = observations.reported_share * self._means
+        self._events = np.concatenate(reported) * self._means * observations.one
         self.log_prior = np.log(
             np.where(_EXCESS > 0, 1 / (len(_EXCESS) - 1), _NO_EXCESS * are_counts.all() + 1e-300)
         )
@@ -177,8 +175,8 @@ class _Scatter:
 
     def _excess(self, least: np.ndarray) -> np.ndarray:
         """As the residuals have it. Counts may always be negative binomial, whatever those show."""
-        found, one = [], self._observations.one
-        for part in self._observations.parts:
+        found, one = [], self.observations.one
+        for part in self.observations.parts:
             means, is_summed = self._means[part.rows], self._is_summed[part.rows]
             squares, rows = self._unexplained[part.rows], np.ones(len(means), dtype=bool)
             if is_summed.any():

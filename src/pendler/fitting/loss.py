@@ -33,7 +33,7 @@ class Loss:
     def __init__(self, scenario: Scenario) -> None:
         ready = ready_to_fit(scenario)
         assert ready.fit is not None
-        self._predictor = predictor = Predictor(ready)
+        self._predictor = predictor = Predictor(ready, fits_start=False)
         self._unknowns = unknowns = predictor.unknowns
         self._misfit = misfit_of(ready, predictor.observations)
         if self._misfit.prior:

@@ -104,7 +104,7 @@ class Objective:
         predicted = self.predictor.at(point)
         changed = self.misfit.adapt(predicted)
         trust = self.pooling.trust(data)
-        variances = noise.variances(self.observations, predicted, self.freedom(trust), typical=True)
+        variances = noise.variances(self.observations, predicted, self.freedom(trust))
         self.scatter = self._scatter(predicted, variances)
         changed |= self.pooling.adapt(point, self.scatter, trust, learn)
         weights = np.ones(len(point)) if isinstance(self.misfit, Poisson) else self.scatter

@@ -1,6 +1,7 @@
 """From a run to what would have been observed of it, and back for gradients."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -48,6 +49,26 @@ class Part:
         self._factor = reported / self.people
         self._averagings: dict[tuple[bytes, int], sparse.csr_array] = {}
         self._own_factor = self.factor({self.reporting: series.reporting})
+
+    @cached_property
+    def are_counts(self) -> bool:
+        """Whole numbers of events."""
+        counts = self.observed * self.people
+        return self.series.counts_events and bool((abs(counts - counts.round()) < 1e-6).all())
+
+    @cached_property
+    def overlaps(self) -> np.ndarray:
+        """By row: how many rows cover each of its days, as seven do for daily sums of a week."""
+        steps = np.diff(self.days)[np.diff(self.place) == 0]
+        if not len(steps) or not (self.begins[1:] < self.days[:-1] - 1e-6)[np.diff(self.place) == 0].any():
+            return np.ones(len(self.days))
+        return np.asarray(((self.days - self.begins) / np.median(steps)).clip(1))
+
+    @property
+    def is_apart(self) -> np.ndarray:
+        """By row: whether it is one of a selection that do not overlap."""
+        number = np.arange(len(self.days)) - np.searchsorted(self.place, self.place)
+        return np.asarray(number % np.ceil(self.overlaps - 1e-6) == 0)
 
     @property
     def times(self) -> np.ndarray:
@@ -137,6 +158,10 @@ class Observations:
 
     def __len__(self) -> int:
         return len(self.observed)
+
+    @property
+    def overlaps(self) -> np.ndarray:
+        return np.concatenate([part.overlaps for part in self.parts])
 
     def predict(self, run: Arrays, shares: Mapping[str, Field] | None = None) -> np.ndarray:
         """member × row, in the files' units. `shares` replace the reporting shares, by name."""

@@ -10,11 +10,14 @@ import numpy as np
 
 from pendler.fitting.curvature import Curvature, Whitening
 from pendler.fitting.prior_penalty import PriorPenalty
-from pendler.fitting.unknowns import Unknown, Unknowns
+from pendler.fitting.unknowns import BALANCE, LEVEL, Unknown, Unknowns
 
 # Spreads of logarithms, before the estimates say more.
 _BETWEEN_REGIONS, _BETWEEN_INITIAL_VALUES, _BETWEEN_WEEKS = 0.3, 2.0, 0.3
 _CONFIDENCE = 4  # in those, as a number of estimates
+# The spread and the confidence for each factor on an observed start. Its level comes from the same
+# counts as the fit, so their agreement says nothing of its error: that spread is not learnt.
+_AROUND_THE_START = {LEVEL: (1.0, 1e12), BALANCE: (0.25, _CONFIDENCE)}
 _LOOSER = 0.8  # over time: local outbreaks bring more large changes than a normal prior expects
 
 
@@ -34,13 +37,15 @@ class Tie:
     spread: float
     scatter: np.ndarray  # by row, as a column
     strength: float
+    confidence: float = _CONFIDENCE
+    anchor: float = 0.0  # above 0 for a factor on the start, which is tied to that instead
 
     @property
     def weights(self) -> np.ndarray:
         return self.scatter * self.strength / self.spread**2
 
     def of(self, points: np.ndarray) -> np.ndarray:
-        return points[..., self.at] @ self.contrasts.T
+        return points[..., self.at] @ self.contrasts.T - self.anchor
 
     def level(self, points: np.ndarray) -> np.ndarray:
         """For each row and contrast."""
@@ -49,7 +54,15 @@ class Tie:
         means = (shares * by_group).sum(axis=-2)
         return self.centring * means.repeat(shares.shape[1], axis=-2)
 
-    def through_level(self, weights: np.ndarray, size: int) -> np.ndarray:
+    def added_to(self, curvature: Curvature, weights: np.ndarray, *, centred: bool) -> Curvature:
+        blocks = weights[:, :, None] * (self.contrasts.T @ self.contrasts)
+        curvature = curvature.plus_blocks(self.at, blocks)
+        if centred and self.centring and not curvature.local.size:
+            lost = self._through_level(weights, len(curvature.border))
+            curvature = replace(curvature, border=curvature.border - lost)
+        return curvature
+
+    def _through_level(self, weights: np.ndarray, size: int) -> np.ndarray:
         """The part of the penalty's curvature that is lost as the level follows the estimates."""
         found, square = np.zeros((size, size)), self.contrasts.T @ self.contrasts
         by_group = self.at.reshape(self.groups, -1), weights.reshape(self.groups, -1)
@@ -63,11 +76,22 @@ class Tie:
         return scatter / scatter.sum(axis=1, keepdims=True)
 
 
+@dataclass(frozen=True)
+class Spread:
+    """The ties as a prior on some positions: roots of its covariance, position × direction."""
+
+    learnt: np.ndarray  # from the ties among free values
+    fixed: np.ndarray  # from those on the start
+    flat: np.ndarray  # the directions that no tie holds
+    offset: np.ndarray  # of the estimates from the prior's mean
+
+
 class Pooling:
     """The ties, and beside them the `priors` that the scenario gives."""
 
     def __init__(self, unknowns: Unknowns, strength: float) -> None:
         self.ties = [tie for each in unknowns for tie in _ties(each, strength)] if strength else []
+        self.ties += [_on_the_start(each, unknowns) for each in unknowns if each.is_hidden]
         self.priors = PriorPenalty(unknowns)
 
     def suspend(self) -> None:
@@ -100,25 +124,48 @@ class Pooling:
             gradient[tie.at] += tie.weights * (tie.of(point) - tie.level(point)) @ tie.contrasts
         return gradient
 
-    def added_to(
-        self, curvature: Curvature, *, squared: bool = False, centred: bool = True
-    ) -> Curvature:
-        """With the penalty's curvature or, `squared`, the variance of its gradient.
+    def added_to(self, curvature: Curvature, *, centred: bool = True) -> Curvature:
+        """With the penalty's curvature.
 
         Only a full matrix can hold that the levels are `centred` on the estimates. Otherwise they
         count as known, which among many regions they nearly are.
         """
         if self.priors:
-            weights = self.priors.weights ** (2 if squared else 1)
-            curvature = curvature.plus_diagonal(weights * self.priors.curvature)
+            curvature = curvature.plus_diagonal(self.priors.weights * self.priors.curvature)
         for tie in self.ties:
-            weights = tie.weights * (tie.scatter if squared else 1)
-            blocks = weights[:, :, None] * (tie.contrasts.T @ tie.contrasts)
-            curvature = curvature.plus_blocks(tie.at, blocks)
-            if centred and not curvature.local.size:
-                lost = tie.through_level(weights, len(curvature.border))
-                curvature = replace(curvature, border=curvature.border - lost)
+            curvature = tie.added_to(curvature, tie.weights, centred=centred)
         return curvature
+
+    def spread(self, point: np.ndarray, positions: np.ndarray) -> Spread:
+        """Over these positions, which hold all or none of a region's."""
+        roots, flat, offset = [], [], np.zeros(len(positions))
+        for is_start in (False, True):
+            precision, mean = np.zeros((len(positions),) * 2), np.zeros(len(point))
+            for tie in (tie for tie in self.ties if bool(tie.anchor) == is_start):
+                rows = tie.at[np.isin(tie.at[:, 0], positions)]
+                regions, at = len(rows) // tie.groups, np.searchsorted(positions, rows.ravel())
+                among = np.kron(np.eye(tie.groups), np.eye(regions) - tie.centring / (regions or 1))
+                square = np.kron(among, tie.contrasts.T @ tie.contrasts)
+                precision[np.ix_(at, at)] += square * tie.strength / tie.spread**2
+                mean[tie.at] = tie.anchor
+            is_tied = precision.diagonal() > 0
+            sizes, inner = np.linalg.eigh(precision[np.ix_(is_tied, is_tied)])
+            directions, held = np.eye(len(positions))[:, is_tied] @ inner, sizes > 1e-7
+            roots.append(directions[:, held] / np.sqrt(sizes[held]))
+            offset += directions[:, held] @ ((point - mean)[positions] @ directions[:, held])
+            flat.append((directions[:, ~held], is_tied))
+        untied = np.eye(len(positions))[:, ~(flat[0][1] | flat[1][1])]
+        return Spread(roots[0], roots[1], np.hstack([flat[0][0], flat[1][0], untied]), offset)
+
+    def variances(self, nothing: Curvature) -> tuple[Curvature, Curvature]:
+        """Of the penalty's gradient: from the ties among free values, and from all other priors."""
+        among = nothing
+        for tie in (tie for tie in self.ties if not tie.anchor):
+            among = tie.added_to(among, tie.weights * tie.scatter, centred=True)
+        diagonal = self.priors.weights**2 * self.priors.curvature
+        for tie in (tie for tie in self.ties if tie.anchor):
+            diagonal[tie.at] = tie.weights * tie.scatter
+        return among, nothing.plus_diagonal(diagonal)
 
     def trust(self, data: Curvature) -> list[np.ndarray]:
         """For each tie, row and contrast: the share of it that the data decide."""
@@ -147,7 +194,8 @@ class Pooling:
             if learn:
                 squares = ((tie.of(point) - tie.level(point)) ** 2).sum()
                 count = shares.sum() * (1 - tie.centring * tie.groups / len(tie.at))
-                tie.spread = np.sqrt((squares + _CONFIDENCE * tie.usual**2) / (count + _CONFIDENCE))
+                squares += tie.confidence * tie.usual**2
+                tie.spread = np.sqrt(squares / (count + tie.confidence))
             # How far the estimates will move, as a share of their standard errors.
             growth = abs(tie.weights - before) / (tie.weights + before + 1e-300)
             pull = 2 * growth * np.sqrt(1 - shares)
@@ -155,7 +203,16 @@ class Pooling:
         return changed
 
 
+def _on_the_start(factor: Unknown, unknowns: Unknowns) -> Tie:
+    (spread, confidence), at = _AROUND_THE_START[factor.name], factor.at.reshape(-1, 1)
+    anchor = float(unknowns.start[at[0, 0]])
+    scatter = np.zeros(at.shape)
+    return Tie(at, 1, np.ones((1, 1)), 0, spread, spread, scatter, 1, confidence, anchor)
+
+
 def _ties(unknown: Unknown, strength: float) -> list[Tie]:
+    if unknown.is_hidden:
+        return []
     periods, groups, regions = unknown.at.shape
     at, ties = unknown.at.reshape(periods, -1).T, []
     if unknown.by_region:

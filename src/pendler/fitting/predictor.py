@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+import pandas as pd
 
 from pendler.engine.job import Job
 from pendler.engine.rates import rates_of
@@ -14,7 +15,7 @@ from pendler.engine.steps import first_step
 from pendler.engine.timeline import Timeline
 from pendler.engine.tracer import Tracer
 from pendler.fitting.observations import Arrays, Observations
-from pendler.fitting.unknowns import Unknowns
+from pendler.fitting.unknowns import BALANCE, LEVEL, Unknowns
 from pendler.problem.initial import initial_state
 from pendler.scenarios.observed_initial import Outset
 from pendler.scenarios.scenario import Scenario, problem_of
@@ -27,6 +28,7 @@ _FEW_PLACES = 30  # whose runs cost next to nothing
 _MOST_STEPS = 1_000_000
 _NUMBERS_AT_ONCE = 4_000_000
 _NUDGE = 1e-100
+_FITTING_THE_START = ("gradient", "pso", "collocation")
 
 
 class Traces(Protocol):
@@ -38,15 +40,33 @@ class Traces(Protocol):
 
 
 class Predictor:
-    """Where a point cannot be run, as when shares add up to more than 1, predictions are NaN."""
+    """Where a point cannot be run, as when shares add up to more than 1, predictions are NaN.
 
-    def __init__(self, scenario: Scenario, threads: int | None = None) -> None:
-        self.scenario, self._threads = scenario, threads
+    A start that is estimated from counts is itself fitted, by hidden factors, if `fits_start`.
+    """
+
+    def __init__(
+        self, scenario: Scenario, threads: int | None = None, *, fits_start: bool = True
+    ) -> None:
+        assert scenario.fit is not None
+        self.scenario, self.problem, self.threads = scenario, problem_of(scenario), threads
         self.observations = Observations(scenario)
-        self.unknowns = Unknowns(scenario, self.observations)
-        self.simulator = Simulator(problem_of(scenario), self.observations.request)
+        with unheard():
+            outset = Outset(self.problem) if self.problem.observed_start else None
+        free, infectious = scenario.fit.free, self.problem.model.infectious
+        fits_start &= self.has_gradient and scenario.fit.method in _FITTING_THE_START
+        counted = [k for k in outset.counted if k not in free] if outset and fits_start else []
+        latent = [name for name in counted if name not in infectious]
+        # The compartments that each factor multiplies, and those taken from the data as they are.
+        scaled = {LEVEL: counted, BALANCE: latent if latent != counted else []}
+        self._scaled = {name: names for name, names in scaled.items() if names}
+        observed = outset.compartments if outset else []
+        self.read_off = [name for name in observed if name not in (*free, *counted)]
+        self.unknowns = Unknowns(scenario, self.observations, self._scaled)
+        self._outset = outset if outset and outset.depends_on & set(free) else None
+        self.simulator = Simulator(self.problem, self.observations.request)
         self.fault = ""  # why the last point that failed did
-        solver, strata = scenario.solver, problem_of(scenario).strata
+        solver, strata = scenario.solver, self.problem.strata
         self._given_step = None if solver.method == "adaptive" else solver.step
         self._method = "rk4" if solver.method == "adaptive" or not solver.step else solver.method
         self._reach = _FINE if strata.population.size <= _FEW_PLACES else _ROUGH
@@ -54,13 +74,6 @@ class Predictor:
         self._held: int | None = None
         self._traced: tuple[np.ndarray, dict[str, Field], Arrays | None, np.ndarray] | None = None
         self._other: Traces | None = None
-        self._outset = None
-        if problem_of(scenario).observed_start:
-            with unheard():
-                outset = Outset(problem_of(scenario))
-            self._outset = (
-                outset if any(u.name in outset.depends_on for u in self.unknowns) else None
-            )
 
     @property
     def has_gradient(self) -> bool:
@@ -68,11 +81,42 @@ class Predictor:
 
     def fields(self, values: np.ndarray) -> dict[str, Field]:
         """The free values, and the observed initial values that follow from them."""
+        return self._with_factors(self._unscaled(values))
+
+    def table(self, values: np.ndarray) -> pd.DataFrame:
+        """From draw × unknown to a sweep's columns, with the initial values that vary with them."""
+        labels, problem = self.unknowns.labels(), self.problem
+        names = labels["parameter"]
+        for key in (key for key in ("group", "region") if key in labels):
+            names = names + ("." + labels[key]).where(labels[key] != "", "")
+        is_timed = labels.groupby("parameter")["from_day"].transform("max") > 0
+        names = list(names + labels["from_day"].map("@{}".format).where(is_timed, ""))
+        columns = [values[:, : self.unknowns.shown]]
+        starts = {k: v.values[0] for k, v in self.fields(values).items() if not self.unknowns.get(k)}
+        residents = problem.strata.population
+        overdrawn = (sum(starts.values()) / residents.clip(1e-300)).clip(1)
+        groups = [f".{group}" for group in problem.groups] or [""]
+        regions = [f".{region}" for region in problem.ids] if len(problem.ids) > 1 else [""]
+        for name, people in starts.items():
+            names += [name + group + region for group in groups for region in regions]
+            shape = len(values), *residents.shape
+            columns.append(np.broadcast_to(people / overdrawn, shape).reshape(len(values), -1))
+        return pd.DataFrame(np.hstack(columns), columns=names)
+
+    def _unscaled(self, values: np.ndarray) -> dict[str, Field]:
+        """With the hidden factors still on their own."""
         free = self.unknowns.fields(values)
         if not self._outset:
-            return free
+            return {name: self.problem.fields[name] for name in self._scaled.get(LEVEL, ())} | free
         with np.errstate(all="ignore"):
-            return self._outset.fields(problem_of(self.scenario).fields | free) | free
+            return self._outset.fields(self.problem.fields | free) | free
+
+    def _with_factors(self, unscaled: Mapping[str, Field]) -> dict[str, Field]:
+        fields = dict(unscaled)
+        for name, compartments in self._scaled.items():
+            factor = fields.pop(name).values
+            fields |= {each: Field(fields[each].values * factor) for each in compartments}
+        return fields
 
     def solve_with(self, tracer: Traces) -> None:
         """Take single points and their gradients from another solver."""
@@ -102,7 +146,7 @@ class Predictor:
     @cached_property
     def at_once(self) -> int:
         request = self.observations.request
-        size = math.prod(request.shape(problem_of(self.scenario))) * len(request.series)
+        size = math.prod(request.shape(self.problem)) * len(request.series)
         return 16 * min(64, max(1, _NUMBERS_AT_ONCE // size // 16))
 
     def at(self, point: np.ndarray) -> np.ndarray:
@@ -111,13 +155,14 @@ class Predictor:
             return self.many(point[None])[0]
         if self._traced is None or not np.array_equal(self._traced[0], point):
             self._traced = None
-            fields = self.fields(self.unknowns.values(point))
+            unscaled = self._unscaled(self.unknowns.values(point))
+            fields = self._with_factors(unscaled)
             with unheard():
                 series = self._trace(self._split(fields)[0])
             predicted = np.full(len(self.observations), np.nan)
             if series:
                 predicted = self.observations.predict(series, self._split(fields)[1])[0]
-            self._traced = point.copy(), fields, series, predicted
+            self._traced = point.copy(), unscaled, series, predicted
         return self._traced[3]
 
     def as_simulated(self, point: np.ndarray) -> np.ndarray:
@@ -138,18 +183,30 @@ class Predictor:
     def pull_back(self, by_row: np.ndarray) -> np.ndarray:
         """From the gradient by each prediction to that by each free value."""
         assert self._traced
-        _, fields, series, _ = self._traced
+        _, unscaled, series, _ = self._traced
         assert series
+        fields = self._with_factors(unscaled)
         by_series, by_share = self.observations.pull_back(by_row, series, self._split(fields)[1])
         other = self._other
         by_field = other.backward(by_series) if other else self._tracer.backward(by_series)[0]
-        by_field |= by_share
+        by_field = self._through_factors(unscaled, by_field) | by_share
         gradient = np.empty(len(self.unknowns))
         for each in self.unknowns:
             gradient[each.at] = by_field[each.name][:, 0]
             if self._outset and each.name in self._outset.depends_on:
-                gradient[each.at[0]] += self._through_outset(each.name, fields, by_field)
+                gradient[each.at[0]] += self._through_outset(each.name, unscaled, by_field)
         return gradient
+
+    def _through_factors(self, unscaled: Mapping[str, Field], by_field: Arrays) -> Arrays:
+        """From the gradient by the fields to that by the unscaled ones."""
+        found = dict(by_field)
+        for name, compartments in self._scaled.items():
+            factor = unscaled[name].values
+            others = self._with_factors({**unscaled, name: Field(np.ones(factor.shape))})
+            by_factor = sum(by_field[each] * others[each].values for each in compartments)
+            found[name] = np.sum(by_factor, (2, 3) if factor.size == 1 else 2, keepdims=True)
+            found |= {each: found[each] * factor for each in compartments}
+        return found
 
     def _through_outset(
         self, name: str, fields: dict[str, Field], by_field: Mapping[str, np.ndarray]
@@ -162,7 +219,7 @@ class Predictor:
             nudged = values.astype(complex)
             nudged[0, 0, group] += 1j * _NUDGE
             given = (
-                problem_of(self.scenario).fields | fields | {name: Field(nudged, fields[name].days)}
+                self.problem.fields | fields | {name: Field(nudged, fields[name].days)}
             )
             for compartment, field in self._outset.fields(given).items():
                 if not self.unknowns.get(compartment):
@@ -173,7 +230,7 @@ class Predictor:
     @cached_property
     def _tracer(self) -> Tracer:
         tracer = Tracer(
-            problem_of(self.scenario), self.observations.request, step=self._given_step or 1
+            self.problem, self.observations.request, step=self._given_step or 1
         )
         tracer.method, tracer.simulator = self._method, self.simulator
         return tracer
@@ -202,7 +259,7 @@ class Predictor:
                     raise
                 job = self.job(values[sound])
             step = self._step(job, rough)
-            batch = job.solve(self._method, step, threads=self._threads)
+            batch = job.solve(self._method, step, threads=self.threads)
         except InputError as error:
             self.fault = str(error)
             if len(values) > 1 and sound.any():
@@ -216,13 +273,12 @@ class Predictor:
 
     def _sound(self, values: np.ndarray) -> np.ndarray:
         """By member: whether all rates and initial values are finite and not negative."""
-        scenario = self.scenario
-        fields = problem_of(scenario).fields | self._split(self.fields(values))[0]
+        fields = self.problem.fields | self._split(self.fields(values))[0]
         with np.errstate(all="ignore"):
             rates = rates_of(
-                problem_of(scenario), Timeline(problem_of(scenario), fields).values(fields)
+                self.problem, Timeline(self.problem, fields).values(fields)
             ).all()
-            state = initial_state(scenario.model, fields, problem_of(scenario).strata)
+            state = initial_state(self.problem.model, fields, self.problem.strata)
         sound = np.ones(len(values), dtype=bool)
         for numbers in (*rates, *(people[None, None] for people in state.values())):
             sound &= (np.isfinite(numbers) & (numbers >= 0)).all(axis=(0, 1, 3, 4))

@@ -76,28 +76,26 @@ class Fit(Estimate):
     @property
     def estimates(self) -> pd.DataFrame:
         """A row for each value: parameter, region (empty if shared), group, from_day and value."""
-        table, goal = self._unknowns.labels().assign(value=self._values), self._objective.goal
+        table = self._unknowns.labels().assign(value=self._values[: self._unknowns.shown])
+        goal = self._objective.goal
         return with_dispersion(table, value=goal.dispersion) if goal.prior else table
 
     @property
     def parameters(self) -> pd.DataFrame:
         """The `estimates` with `lower` and `upper`, a 95% interval, worked out on first use."""
-        lower, upper = self._uncertainty.interval()
+        lower, upper = (end[: self._unknowns.shown] for end in self._uncertainty.interval())
         if isinstance(goal := self._objective.goal, NegativeBinomial) and goal.prior:
             lower, upper = map(np.append, (lower, upper), goal.interval(self._predicted))
         return self.estimates.assign(lower=lower, upper=upper)
 
     def draws(self, count: int = 256, seed: int = 0) -> pd.DataFrame:
-        """Sets of values from the uncertainty, in columns NAME[.GROUP][.REGION][@FROM_DAY]."""
+        """Sets of values from the uncertainty, in columns NAME[.GROUP][.REGION][@FROM_DAY].
+
+        A start that was observed varies with them, in columns of its own.
+        """
         with located("count"):
             values = self._uncertainty.draws(parse_as(Count, count), seed)
-        labels = self._unknowns.labels()
-        names = labels["parameter"]
-        for key in (key for key in ("group", "region") if key in labels):
-            names = names + ("." + labels[key]).where(labels[key] != "", "")
-        is_timed = labels.groupby("parameter")["from_day"].transform("max") > 0
-        names = names + labels["from_day"].map("@{}".format).where(is_timed, "")
-        return pd.DataFrame(values, columns=list(names))
+        return self._objective.predictor.table(values)
 
     @cached_property
     def fitted(self) -> Scenario:
@@ -154,7 +152,7 @@ class Fit(Estimate):
         from pendler.analysis.reproduction import network_r0
 
         objective = self._objective
-        single = {u.name: self._values[u.at.item()] for u in self._unknowns if u.at.size == 1}
+        single = {u.name: self._values[u.at.item()] for u in self._unknowns.named if u.at.size == 1}
         return {
             "method": self.method,
             "loss": self.loss,
@@ -166,7 +164,7 @@ class Fit(Estimate):
             "r0": network_r0(self.fitted),
             "estimates": {name: float(value) for name, value in single.items()},
             "dispersion": objective.goal.dispersion,
-            "free_values": len(self._unknowns),
+            "free_values": self._unknowns.shown,
             "observations": len(objective.observations),
             "seed": objective.settings.seed,
         }
@@ -175,7 +173,7 @@ class Fit(Estimate):
     def finding(self) -> str:
         """The estimates, the method, and how near the fit comes."""
         found = []
-        for each in self._unknowns:
+        for each in self._unknowns.named:
             values = self._values[each.at]
             low, high = (readable(end) for end in (values.min(), values.max()))
             many = f"{values.size:,} values of {each.name} from {low} to {high}"
@@ -206,7 +204,7 @@ class Fit(Estimate):
         return Uncertainty(self._objective, self._point)
 
     def _overview(self) -> pd.DataFrame:
-        if len(self._unknowns) <= _ROWS_SHOWN:
+        if self._unknowns.shown <= _ROWS_SHOWN:
             table = self.parameters
             idle = [key for key in ("region", "from_day") if not table[key].astype(bool).any()]
             return table.drop(columns=idle).set_index("parameter")

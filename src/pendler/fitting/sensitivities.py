@@ -41,6 +41,7 @@ class Sensitivities:
         self.common = np.setdiff1d(np.arange(len(unknowns)), self.local, assume_unique=True)
         signs = np.where(point + _NUDGE > unknowns.high, -1.0, 1.0)
 
+        self.predicted = np.zeros(0)  # at the point itself
         self._by_common = np.zeros((len(self.common), len(region)))
         nudges = [self.common[k : k + 1] for k in range(len(self.common))]
         for k, slopes in self._slopes(nudges, signs):
@@ -69,6 +70,7 @@ class Sensitivities:
             for step, at in zip(steps[1:], chunk, strict=True):
                 step[at] = _NUDGE * signs[at]
             base, *nudged = predictor.many(self.point + steps)
+            self.predicted = base.copy()
             for k, predicted in enumerate(nudged):
                 change = predicted - base
                 if np.isnan(change[0]):
@@ -77,6 +79,32 @@ class Sensitivities:
                     )
                 yield first + k, change / _NUDGE
             self._tick()
+
+    def pull_back(self, by_row: np.ndarray) -> np.ndarray:
+        """Jᵀ times each of these vectors: unknown × vector."""
+        found = np.empty((len(self.point), len(by_row)))
+        found[self.common] = self._by_common @ by_row.T
+        if self.local.size:
+            found[self.local] = self._by_local @ by_row.T[self._rows.clip(max=by_row.shape[1] - 1)]
+        return found
+
+    def dense(self, rows: np.ndarray, regions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The positions that are shared or of these regions, and the slopes of some rows by them."""
+        unknowns = self._predictor.unknowns
+        own = regions[regions >= 0]
+        chosen = [(each.at[:, :, own] if each.by_region else each.at).ravel() for each in unknowns]
+        positions = np.sort(np.concatenate(chosen))
+        found = np.zeros((len(rows), len(positions)))
+        is_common = np.isin(self.common, positions)
+        found[:, np.searchsorted(positions, self.common[is_common])] = self._by_common[
+            np.ix_(is_common, rows)
+        ].T
+        for region in regions[regions >= 0] if self.local.size else ():
+            is_kept = np.isin(self._rows[region], rows)
+            at = np.searchsorted(rows, self._rows[region, is_kept])
+            columns = np.searchsorted(positions, self.local[region])
+            found[np.ix_(at, columns)] = self._by_local[region][:, is_kept].T
+        return positions, found
 
     def curvature(self, weights: np.ndarray) -> Curvature:
         """Jᵀ·diag(weights)·J."""

@@ -18,7 +18,7 @@ def find_starts(objective: Objective) -> list[np.ndarray]:
     objective.use(objective.guide)
     objective.report(0.02, "looking for a start")
     unknowns = objective.unknowns
-    most = 3 if objective.is_small and len(unknowns) > 1 else 1
+    most = 3 if objective.is_small and unknowns.shown > 1 else 1
     direct = _from_counts(objective)
     if direct is not None and objective.value(direct) < _NEAR * len(objective.observations):
         return [direct]
@@ -52,7 +52,7 @@ def spread_out(objective: Objective, count: int, random: np.random.Generator) ->
     """
     unknowns = objective.unknowns
     points = np.tile(unknowns.start, (count, 1))
-    for each in unknowns:
+    for each in (each for each in unknowns if not each.is_hidden):
         shares = (random.permutation(count - 1) + random.random(count - 1)) / (count - 1)
         at = each.at.ravel()
         points[1:, at] = unknowns.low[at] + shares[:, None] * (unknowns.high - unknowns.low)[at]

@@ -7,6 +7,7 @@ the pull of the pooling. Each is normal given its size, and `error_sizes.py` say
 residuals allow. Intervals and draws are those of the mixture over these.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy.special import ndtr
 
 from pendler.fitting import chance
 from pendler.fitting.curvature import Curvature, Whitening
-from pendler.fitting.error_sizes import SAMPLE, Sums, error_sizes
+from pendler.fitting.error_sizes import SAMPLE, Scatter, Sums, error_sizes
 from pendler.fitting.objective import Objective
 from pendler.fitting.sensitivities import Sensitivities, fit_in_memory
 
@@ -23,58 +24,43 @@ _COLOURS = 8
 _SHARP, _FAINT = 0.2, 3  # standard errors of a logarithm
 
 
+@dataclass(frozen=True)
+class _Sources:
+    """Of error. `factors` is a sample of the sizes of reports, chance, pooling and priors."""
+
+    factors: np.ndarray
+    # Variances of the loss's gradient.
+    reports: Curvature
+    pooling: Curvature
+    priors: Curvature
+    # Roots of the estimates' covariance.
+    chance: np.ndarray
+    start: np.ndarray
+
+
 class Uncertainty:
     """What the data leave open gets the whole width of its bounds."""
 
     def __init__(self, objective: Objective, point: np.ndarray) -> None:
-        predictor, observations = objective.predictor, objective.observations
-        self._unknowns, self._point = objective.unknowns, point
-        predicted = predictor.many(point[None])[0]
-        slopes = Sensitivities(predictor, point, None if fit_in_memory(predictor) else _COLOURS)
-        stiffness = objective.goal.stiffness(predicted)
-        data = slopes.curvature(stiffness)
-        curvature = objective.pooling.added_to(data)
-        diagonal = curvature.diagonal()
-        ridge = np.where(diagonal > 0, _UNSEEN * diagonal, 1)
-        curvature = curvature.plus_diagonal(ridge)
-        self._blocks, self._across = Whitening(curvature).inverse()
-        self._local = curvature.local
-        self.is_idle = data.diagonal() <= 0  # no observation depends on it
-
-        sums, pulls, sampled = Sums(observations), [], []
-        for errors in chance.deviations(predictor, point):
-            pulls.append(slopes.pull_back(stiffness * errors))
-            sampled.append(errors[:, sums.rows])
-        positions, dense = slopes.dense(sums.rows, sums.regions)
-        freedom = objective.freedom(objective.pooling.trust(data))
-        spread = objective.pooling.spread(point, positions)
-        self.sizes = error_sizes(
-            observations, predicted, freedom, sums, dense, spread, np.vstack(sampled)
-        )
-
-        # The variances of the loss's gradient, by source, and the roots of those that are sampled.
-        self._by_chance = self._solved(_root(np.hstack(pulls)))
-        misread = chance.misread_start(predictor, point, self.sizes.variances)
-        self._by_start = self._solved(_root(slopes.pull_back(stiffness * misread)))
-        self._by_reports = slopes.curvature(stiffness**2 * self.sizes.variances)
-        nothing = data.scaled(np.zeros(len(point)))
-        self._by_pooling = objective.pooling.added_to(nothing, squared=True, learnt=True)
-        self._by_priors = objective.pooling.added_to(nothing, squared=True, learnt=False)
-        self._by_priors = self._by_priors.plus_diagonal(
-            (ridge * (self._unknowns.high - self._unknowns.low)) ** 2
-        )
-        own = sum(each.diagonal() for each in (self._by_reports, self._by_pooling, self._by_priors))
-        own_errors = np.sqrt(np.clip(own, 0, None)) / curvature.diagonal()
-        self._is_faint = (own_errors > _FAINT) & ~self.is_idle  # even with all others held still
+        predictor = objective.predictor
+        self._objective, self._unknowns, self._point = objective, objective.unknowns, point
+        self._slopes = Sensitivities(predictor, point, None if fit_in_memory(predictor) else _COLOURS)
+        self._stiffness = objective.goal.stiffness(self._slopes.predicted)
+        self._data = self._slopes.curvature(self._stiffness)
+        self.is_idle = self._data.diagonal() <= 0  # no observation depends on it
+        curvature = objective.pooling.added_to(self._data)
+        self._ridge = np.where(curvature.diagonal() > 0, _UNSEEN * curvature.diagonal(), 1)
+        self._curvature = curvature.plus_diagonal(self._ridge)
+        self._blocks, self._across = Whitening(self._curvature).inverse()
 
     @cached_property
     def errors(self) -> np.ndarray:
         """Standard errors."""
-        return np.asarray(np.sqrt(self._factors.mean(axis=0) @ self._variances))
+        return np.asarray(np.sqrt(self._sources.factors.mean(axis=0) @ self._variances))
 
     def interval(self) -> tuple[np.ndarray, np.ndarray]:
         """95%, within the bounds."""
-        factors, counts = np.unique(self._factors, axis=0, return_counts=True)
+        factors, counts = np.unique(self._sources.factors, axis=0, return_counts=True)
         errors = np.sqrt(factors @ self._variances) + 1e-300
         low, high = np.log(1.959964 * errors.min(axis=0)), np.log(1.959964 * errors.max(axis=0))
         for _ in range(16):
@@ -85,14 +71,16 @@ class Uncertainty:
 
     def draws(self, count: int, seed: int) -> np.ndarray:
         """Values, draw × unknown, that spread as the intervals do. More draws extend fewer."""
+        sources = self._sources
         streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(6))
-        reports, luck, pooling, priors = np.sqrt(self._factors[next(streams).integers(SAMPLE, size=count)].T)
+        factors = sources.factors[next(streams).integers(SAMPLE, size=count)]
+        reports, luck, pooling, priors = np.sqrt(factors.T)
         pulls = np.zeros((len(self._point), count))
-        for spread, size in zip(self._spreads, (reports, pooling, priors), strict=True):
+        for spread, size in ((sources.reports, reports), (sources.pooling, pooling), (sources.priors, priors)):
             normal, root = next(streams).standard_normal((count, len(pulls))), Whitening(spread)
             pulls += size * spread.times(np.array([root.move(each) for each in normal]).T)
         moves = self._solved(pulls)
-        for root, size in ((self._by_chance, luck), (self._by_start, reports)):
+        for root, size in ((sources.chance, luck), (sources.start, reports)):
             moves += size * (root @ next(streams).standard_normal((count, root.shape[1])).T)
         return self._moved(moves.T)
 
@@ -103,22 +91,49 @@ class Uncertainty:
         covariance = sums.T @ self._solved(sums)
         return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))
 
-    @property
-    def _spreads(self) -> tuple[Curvature, Curvature, Curvature]:
-        return self._by_reports, self._by_pooling, self._by_priors
-
-    @property
-    def _factors(self) -> np.ndarray:
-        """Sample × source."""
-        sizes = self.sizes
-        return np.column_stack([sizes.reports, sizes.chance, sizes.pooling, np.ones(SAMPLE)])
+    @cached_property
+    def _sources(self) -> _Sources:
+        objective, point, slopes = self._objective, self._point, self._slopes
+        predictor, observations, pooling = objective.predictor, objective.observations, objective.pooling
+        sums, pulls, sampled = Sums(observations), [], []
+        for errors in chance.deviations(predictor, point):
+            pulls.append(slopes.pull_back(self._stiffness * errors))
+            sampled.append(errors[:, sums.rows])
+        positions, dense = slopes.dense(sums.rows, sums.regions)
+        scatter = Scatter(
+            observations,
+            slopes.predicted,
+            self._unknowns.fields(self._unknowns.values(point)),
+            objective.freedom(pooling.trust(self._data)),
+            sums,
+        )
+        sizes = error_sizes(scatter, dense, pooling.spread(point, positions), np.vstack(sampled))
+        misread = chance.misread_start(predictor, point, slopes.predicted, sizes.variances)
+        among, priors = pooling.variances(self._data.scaled(np.zeros(len(point))))
+        unseen = (self._ridge * (self._unknowns.high - self._unknowns.low)) ** 2
+        return _Sources(
+            factors=np.column_stack([sizes.reports, sizes.chance, sizes.pooling, np.ones(SAMPLE)]),
+            reports=slopes.curvature(self._stiffness**2 * sizes.variances),
+            pooling=among,
+            priors=priors.plus_diagonal(unseen),
+            chance=self._solved(_root(np.hstack(pulls))),
+            start=self._solved(_root(slopes.pull_back(self._stiffness * misread))),
+        )
 
     @cached_property
     def _variances(self) -> np.ndarray:
         """Source × unknown."""
-        reports, pooling, priors = map(self._sandwich, self._spreads)
-        luck, start = ((root**2).sum(axis=1) for root in (self._by_chance, self._by_start))
+        sources = self._sources
+        luck, start = ((root**2).sum(axis=1) for root in (sources.chance, sources.start))
+        reports, pooling, priors = map(self._sandwich, (sources.reports, sources.pooling, sources.priors))
         return np.array([reports + start, luck, pooling, priors])
+
+    @cached_property
+    def _is_faint(self) -> np.ndarray:
+        """Whether a value cannot be told from zero, even with all others held still."""
+        sources = self._sources
+        own = sum(each.diagonal() for each in (sources.reports, sources.pooling, sources.priors))
+        return np.asarray((own > (_FAINT * self._curvature.diagonal()) ** 2) & ~self.is_idle)
 
     def _sandwich(self, spread: Curvature) -> np.ndarray:
         """The diagonal of H⁻¹·spread·H⁻¹, with H⁻¹ = D + U·Uᵀ for the regions' blocks D."""
@@ -133,7 +148,7 @@ class Uncertainty:
     def _solved(self, columns: np.ndarray) -> np.ndarray:
         """H⁻¹·columns."""
         found = self._across @ (self._across.T @ columns)
-        found[self._local] += self._blocks @ columns[self._local]
+        found[self._data.local] += self._blocks @ columns[self._data.local]
         return np.asarray(found)
 
     def _moved(self, moves: np.ndarray) -> np.ndarray:

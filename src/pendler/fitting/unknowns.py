@@ -1,6 +1,6 @@
 """The free values of a fit, as one vector on a scale that suits a search."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,11 @@ from pendler.values.field import Field
 
 _MOST = 2_000_000
 
+# Hidden factors on a start that was estimated from counts: on all the infected, and on those not
+# yet infectious. Each has its unit and its largest value.
+LEVEL, BALANCE = "start level", "start balance"
+_FACTORS = {LEVEL: (0.5, 1e3), BALANCE: (1.0, 1e2)}
+
 
 @dataclass(frozen=True, eq=False)
 class Unknown:
@@ -31,6 +36,11 @@ class Unknown:
     prior: str | None = None
 
     @property
+    def is_hidden(self) -> bool:
+        """Fitted along with the free values, but not reported as one of them."""
+        return self.name in _FACTORS
+
+    @property
     def by_region(self) -> bool:
         return self.at.shape[2] > 1
 
@@ -38,7 +48,7 @@ class Unknown:
 class Unknowns:
     """Searches move a point, asinh(value / unit): a logarithm that also reaches zero."""
 
-    def __init__(self, scenario: Scenario, observations: Observations) -> None:
+    def __init__(self, scenario: Scenario, observations: Observations, factors: Iterable[str] = ()) -> None:
         assert scenario.fit is not None
         self._scenario = scenario
         self.shares = {
@@ -56,6 +66,9 @@ class Unknowns:
                     raise unknown("parameter", name, [*known, "dispersion"])
                 with located(name):
                     columns.append(self._add(name, free, sum(len(c[0]) for c in columns)))
+        self.shown = sum(len(column[0]) for column in columns)  # hidden ones come after these
+        for name in factors:
+            columns.append(self._add_factor(name, observations, sum(len(c[0]) for c in columns)))
         self.own, self.least, self.most, self._unit = map(
             np.concatenate, zip(*columns, strict=True)
         )
@@ -68,8 +81,13 @@ class Unknowns:
         return iter(self._each.values())
 
     @property
+    def named(self) -> list[Unknown]:
+        """Those under [fit.free]."""
+        return [each for each in self if not each.is_hidden]
+
+    @property
     def names(self) -> list[str]:
-        return list(self._each)
+        return [each.name for each in self.named]
 
     @property
     def is_amount(self) -> np.ndarray:
@@ -110,8 +128,9 @@ class Unknowns:
     def labels(self) -> pd.DataFrame:
         """What stands at each position: parameter, region, group (if any differ) and from_day."""
         axes, tables = Axes.of(problem_of(self._scenario)), []
-        for name, field in self.fields(self.own).items():
-            tables.append(axes.table(field).drop(columns="value").assign(parameter=name))
+        fields = self.fields(self.own)
+        for name in self.names:
+            tables.append(axes.table(fields[name]).drop(columns="value").assign(parameter=name))
         table = pd.concat(tables, ignore_index=True).fillna("")
         if (table["from_day"] % 1 == 0).all():
             table["from_day"] = table["from_day"].astype(int)
@@ -158,6 +177,13 @@ class Unknowns:
         return [
             np.broadcast_to(each, shape).ravel() * 1.0 for each in (own, least, most, abs(unit))
         ]
+
+    def _add_factor(self, name: str, observations: Observations, first: int) -> list[np.ndarray]:
+        regions = len(self._scenario.network) if (observations.region >= 0).any() else 1
+        at = first + np.arange(regions).reshape(1, 1, -1)
+        self._each[name] = Unknown(name, np.zeros(1), at, is_initial=True)
+        unit, most = _FACTORS[name]
+        return [np.full(regions, each) for each in (1.0, 0.0, most, unit)]
 
     def _check(self, name: str, free: Free) -> None:
         scenario = self._scenario

@@ -49,6 +49,7 @@ class Outset:
             for name in model.compartments
             if name not in fixed and (name in measured or (counted and name in model.infected))
         ]
+        self.counted = [name for name in self.compartments if name not in measured]
         if missing := asked - {*self.compartments, model.susceptible[0]}:
             raise InputError(
                 f'{listing(sorted(missing))} cannot be "observed": the observations measure '

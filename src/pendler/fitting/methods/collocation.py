@@ -12,7 +12,7 @@ from pendler.engine.request import Request
 from pendler.fitting.collocation.scheme import Scheme
 from pendler.fitting.collocation.transcription import Transcription
 from pendler.fitting.methods.gradient import approach, polish
-from pendler.fitting.objective import Objective
+from pendler.fitting.objective import FEW, Objective
 from pendler.fitting.start import find_starts
 from pendler.scenarios.scenario import problem_of
 from pendler.values.errors import InputError, warn
@@ -73,7 +73,7 @@ def _check(objective: Objective) -> None:
         f"is for one region or a few, up to {_MOST_STATES} states, but this has {states:,}": (
             states > _MOST_STATES
         ),
-        f"takes few free values, not {len(objective.unknowns):,}": not objective.is_small,
+        f"takes few free values, not {objective.unknowns.shown:,}": objective.unknowns.shown > FEW,
         "needs a smooth run, with no [[imports]]": bool(scenario.imports),
         "needs an observation after day 0": not objective.observations.request.times[-1],
     }

@@ -13,7 +13,7 @@ _PATIENCE = 25
 def swarm(objective: Objective) -> bool:
     """Where there is a gradient, it takes the best particle the last of the way."""
     random = np.random.default_rng(objective.settings.seed)
-    size = objective.settings.particles or (16 if len(objective.unknowns) == 1 else 48)
+    size = objective.settings.particles or (16 if objective.unknowns.shown == 1 else 48)
     points = spread_out(objective, size, random)
     if objective.predictor.has_gradient:
         _fly(objective, points, random, 1e-3, (0, 0.8))
@@ -34,7 +34,9 @@ def _fly(
     progress: tuple[float, float],
 ) -> bool:
     """Until half the swarm has gathered within `tolerance`, or it has long found nothing better."""
-    low, high = objective.unknowns.low, objective.unknowns.high
+    unknowns = objective.unknowns
+    is_shown = np.arange(len(unknowns)) < unknowns.shown  # the gradient moves the others
+    low, high = (np.where(is_shown, end, unknowns.start) for end in (unknowns.low, unknowns.high))
     rough, limit = objective.predictor.has_gradient, objective.settings.iterations or 300
     objective.report(progress[0], "flying the swarm")
     points = points.clip(low, high)
@@ -43,7 +45,7 @@ def _fly(
     ring, history = np.arange(len(points))[:, None], [least.min()]
     for iteration in range(limit):
         # Each follows its neighbours, and more of them in time, so that none leads too soon.
-        reach = 1 + iteration * len(points) // (40 * min(len(low), 5))
+        reach = 1 + iteration * len(points) // (40 * min(unknowns.shown, 5))
         seen = (ring + np.arange(-reach, reach + 1)) % len(points)
         leaders = bests[np.take_along_axis(seen, least[seen].argmin(axis=1)[:, None], 1)[:, 0]]
         own, social = _PULL * random.random((2, *points.shape))
@@ -57,7 +59,7 @@ def _fly(
         history.append(least.min())
         objective.report(progress[1] - (progress[1] - progress[0]) * 0.98**iteration)
         gathered = np.median(abs(bests - bests[least.argmin()]).max(axis=1)) < tolerance
-        patience = _PATIENCE * (1 + (len(low) > 1))
+        patience = _PATIENCE * (1 + (unknowns.shown > 1))
         if gathered or (
             iteration > patience and history[-1] > history[-patience] * (1 - tolerance)
         ):
