@@ -100,7 +100,10 @@ def estimates(cell, replicates, seed, residents=RESIDENTS):
             network,
             parameters={"sigma": epidemics.sigma, "gamma": epidemics.gamma},
             initial=start if cell.start == "true" else "observed",
-            observed={"file": pd.DataFrame(counts[number], days, network.ids), "reporting": REPORTING},
+            observed={
+                "file": pd.DataFrame(counts[number], days, list(network.ids)),
+                "reporting": REPORTING,
+            },
             fit={"free": {"beta": FREE[cell.beta]}},
         )
         rows = pendler.fit(scenario, threads=1).parameters

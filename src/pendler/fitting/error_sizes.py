@@ -136,7 +136,12 @@ class Scatter:
     """The variances of the reports, in people, and what the rows within each sum say of them."""
 
     def __init__(
-        self, observations: Observations, predicted: np.ndarray, shares: Mapping[str, Field], freedom: float, sums: Sums
+        self,
+        observations: Observations,
+        predicted: np.ndarray,
+        shares: Mapping[str, Field],
+        freedom: float,
+        sums: Sums,
     ) -> None:
         self.observations, self.predicted, self.sums = observations, predicted, sums
         self._means, errors = noise.in_people(observations, predicted)
@@ -149,7 +154,9 @@ class Scatter:
         self._unexplained = errors**2 / max(1 - freedom / len(errors), 0.1)
         parts = observations.parts
         are_counts = np.concatenate([np.full(len(part.days), part.are_counts) for part in parts])
-        reported = [part.factor(shares)[0] * part.people * part.series.counts_events for part in parts]
+        reported = [
+            part.factor(shares)[0] * part.people * part.series.counts_events for part in parts
+        ]
         self._counting = are_counts * self._means
         self._events = np.concatenate(reported) * self._means * observations.one
         self.log_prior = np.log(

@@ -81,27 +81,28 @@ class Objective:
         """Make this the best, whatever came before."""
         self.best, self._least = point, np.inf
 
-    def is_exact(self, point: np.ndarray) -> bool:
+    def is_exact(self, predicted: np.ndarray) -> bool:
         """Whether the observations are met so closely that every loss has its least value here."""
-        return bool(abs(self.guide.ratios(self.predictor.at(point))).max() < _EXACT)
+        return bool(abs(self.guide.ratios(predicted)).max() < _EXACT)
 
-    def is_met(self, point: np.ndarray) -> bool:
+    def is_met(self, predicted: np.ndarray) -> bool:
         """Whether searching on is pointless. Few unknowns are cheap enough to take further."""
         if self.pooling.priors and isinstance(self.goal, Poisson):
             return False  # counts that are met exactly still leave the priors their say
         if not self.is_small:
-            return self.is_exact(point)
+            return self.is_exact(predicted)
         observed, people = self.observations.observed, self.observations.people
         largest = abs(observed).max()
         negligible = np.clip(1e-4 * self.observations.one / people, 1e-9 * largest, 1e-5 * largest)
-        return bool((abs(self.predictor.at(point) - observed) < negligible).all())
+        return bool((abs(predicted - observed) < negligible).all())
 
     def sensitivities(self, point: np.ndarray, colours: int | None = 1) -> Sensitivities:
         return Sensitivities(self.predictor, point, None if self.is_small else colours, self.report)
 
-    def adapt(self, point: np.ndarray, data: Curvature, *, learn: bool = True) -> bool:
+    def adapt(
+        self, point: np.ndarray, predicted: np.ndarray, data: Curvature, *, learn: bool = True
+    ) -> bool:
         """Bring the scatter, the pooling and the misfit up to date, and say whether it matters."""
-        predicted = self.predictor.at(point)
         changed = self.misfit.adapt(predicted)
         trust = self.pooling.trust(data)
         variances = noise.variances(self.observations, predicted, self.freedom(trust))
@@ -117,8 +118,9 @@ class Objective:
         if not self.pooling.ties and not self.pooling.priors:
             self.accept(point)
             return self.misfit.adapt(self.predictor.at(point))
-        stiffness = self.misfit.stiffness(self.predictor.at(point))
-        return self.adapt(point, self.sensitivities(point).curvature(stiffness))
+        slopes = self.sensitivities(point)
+        data = slopes.curvature(self.misfit.stiffness(slopes.predicted))
+        return self.adapt(point, slopes.predicted, data)
 
     def freedom(self, trust: list[np.ndarray]) -> float:
         """The effective number of unknowns: those that pooling does not decide."""

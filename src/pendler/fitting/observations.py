@@ -60,7 +60,10 @@ class Part:
     def overlaps(self) -> np.ndarray:
         """By row: how many rows cover each of its days, as seven do for daily sums of a week."""
         steps = np.diff(self.days)[np.diff(self.place) == 0]
-        if not len(steps) or not (self.begins[1:] < self.days[:-1] - 1e-6)[np.diff(self.place) == 0].any():
+        if (
+            not len(steps)
+            or not (self.begins[1:] < self.days[:-1] - 1e-6)[np.diff(self.place) == 0].any()
+        ):
             return np.ones(len(self.days))
         return np.asarray(((self.days - self.begins) / np.median(steps)).clip(1))
 

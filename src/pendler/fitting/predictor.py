@@ -79,6 +79,11 @@ class Predictor:
     def has_gradient(self) -> bool:
         return not self.scenario.triggers
 
+    @property
+    def has_one_solver(self) -> bool:
+        """Whether single points are solved as batches are."""
+        return self._other is None
+
     def fields(self, values: np.ndarray) -> dict[str, Field]:
         """The free values, and the observed initial values that follow from them."""
         return self._with_factors(self._unscaled(values))
@@ -92,7 +97,9 @@ class Predictor:
         is_timed = labels.groupby("parameter")["from_day"].transform("max") > 0
         names = list(names + labels["from_day"].map("@{}".format).where(is_timed, ""))
         columns = [values[:, : self.unknowns.shown]]
-        starts = {k: v.values[0] for k, v in self.fields(values).items() if not self.unknowns.get(k)}
+        starts = {
+            k: v.values[0] for k, v in self.fields(values).items() if not self.unknowns.get(k)
+        }
         residents = problem.strata.population
         overdrawn = (sum(starts.values()) / residents.clip(1e-300)).clip(1)
         groups = [f".{group}" for group in problem.groups] or [""]
@@ -218,9 +225,7 @@ class Predictor:
         for group in range(len(gradient)):
             nudged = values.astype(complex)
             nudged[0, 0, group] += 1j * _NUDGE
-            given = (
-                self.problem.fields | fields | {name: Field(nudged, fields[name].days)}
-            )
+            given = self.problem.fields | fields | {name: Field(nudged, fields[name].days)}
             for compartment, field in self._outset.fields(given).items():
                 if not self.unknowns.get(compartment):
                     by_region = (by_field[compartment] * field.values.imag).sum(axis=(0, 1, 2))
@@ -229,9 +234,7 @@ class Predictor:
 
     @cached_property
     def _tracer(self) -> Tracer:
-        tracer = Tracer(
-            self.problem, self.observations.request, step=self._given_step or 1
-        )
+        tracer = Tracer(self.problem, self.observations.request, step=self._given_step or 1)
         tracer.method, tracer.simulator = self._method, self.simulator
         return tracer
 
@@ -275,9 +278,7 @@ class Predictor:
         """By member: whether all rates and initial values are finite and not negative."""
         fields = self.problem.fields | self._split(self.fields(values))[0]
         with np.errstate(all="ignore"):
-            rates = rates_of(
-                self.problem, Timeline(self.problem, fields).values(fields)
-            ).all()
+            rates = rates_of(self.problem, Timeline(self.problem, fields).values(fields)).all()
             state = initial_state(self.problem.model, fields, self.problem.strata)
         sound = np.ones(len(values), dtype=bool)
         for numbers in (*rates, *(people[None, None] for people in state.values())):

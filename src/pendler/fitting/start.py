@@ -86,12 +86,12 @@ def _from_counts(objective: Objective) -> np.ndarray | None:
     values = unknowns.own.copy()
     values[rate.at] = target = estimate(part.observed)
     best, least = None, np.inf
-    for _ in range(_CORRECTIONS):
+    for _ in range(1 if objective.is_small else _CORRECTIONS):
         point = unknowns.point(np.nan_to_num(values)).clip(unknowns.low, unknowns.high)
         if not (value := objective.value(point)) < least:
             break
         best, pays, least = point, value < 0.6 * least, value
-        if not pays or objective.is_exact(point):
+        if not pays or objective.is_exact(predictor.at(point)):
             break
         values = unknowns.values(point)
         values[rate.at] *= target / estimate(predictor.at(point)[part.rows])

@@ -44,7 +44,9 @@ class Uncertainty:
     def __init__(self, objective: Objective, point: np.ndarray) -> None:
         predictor = objective.predictor
         self._objective, self._unknowns, self._point = objective, objective.unknowns, point
-        self._slopes = Sensitivities(predictor, point, None if fit_in_memory(predictor) else _COLOURS)
+        self._slopes = Sensitivities(
+            predictor, point, None if fit_in_memory(predictor) else _COLOURS
+        )
         self._stiffness = objective.goal.stiffness(self._slopes.predicted)
         self._data = self._slopes.curvature(self._stiffness)
         self.is_idle = self._data.diagonal() <= 0  # no observation depends on it
@@ -76,7 +78,11 @@ class Uncertainty:
         factors = sources.factors[next(streams).integers(SAMPLE, size=count)]
         reports, luck, pooling, priors = np.sqrt(factors.T)
         pulls = np.zeros((len(self._point), count))
-        for spread, size in ((sources.reports, reports), (sources.pooling, pooling), (sources.priors, priors)):
+        for spread, size in (
+            (sources.reports, reports),
+            (sources.pooling, pooling),
+            (sources.priors, priors),
+        ):
             normal, root = next(streams).standard_normal((count, len(pulls))), Whitening(spread)
             pulls += size * spread.times(np.array([root.move(each) for each in normal]).T)
         moves = self._solved(pulls)
@@ -94,7 +100,11 @@ class Uncertainty:
     @cached_property
     def _sources(self) -> _Sources:
         objective, point, slopes = self._objective, self._point, self._slopes
-        predictor, observations, pooling = objective.predictor, objective.observations, objective.pooling
+        predictor, observations, pooling = (
+            objective.predictor,
+            objective.observations,
+            objective.pooling,
+        )
         sums, pulls, sampled = Sums(observations), [], []
         for errors in chance.deviations(predictor, point):
             pulls.append(slopes.pull_back(self._stiffness * errors))
@@ -125,7 +135,9 @@ class Uncertainty:
         """Source × unknown."""
         sources = self._sources
         luck, start = ((root**2).sum(axis=1) for root in (sources.chance, sources.start))
-        reports, pooling, priors = map(self._sandwich, (sources.reports, sources.pooling, sources.priors))
+        reports, pooling, priors = map(
+            self._sandwich, (sources.reports, sources.pooling, sources.priors)
+        )
         return np.array([reports + start, luck, pooling, priors])
 
     @cached_property

@@ -12,7 +12,6 @@ from pendler.fitting import priors
 from pendler.fitting.observations import Observations
 from pendler.problem.series import reporting_name
 from pendler.scenarios.fit import Free, free_dispersion
-from pendler.scenarios.quantities import Axes
 from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError, located, unknown, warn
 from pendler.values.field import Field
@@ -48,7 +47,9 @@ class Unknown:
 class Unknowns:
     """Searches move a point, asinh(value / unit): a logarithm that also reaches zero."""
 
-    def __init__(self, scenario: Scenario, observations: Observations, factors: Iterable[str] = ()) -> None:
+    def __init__(
+        self, scenario: Scenario, observations: Observations, factors: Iterable[str] = ()
+    ) -> None:
         assert scenario.fit is not None
         self._scenario = scenario
         self.shares = {
@@ -127,14 +128,15 @@ class Unknowns:
 
     def labels(self) -> pd.DataFrame:
         """What stands at each position: parameter, region, group (if any differ) and from_day."""
-        axes, tables = Axes.of(problem_of(self._scenario)), []
-        fields = self.fields(self.own)
-        for name in self.names:
-            tables.append(axes.table(fields[name]).drop(columns="value").assign(parameter=name))
-        table = pd.concat(tables, ignore_index=True).fillna("")
-        if (table["from_day"] % 1 == 0).all():
-            table["from_day"] = table["from_day"].astype(int)
-        return table[[key for key in ("parameter", "region", "group", "from_day") if key in table]]
+        problem, columns = problem_of(self._scenario), []
+        for each in self.named:
+            period, group, region = np.indices(each.at.shape).reshape(3, -1)
+            regions = problem.ids.to_numpy() if each.by_region else np.array([""])
+            groups = np.array(problem.groups if each.at.shape[1] > 1 else [""])
+            columns.append(([each.name] * len(period), regions[region], groups[group], each.days[period]))
+        names, regions, groups, days = map(np.concatenate, zip(*columns, strict=True))
+        table = {"parameter": names, "region": regions} | ({"group": groups} if any(groups) else {})
+        return pd.DataFrame(table | {"from_day": days if (days % 1).any() else days.astype(int)})
 
     def _add(self, name: str, free: Free, first: int) -> list[np.ndarray]:
         """The start, the bounds and the unit of each new position."""

@@ -1,4 +1,7 @@
-"""SciPy's L-BFGS-B on adjoint gradients, in coordinates in which the loss is nearly round."""
+"""SciPy's L-BFGS-B on adjoint gradients, in coordinates in which the loss is nearly round.
+
+Few values begin with Gauss-Newton steps, which cost one batch of runs each and mostly suffice.
+"""
 
 from dataclasses import dataclass
 
@@ -11,7 +14,7 @@ from pendler.fitting.sensitivities import Sensitivities, fit_in_memory
 from pendler.fitting.start import find_starts
 
 _STRIDE = 1.0  # the longest first step of a round, as a logarithm
-_ADAPTATIONS, _LEAPS = 10, 6
+_ADAPTATIONS, _LEAPS, _NEWTON_STEPS = 10, 6, 20
 _NO_GAIN = 1e-4  # of the mean loss of one observation
 
 
@@ -28,7 +31,7 @@ class Aim:
 def descend(objective: Objective) -> bool:
     """From a direct estimate or the best of many trials, by way of a loss on the log scale."""
     starts, ends = find_starts(objective), []
-    if objective.is_met(starts[0]):
+    if objective.is_met(objective.predictor.at(starts[0])):
         objective.accept(starts[0])
         return True
     for number, start in enumerate(starts):
@@ -36,7 +39,7 @@ def descend(objective: Objective) -> bool:
         near = approach(objective, start, (begin, begin + span / 3))
         converged = polish(objective, near, (begin + span / 3, begin + span))
         ends.append((objective.best, converged))
-        if objective.is_exact(objective.best):
+        if number + 1 < len(starts) and objective.is_exact(objective.predictor.at(objective.best)):
             break
     if len(ends) > 1:
         points = np.array([end for end, _ in ends])
@@ -60,6 +63,7 @@ def polish(objective: Objective, point: np.ndarray, progress: tuple[float, float
     objective.use(objective.goal)
     objective.report(progress[0], "fitting")
     error, step = (1e-4, 1e-8) if objective.is_small else (0.1, 1e-5)
+    error = max(error, 0.01 * bool(objective.pooling.ties))  # whose spreads are known no better
     step = objective.settings.tolerance or step
     return _rounds(objective, point, Aim(error, step, _limit(objective), progress))
 
@@ -73,17 +77,22 @@ def _rounds(objective: Objective, point: np.ndarray, aim: Aim) -> bool:
     predictor, slopes = objective.predictor, None
     is_guide, spent, number, stalls = objective.misfit is objective.guide, 0, 0, 0
     objective.accept(point)
+    if objective.is_small and predictor.has_one_solver:
+        is_there, spent = _gauss_newton(objective, point, aim)
+        if is_there:
+            return True
+        point = objective.best
     while spent < aim.iterations:
         predictor.hold_step(point)
         if np.isnan(predicted := predictor.at(point)).any():
             return False
-        if objective.is_met(point):
+        if objective.is_met(predicted):
             return True
         slopes = _measured(objective, point, slopes, spent)
         data = slopes.curvature(objective.misfit.stiffness(predicted))
         adapted = False
         if number < _ADAPTATIONS:
-            adapted = objective.adapt(point, data, learn=not is_guide and number > 0)
+            adapted = objective.adapt(point, predicted, data, learn=not is_guide and number > 0)
         search = _Round(objective, point, objective.pooling.added_to(data), aim)
         if search.distance <= 1 and (is_guide or not adapted):
             return True
@@ -94,13 +103,42 @@ def _rounds(objective: Objective, point: np.ndarray, aim: Aim) -> bool:
         gain = (search.value - objective.value(objective.best)) / (abs(search.value) or 1)
         stalls = stalls + 1 if gain * len(predicted) < _NO_GAIN and not adapted else 0
         if stalls > 1:  # on a ridge, at a kink, or as near as rounding lets it come
-            return search.promise < 1 or objective.is_exact(objective.best)
+            return search.promise < 1 or objective.is_exact(predictor.at(objective.best))
         if is_guide and not objective.is_small and gain < 0.3:
             return True
         point, number = objective.best, number + 1
         first, last = aim.progress
         objective.report(last - (last - first) * 0.8**number)
     return False
+
+
+def _gauss_newton(objective: Objective, point: np.ndarray, aim: Aim) -> tuple[bool, int]:
+    """For as long as each step gains what it should: whether that reached the aim, and the steps."""
+    is_guide = objective.misfit is objective.guide
+    objective.predictor.hold_step(point)
+    slopes = objective.sensitivities(point)
+    for number in range(steps := min(_NEWTON_STEPS, aim.iterations)):
+        if np.isnan(predicted := slopes.predicted).any():
+            return False, number
+        if objective.is_met(predicted):
+            return True, number
+        data = slopes.curvature(objective.misfit.stiffness(predicted))
+        adapted = number < (1 if is_guide else _ADAPTATIONS) and objective.adapt(
+            point, predicted, data, learn=not is_guide and number > 0
+        )
+        gradient = slopes.pull_back(objective.misfit.slopes(predicted)[None])[:, 0]
+        gradient += objective.pooling.gradient(point)
+        value = objective.totals(point[None], predicted[None])[0]
+        search = _Round(objective, point, objective.pooling.added_to(data), aim, (value, gradient))
+        if search.distance <= 1 and (is_guide or not adapted):
+            return True, number
+        trial = search.step()
+        slopes = objective.sensitivities(trial)
+        gain = value - objective.totals(trial[None], slopes.predicted[None])[0]
+        if not gain >= gradient @ (point - trial) / 8 - 1e-12 * abs(value):
+            return False, number + 1
+        objective.accept(point := trial)
+    return False, steps
 
 
 def _leap(objective: Objective, aim: Aim) -> None:
@@ -111,7 +149,9 @@ def _leap(objective: Objective, aim: Aim) -> None:
     """
     point, unknowns = objective.best, objective.unknowns
     for _ in range(_LEAPS):
-        if np.isnan(predicted := objective.predictor.at(point)).any() or objective.is_met(point):
+        if np.isnan(predicted := objective.predictor.at(point)).any() or objective.is_met(
+            predicted
+        ):
             break
         data = objective.sensitivities(point).curvature(objective.misfit.stiffness(predicted))
         search = _Round(objective, point, objective.pooling.added_to(data), aim)
@@ -141,11 +181,17 @@ def _measured(
 
 class _Round:
     def __init__(
-        self, objective: Objective, point: np.ndarray, curvature: Curvature, aim: Aim
+        self,
+        objective: Objective,
+        point: np.ndarray,
+        curvature: Curvature,
+        aim: Aim,
+        known: tuple[float, np.ndarray] | None = None,
     ) -> None:
+        """The objective's value and gradient at the point are worked out unless they are `known`."""
         self._objective, self._point, self._curvature, self._aim = objective, point, curvature, aim
         self._low, self._high = objective.unknowns.low, objective.unknowns.high
-        self.value, self._gradient = objective.value(point), objective.gradient(point)
+        self.value, self._gradient = known or (objective.value(point), objective.gradient(point))
         self._moving = ~self._blocked(-self._gradient)
         for _ in range(3):
             self._whitening = Whitening(curvature, self._moving)
@@ -184,6 +230,11 @@ class _Round:
                 own = 1 / self._whitening.inverse_blocks(np.flatnonzero(long)[:, None]).ravel()
                 ridge[long] += own * (1.5 * abs(step[long]) / _STRIDE - 1)
             self._whitening = Whitening(self._curvature.plus_diagonal(ridge), self._moving)
+
+    def step(self) -> np.ndarray:
+        """Where a Gauss-Newton step that is not too long leads."""
+        self._damp()
+        return np.asarray((self._point + self.newton()).clip(self._low, self._high))
 
     def run(self, iterations: int) -> int:
         """Search, and say how many iterations that took."""
