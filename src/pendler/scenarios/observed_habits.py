@@ -249,6 +249,9 @@ def _shortfall(days: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -> np
     spread = np.sqrt(errors @ errors / max(len(logs) - rank, 1) + 1 / trend)
     shares = counts[-tail:] / trend
     is_falling = tail == 1 or shares[-1] < 0.8 * shares[-3:-1].max()
+    rates = counts / exposure  # a wave that has turned falls short too, but not at a stroke
+    before = rates[-1 - tail] * min(1, rates[-1 - tail] / rates[-1 - 2 * tail])
+    is_falling &= rates[-1] < (0.7 if is_daily else 0.5) * before
     if not (is_falling and shares[-1] < min(0.6 if is_daily else 0.5, np.exp(-5 * spread[-1]))):
         return np.zeros(0)
     is_short = np.append(False, shares < np.exp(-spread).clip(max=0.95))
