@@ -10,14 +10,15 @@ import numpy as np
 
 from pendler.fitting.curvature import Curvature, Whitening
 from pendler.fitting.prior_penalty import PriorPenalty
-from pendler.fitting.unknowns import BALANCE, LEVEL, Unknown, Unknowns
+from pendler.fitting.unknowns import BALANCE, LEVEL, LUCK, Unknown, Unknowns
 
 # Spreads of logarithms, before the estimates say more.
 _BETWEEN_REGIONS, _BETWEEN_INITIAL_VALUES, _BETWEEN_WEEKS = 0.3, 2.0, 0.3
 _CONFIDENCE = 4  # in those, as a number of estimates
 # The spread and the confidence for each factor on an observed start. Its level comes from the same
 # counts as the fit, so their agreement says nothing of its error: that spread is not learnt.
-_AROUND_THE_START = {LEVEL: (1.0, 1e12), BALANCE: (0.25, _CONFIDENCE)}
+_AROUND_THE_START = {LEVEL: (1.0, 1e12), BALANCE: (0.25, _CONFIDENCE), LUCK: (1.0, 1e12)}
+_LUCK_OF_ONE = 4  # the variance of the luck of a single first case, at an R of about 1.7
 _LOOSER = 0.8  # over time: local outbreaks bring more large changes than a normal prior expects
 
 
@@ -36,9 +37,10 @@ class Tie:
     usual: float
     spread: float
     scatter: np.ndarray  # by row, as a column
-    strength: float
+    strength: float | np.ndarray  # or by row
     confidence: float = _CONFIDENCE
     anchor: float = 0.0  # above 0 for a factor on the start, which is tied to that instead
+    is_certain: bool = False  # that the anchor is true, so that its pull is no source of error
 
     @property
     def weights(self) -> np.ndarray:
@@ -146,7 +148,8 @@ class Pooling:
                 regions, at = len(rows) // tie.groups, np.searchsorted(positions, rows.ravel())
                 among = np.kron(np.eye(tie.groups), np.eye(regions) - tie.centring / (regions or 1))
                 square = np.kron(among, tie.contrasts.T @ tie.contrasts)
-                precision[np.ix_(at, at)] += square * tie.strength / tie.spread**2
+                tightness = 1e12 if tie.is_certain else tie.strength / tie.spread**2
+                precision[np.ix_(at, at)] += square * tightness
                 mean[tie.at] = tie.anchor
             is_tied = precision.diagonal() > 0
             sizes, inner = np.linalg.eigh(precision[np.ix_(is_tied, is_tied)])
@@ -163,7 +166,7 @@ class Pooling:
         for tie in (tie for tie in self.ties if not tie.anchor):
             among = tie.added_to(among, tie.weights * tie.scatter, centred=True)
         diagonal = self.priors.weights**2 * self.priors.curvature
-        for tie in (tie for tie in self.ties if tie.anchor):
+        for tie in (tie for tie in self.ties if tie.anchor and not tie.is_certain):
             diagonal[tie.at] = tie.weights * tie.scatter
         return among, nothing.plus_diagonal(diagonal)
 
@@ -206,8 +209,12 @@ class Pooling:
 def _on_the_start(factor: Unknown, unknowns: Unknowns) -> Tie:
     (spread, confidence), at = _AROUND_THE_START[factor.name], factor.at.reshape(-1, 1)
     anchor = float(unknowns.start[at[0, 0]])
-    scatter = np.zeros(at.shape)
-    return Tie(at, 1, np.ones((1, 1)), 0, spread, spread, scatter, 1, confidence, anchor)
+    tie = Tie(at, 1, np.ones((1, 1)), 0, spread, spread, np.zeros(at.shape), 1, confidence, anchor)
+    if factor.name != LUCK:
+        return tie
+    infected = unknowns.infected_at_first()
+    infected = infected if factor.by_region else infected.sum(keepdims=True)
+    return replace(tie, strength=(infected[:, None] / _LUCK_OF_ONE).clip(1), is_certain=True)
 
 
 def _ties(unknown: Unknown, strength: float) -> list[Tie]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import chain
 from typing import Protocol
 
 import numpy as np
@@ -15,7 +16,7 @@ from pendler.engine.steps import first_step
 from pendler.engine.timeline import Timeline
 from pendler.engine.tracer import Tracer
 from pendler.fitting.observations import Arrays, Observations
-from pendler.fitting.unknowns import BALANCE, LEVEL, Unknowns
+from pendler.fitting.unknowns import BALANCE, LEVEL, LUCK, Unknowns
 from pendler.problem.initial import initial_state
 from pendler.scenarios.observed_initial import Outset
 from pendler.scenarios.scenario import Scenario, problem_of
@@ -43,10 +44,16 @@ class Predictor:
     """Where a point cannot be run, as when shares add up to more than 1, predictions are NaN.
 
     A start that is estimated from counts is itself fitted, by hidden factors, if `fits_start`.
+    One that is given is scaled by such a factor if `fits_luck`.
     """
 
     def __init__(
-        self, scenario: Scenario, threads: int | None = None, *, fits_start: bool = True
+        self,
+        scenario: Scenario,
+        threads: int | None = None,
+        *,
+        fits_start: bool = True,
+        fits_luck: bool = False,
     ) -> None:
         assert scenario.fit is not None
         self.scenario, self.problem, self.threads = scenario, problem_of(scenario), threads
@@ -59,6 +66,7 @@ class Predictor:
         latent = [name for name in counted if name not in infectious]
         # The compartments that each factor multiplies, and those taken from the data as they are.
         scaled = {LEVEL: counted, BALANCE: latent if latent != counted else []}
+        scaled[LUCK] = self.seeded if fits_luck else []
         self._scaled = {name: names for name, names in scaled.items() if names}
         observed = outset.compartments if outset else []
         self.read_off = [name for name in observed if name not in (*free, *counted)]
@@ -78,6 +86,15 @@ class Predictor:
     @property
     def has_gradient(self) -> bool:
         return not self.scenario.triggers
+
+    @property
+    def seeded(self) -> list[str]:
+        """The infected compartments of a start that is wholly given, if a gradient can scale it."""
+        assert self.scenario.fit is not None
+        fields, infected = self.problem.fields, self.problem.model.infected
+        if self.problem.observed_start or self.scenario.fit.free.keys() & infected:
+            return []
+        return [k for k in infected if k in fields and fields[k].values.any() and self.has_gradient]
 
     @property
     def has_one_solver(self) -> bool:
@@ -114,7 +131,9 @@ class Predictor:
         """With the hidden factors still on their own."""
         free = self.unknowns.fields(values)
         if not self._outset:
-            return {name: self.problem.fields[name] for name in self._scaled.get(LEVEL, ())} | free
+            return {
+                name: self.problem.fields[name] for name in chain(*self._scaled.values())
+            } | free
         with np.errstate(all="ignore"):
             return self._outset.fields(self.problem.fields | free) | free
 
@@ -140,7 +159,7 @@ class Predictor:
                 self._traced = None
 
     def job(self, values: np.ndarray) -> Job:
-        fields = self._split(self.fields(values))[0]
+        fields = self.split(self.fields(values))[0]
         return self.simulator.prepare(fields, len(np.atleast_2d(values)))
 
     def many(self, points: np.ndarray, *, rough: bool = False) -> np.ndarray:
@@ -165,16 +184,16 @@ class Predictor:
             unscaled = self._unscaled(self.unknowns.values(point))
             fields = self._with_factors(unscaled)
             with unheard():
-                series = self._trace(self._split(fields)[0])
+                series = self._trace(self.split(fields)[0])
             predicted = np.full(len(self.observations), np.nan)
             if series:
-                predicted = self.observations.predict(series, self._split(fields)[1])[0]
+                predicted = self.observations.predict(series, self.split(fields)[1])[0]
             self._traced = point.copy(), unscaled, series, predicted
         return self._traced[3]
 
     def as_simulated(self, point: np.ndarray) -> np.ndarray:
         """With the scenario's own solver, as a run of the fitted scenario gives them."""
-        fields, shares = self._split(self.fields(self.unknowns.values(point)))
+        fields, shares = self.split(self.fields(self.unknowns.values(point)))
         with unheard():
             return self.observations.predict(self.simulator.run(fields).series, shares)[0]
 
@@ -185,7 +204,13 @@ class Predictor:
             job = self.job(values)
             step = first_step(job)
             batch = job.solve("adaptive", step, tolerance=1e-11)
-        return self.observations.predict(batch.series, self._split(self.fields(values))[1])[0]
+        return self.observations.predict(batch.series, self.split(self.fields(values))[1])[0]
+
+    def roughly(self, simulator: Simulator, fields: Mapping[str, Field]) -> Arrays:
+        """The series of any simulator of this scenario, at the longest step that is sound."""
+        with unheard():
+            job = simulator.prepare(fields)
+            return job.solve(self._method, self._step(job, True), threads=self.threads).series
 
     def pull_back(self, by_row: np.ndarray) -> np.ndarray:
         """From the gradient by each prediction to that by each free value."""
@@ -193,7 +218,7 @@ class Predictor:
         _, unscaled, series, _ = self._traced
         assert series
         fields = self._with_factors(unscaled)
-        by_series, by_share = self.observations.pull_back(by_row, series, self._split(fields)[1])
+        by_series, by_share = self.observations.pull_back(by_row, series, self.split(fields)[1])
         other = self._other
         by_field = other.backward(by_series) if other else self._tracer.backward(by_series)[0]
         by_field = self._through_factors(unscaled, by_field) | by_share
@@ -269,14 +294,14 @@ class Predictor:
                 return np.vstack([self._batch(half, rough) for half in np.array_split(values, 2)])
             return predicted
         found = self.observations.predict(
-            batch.series, self._split(self.unknowns.fields(values[sound]))[1]
+            batch.series, self.split(self.unknowns.fields(values[sound]))[1]
         )
         predicted[sound] = np.where(batch.failed[:, None], np.nan, found)
         return predicted
 
     def _sound(self, values: np.ndarray) -> np.ndarray:
         """By member: whether all rates and initial values are finite and not negative."""
-        fields = self.problem.fields | self._split(self.fields(values))[0]
+        fields = self.problem.fields | self.split(self.fields(values))[0]
         with np.errstate(all="ignore"):
             rates = rates_of(self.problem, Timeline(self.problem, fields).values(fields)).all()
             state = initial_state(self.problem.model, fields, self.problem.strata)
@@ -285,7 +310,7 @@ class Predictor:
             sound &= (np.isfinite(numbers) & (numbers >= 0)).all(axis=(0, 1, 3, 4))
         return sound
 
-    def _split(self, fields: dict[str, Field]) -> tuple[dict[str, Field], dict[str, Field]]:
+    def split(self, fields: dict[str, Field]) -> tuple[dict[str, Field], dict[str, Field]]:
         """What the engine takes, and the reporting shares."""
         shares = {k: field for k, field in fields.items() if k in self.unknowns.shares}
         return {k: field for k, field in fields.items() if k not in shares}, shares

@@ -46,6 +46,7 @@ class Fit(Estimate):
         scenario: Scenario,
         objective: Objective,
         warnings: Iterable[str],
+        uncertainty: Uncertainty | None = None,
         *,
         converged: bool,
         cancelled: bool,
@@ -55,6 +56,8 @@ class Fit(Estimate):
         self._objective, self._unknowns, self._point = objective, objective.unknowns, objective.best
         self._values = self._unknowns.values(self._point)
         self._fields = objective.predictor.fields(self._values)
+        if uncertainty:
+            self._uncertainty = uncertainty
         with collect_warnings(warnings) as notes:
             for doubt in self._doubts():
                 warn(doubt)

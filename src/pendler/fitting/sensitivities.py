@@ -89,7 +89,7 @@ class Sensitivities:
         return found
 
     def dense(self, rows: np.ndarray, regions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The positions that are shared or of these regions, and the slopes of some rows by them."""
+        """The positions that are shared or of these regions, and some rows' slopes by them."""
         unknowns = self._predictor.unknowns
         own = regions[regions >= 0]
         chosen = [(each.at[:, :, own] if each.by_region else each.at).ravel() for each in unknowns]

@@ -1,10 +1,10 @@
 """How sure the estimates are.
 
 Near the minimum, errors e in the observations move the estimates by H⁻¹·Jᵀ·W·e, for the loss's
-curvature H, the slopes J and the loss's weights W: the sandwich of Huber (1967), which holds for any
-loss. The errors have three sources: the scatter of the reports, the epidemic's own randomness, and
-the pull of the pooling. Each is normal given its size, and `error_sizes.py` says which sizes the
-residuals allow. Intervals and draws are those of the mixture over these.
+curvature H, the slopes J and the loss's weights W: the sandwich of Huber (1967), which holds for
+any loss. The errors have three sources: the scatter of the reports, the epidemic's own randomness,
+and the pull of the pooling. Each is normal given its size, and `error_sizes.py` says which sizes
+the residuals allow. Intervals and draws are those of the mixture over these.
 """
 
 from dataclasses import dataclass
@@ -62,14 +62,19 @@ class Uncertainty:
 
     def interval(self) -> tuple[np.ndarray, np.ndarray]:
         """95%, within the bounds."""
+        reach = self.reach()
+        return self._moved(-reach), self._moved(reach)
+
+    def reach(self, *, with_chance: bool = True) -> np.ndarray:
+        """Of the interval to either side, on the scale of the search."""
         factors, counts = np.unique(self._sources.factors, axis=0, return_counts=True)
-        errors = np.sqrt(factors @ self._variances) + 1e-300
+        errors = np.sqrt(factors * [1, with_chance, 1, 1] @ self._variances) + 1e-300
         low, high = np.log(1.959964 * errors.min(axis=0)), np.log(1.959964 * errors.max(axis=0))
-        for _ in range(16):
+        for _ in range(12):
             middle = (low + high) / 2
             is_short = counts @ ndtr(np.exp(middle) / errors) < 0.975 * SAMPLE
             low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
-        return self._moved(-np.exp(high)), self._moved(np.exp(high))
+        return np.asarray(np.exp(high))
 
     def draws(self, count: int, seed: int) -> np.ndarray:
         """Values, draw × unknown, that spread as the intervals do. More draws extend fewer."""
@@ -118,7 +123,7 @@ class Uncertainty:
             sums,
         )
         sizes = error_sizes(scatter, dense, pooling.spread(point, positions), np.vstack(sampled))
-        misread = chance.misread_start(predictor, point, slopes.predicted, sizes.variances)
+        misread = chance.misread_start(predictor, point, sizes.variances)
         among, priors = pooling.variances(self._data.scaled(np.zeros(len(point))))
         unseen = (self._ridge * (self._unknowns.high - self._unknowns.low)) ** 2
         return _Sources(

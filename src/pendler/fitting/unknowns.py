@@ -10,6 +10,7 @@ import pandas as pd
 from pendler.engine.timeline import Timeline
 from pendler.fitting import priors
 from pendler.fitting.observations import Observations
+from pendler.problem.initial import initial_state
 from pendler.problem.series import reporting_name
 from pendler.scenarios.fit import Free, free_dispersion
 from pendler.scenarios.scenario import Scenario, problem_of
@@ -18,10 +19,10 @@ from pendler.values.field import Field
 
 _MOST = 2_000_000
 
-# Hidden factors on a start that was estimated from counts: on all the infected, and on those not
-# yet infectious. Each has its unit and its largest value.
-LEVEL, BALANCE = "start level", "start balance"
-_FACTORS = {LEVEL: (0.5, 1e3), BALANCE: (1.0, 1e2)}
+# Hidden factors on the start. If it was estimated from counts: on all the infected, and on those
+# not yet infectious. If it was given: see `luck.py`. Each has its unit and its largest value.
+LEVEL, BALANCE, LUCK = "start level", "start balance", "start luck"
+_FACTORS = {LEVEL: (0.5, 1e3), BALANCE: (1.0, 1e2), LUCK: (0.05, 1e2)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +100,13 @@ class Unknowns:
     def get(self, name: str) -> Unknown | None:
         return self._each.get(name)
 
+    def infected_at_first(self) -> np.ndarray:
+        """By region, as the scenario has it."""
+        problem = problem_of(self._scenario)
+        state = initial_state(problem.model, problem.fields, problem.strata)
+        nobody = np.zeros(problem.strata.population.shape)
+        return np.asarray(sum((state[k][0] for k in problem.model.infected), nobody).sum(axis=0))
+
     def prior(self, each: Unknown) -> priors.Prior:
         """Of the positions `at`. Unless given, it is flat: for initial values, in the logarithm."""
         least, most = self.least[each.at], self.most[each.at]
@@ -133,7 +141,9 @@ class Unknowns:
             period, group, region = np.indices(each.at.shape).reshape(3, -1)
             regions = problem.ids.to_numpy() if each.by_region else np.array([""])
             groups = np.array(problem.groups if each.at.shape[1] > 1 else [""])
-            columns.append(([each.name] * len(period), regions[region], groups[group], each.days[period]))
+            columns.append(
+                ([each.name] * len(period), regions[region], groups[group], each.days[period])
+            )
         names, regions, groups, days = map(np.concatenate, zip(*columns, strict=True))
         table = {"parameter": names, "region": regions} | ({"group": groups} if any(groups) else {})
         return pd.DataFrame(table | {"from_day": days if (days % 1).any() else days.astype(int)})

@@ -1,13 +1,17 @@
 """`fit`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+
+from pendler.fitting import luck
 from pendler.fitting.objective import Objective
 from pendler.fitting.predictor import Predictor
 from pendler.fitting.result import Fit
 from pendler.fitting.setup import ready_to_fit
+from pendler.fitting.uncertainty import Uncertainty
 from pendler.scenarios.scenario import Scenario, as_scenario
 from pendler.scenarios.shorthand import with_counts
 from pendler.values.errors import InputError, collect_warnings
@@ -54,13 +58,27 @@ def fit(
     with collect_warnings(scenario.warnings) as warnings, reporting(progress) as progress:
         ready = ready_to_fit(scenario)
         objective = Objective(Predictor(ready, threads), progress)
-        module, function = _METHODS[objective.settings.method]
-        method = getattr(import_module(f"pendler.fitting.methods.{module}"), function)
-        converged = cancelled = False
+        converged, cancelled, uncertainty = False, False, None
         try:
-            converged = method(objective)
+            converged = _method(*_METHODS[objective.settings.method])(objective)
+            if converged and luck.may_matter(scenario, objective):
+                uncertainty = Uncertainty(objective, objective.best)
+                if luck.matters(objective, uncertainty):
+                    objective, uncertainty = _with_luck(objective, progress), None
+                    converged = _method("gradient", "polish")(objective, objective.best, (0.95, 1))
             objective.report(1, "done")
         except KeyboardInterrupt:
             cancelled = True
     objective.stop_reporting()
-    return Fit(scenario, objective, warnings, converged=converged, cancelled=cancelled)
+    return Fit(scenario, objective, warnings, uncertainty, converged=converged, cancelled=cancelled)
+
+
+def _method(module: str, function: str) -> Callable[..., bool]:
+    return getattr(import_module(f"pendler.fitting.methods.{module}"), function)
+
+
+def _with_luck(plain: Objective, progress: Progress | None) -> Objective:
+    predictor = Predictor(plain.predictor.scenario, plain.predictor.threads, fits_luck=True)
+    objective = Objective(predictor, progress)
+    objective.accept(np.append(plain.best, predictor.unknowns.start[len(plain.best) :]))
+    return objective

@@ -113,7 +113,7 @@ def _rounds(objective: Objective, point: np.ndarray, aim: Aim) -> bool:
 
 
 def _gauss_newton(objective: Objective, point: np.ndarray, aim: Aim) -> tuple[bool, int]:
-    """For as long as each step gains what it should: whether that reached the aim, and the steps."""
+    """While each step gains what it should: whether that reached the aim, and the steps taken."""
     is_guide = objective.misfit is objective.guide
     objective.predictor.hold_step(point)
     slopes = objective.sensitivities(point)
@@ -123,7 +123,7 @@ def _gauss_newton(objective: Objective, point: np.ndarray, aim: Aim) -> tuple[bo
         if objective.is_met(predicted):
             return True, number
         data = slopes.curvature(objective.misfit.stiffness(predicted))
-        adapted = number < (1 if is_guide else _ADAPTATIONS) and objective.adapt(
+        adapted = number < _ADAPTATIONS and objective.adapt(
             point, predicted, data, learn=not is_guide and number > 0
         )
         gradient = slopes.pull_back(objective.misfit.slopes(predicted)[None])[:, 0]
@@ -188,7 +188,7 @@ class _Round:
         aim: Aim,
         known: tuple[float, np.ndarray] | None = None,
     ) -> None:
-        """The objective's value and gradient at the point are worked out unless they are `known`."""
+        """The objective's value and gradient at the point are worked out unless `known`."""
         self._objective, self._point, self._curvature, self._aim = objective, point, curvature, aim
         self._low, self._high = objective.unknowns.low, objective.unknowns.high
         self.value, self._gradient = known or (objective.value(point), objective.gradient(point))
