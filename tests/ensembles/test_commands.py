@@ -67,7 +67,8 @@ def test_a_sweep_can_fit_first(command, tmp_path):
     assert command("sweep", *town, *fitting, "--no-plots", "--out", tmp_path / "out")[0] == 0
     betas = pd.read_csv(tmp_path / "out/members.csv")["beta"]
     assert betas.nunique() == 20
-    assert betas.between(0.25, 0.35).all()
+    assert betas.median() == pytest.approx(0.3, abs=0.02)
+    assert betas.std() < 1.5 * 0.3 / 58**0.5  # 58 infections, as a Poisson count
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Symmetric matrices over the unknowns: a block for each region, and a border that all share."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dtrtri
@@ -114,19 +115,41 @@ class Whitening:
         common = gradient[self._unit.common] - np.tensordot(local, self._cross, 2)
         return self._unit.joined(local, self._border @ common)
 
+    def solve(self, columns: np.ndarray) -> np.ndarray:
+        """H⁻¹·columns."""
+        blocks, across = self.inverse
+        found = across @ (across.T @ columns)
+        found[self._unit.local] += blocks @ columns[self._unit.local]
+        return np.asarray(found)
+
+    def draws(self, normal: np.ndarray) -> np.ndarray:
+        """W times each row of `normal`, as columns."""
+        roots, across = self._factors
+        found = across @ normal.T[self._unit.common]
+        found[self._unit.local] += roots @ normal.T[self._unit.local]
+        return np.asarray(found)
+
+    def inverse_diagonal(self) -> np.ndarray:
+        roots, across = self._factors
+        return self._unit.joined((roots**2).sum(axis=2), np.zeros(across.shape[1])) + (
+            across**2
+        ).sum(axis=1)
+
+    @cached_property
     def inverse(self) -> tuple[np.ndarray, np.ndarray]:
         """H⁻¹ as D + U·Uᵀ: the blocks of D by region, and U as unknown × common."""
-        roots, across = self._factors()
+        roots, across = self._factors
         return roots @ roots.swapaxes(1, 2), across
 
     def inverse_blocks(self, at: np.ndarray) -> np.ndarray:
         """The part of H⁻¹ for each row of positions `at`, each within one region or the border."""
-        roots, across = self._factors()
+        roots, across = self._factors
         own = np.zeros((len(self._scale), roots.shape[2]))
         own[self._unit.local] = roots
         chosen = np.concatenate([own[at], across[at]], axis=-1)
         return chosen @ chosen.swapaxes(1, 2)
 
+    @cached_property
     def _factors(self) -> tuple[np.ndarray, np.ndarray]:
         unit, roots = self._unit, self._blocks.swapaxes(1, 2)
         across = np.empty((len(self._scale), len(unit.common)))

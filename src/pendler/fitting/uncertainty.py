@@ -7,6 +7,7 @@ and the pull of the pooling. Each is normal given its size, and `error_sizes.py`
 the residuals allow. Intervals and draws are those of the mixture over these.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -53,7 +54,7 @@ class Uncertainty:
         curvature = objective.pooling.added_to(self._data)
         self._ridge = np.where(curvature.diagonal() > 0, _UNSEEN * curvature.diagonal(), 1)
         self._curvature = curvature.plus_diagonal(self._ridge)
-        self._blocks, self._across = Whitening(self._curvature).inverse()
+        self._whitening = Whitening(self._curvature)
 
     @cached_property
     def errors(self) -> np.ndarray:
@@ -79,7 +80,7 @@ class Uncertainty:
     def draws(self, count: int, seed: int) -> np.ndarray:
         """Values, draw × unknown, that spread as the intervals do. More draws extend fewer."""
         sources = self._sources
-        streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(6))
+        streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(7))
         factors = sources.factors[next(streams).integers(SAMPLE, size=count)]
         reports, luck, pooling, priors = np.sqrt(factors.T)
         pulls = np.zeros((len(self._point), count))
@@ -88,18 +89,18 @@ class Uncertainty:
             (sources.pooling, pooling),
             (sources.priors, priors),
         ):
-            normal, root = next(streams).standard_normal((count, len(pulls))), Whitening(spread)
-            pulls += size * spread.times(np.array([root.move(each) for each in normal]).T)
-        moves = self._solved(pulls)
-        for root, size in ((sources.chance, luck), (sources.start, reports)):
-            moves += size * (root @ next(streams).standard_normal((count, root.shape[1])).T)
+            normal = next(streams).standard_normal((count, len(pulls)))
+            pulls += size * spread.times(Whitening(spread).draws(normal))
+        moves = self._whitening.solve(pulls)
+        misread = next(streams).standard_normal((count, sources.start.shape[1]))
+        moves += reports * (sources.start @ misread.T) + luck * self._by_chance(count, streams)
         return self._moved(moves.T)
 
     def likeness(self, first: np.ndarray, second: np.ndarray) -> float:
         """The correlation, by the loss's curvature, between the mean levels of two sets."""
         sums = np.zeros((len(self._point), 2))
         sums[first, 0] = sums[second, 1] = 1
-        covariance = sums.T @ self._solved(sums)
+        covariance = sums.T @ self._whitening.solve(sums)
         return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))
 
     @cached_property
@@ -131,8 +132,8 @@ class Uncertainty:
             reports=slopes.curvature(self._stiffness**2 * sizes.variances),
             pooling=among,
             priors=priors.plus_diagonal(unseen),
-            chance=self._solved(_root(np.hstack(pulls))),
-            start=self._solved(_root(slopes.pull_back(self._stiffness * misread))),
+            chance=self._whitening.solve(_root(np.hstack(pulls))),
+            start=self._whitening.solve(_root(slopes.pull_back(self._stiffness * misread))),
         )
 
     @cached_property
@@ -154,7 +155,7 @@ class Uncertainty:
 
     def _sandwich(self, spread: Curvature) -> np.ndarray:
         """The diagonal of H⁻¹·spread·H⁻¹, with H⁻¹ = D + U·Uᵀ for the regions' blocks D."""
-        blocks, across = self._blocks, self._across
+        blocks, across = self._whitening.inverse
         pushed = spread.times(across)
         variances = ((across @ (across.T @ pushed)) * across).sum(axis=1)
         own = ((blocks @ spread.blocks) * blocks).sum(axis=2)
@@ -162,11 +163,41 @@ class Uncertainty:
         variances[spread.local] += own + 2 * mixed
         return np.asarray(variances.clip(0))
 
-    def _solved(self, columns: np.ndarray) -> np.ndarray:
-        """H⁻¹·columns."""
-        found = self._across @ (self._across.T @ columns)
-        found[self._data.local] += self._blocks @ columns[self._data.local]
-        return np.asarray(found)
+    def _by_chance(self, count: int, streams: Iterator[np.random.Generator]) -> np.ndarray:
+        """Moves that are as large as those due to chance, and keep a run on the observations.
+
+        A run of a draw has no luck to offset its values. So the start makes up for constant rates,
+        and one period for another, as they do for errors in the reports.
+        """
+        unknowns, root = self._unknowns, self._sources.chance
+        sizes = [each.at.size for each in unknowns]
+        is_start = np.repeat([each.is_initial for each in unknowns], sizes)
+        is_timed = np.repeat([len(each.days) > 1 for each in unknowns], sizes)
+        if is_start.all():
+            is_start = np.arange(len(unknowns)) >= unknowns.shown
+        others = Whitening(self._curvature, is_start | is_timed)
+        offset = root - others.solve(self._curvature.times(root))
+        moves = offset @ next(streams).standard_normal((count, root.shape[1])).T
+        if is_timed.any():
+            missing = ((root**2).sum(axis=1) - (offset**2).sum(axis=1)).clip(0)
+            more = others.draws(next(streams).standard_normal((count, len(root))))
+            more *= np.sqrt(missing / (others.inverse_diagonal() + 1e-300))[:, None]
+            moves += more - Whitening(self._curvature, is_start).solve(self._curvature.times(more))
+        return np.asarray(moves)
+
+    @cached_property
+    def _held_back(self) -> np.ndarray:
+        """A factor below 1 where the loss presses a value against its bound, as it rises faster."""
+        objective, point, slopes = self._objective, self._point, self._slopes
+        at_bound = (point <= self._unknowns.low + 1e-7) | (point >= self._unknowns.high - 1e-7)
+        if not at_bound.any():
+            return np.ones(len(point))
+        gradient = slopes.pull_back(objective.goal.slopes(slopes.predicted)[None])
+        gradient += objective.pooling.gradient(point)[:, None]
+        beyond = (
+            at_bound * abs(gradient[:, 0]) / self._curvature.diagonal() / (2 * self.errors + 1e-300)
+        )
+        return np.asarray(1 / (np.hypot(1, beyond) + beyond))
 
     def _moved(self, moves: np.ndarray) -> np.ndarray:
         """On the log scale, with two exceptions that move on their own.
@@ -174,7 +205,7 @@ class Uncertainty:
         A value that cannot be told from zero has no logarithm to speak of. And rates that are well
         known make up for each other by their sum, as growth is linear in them.
         """
-        unknowns, point = self._unknowns, self._point
+        unknowns, point, moves = self._unknowns, self._point, moves * self._held_back
         straight = unknowns.values(point) + unknowns.slopes(point) * moves
         straight = straight.clip(unknowns.least, unknowns.most)
         is_straight = self._is_faint | (~unknowns.is_amount & (self.errors < _SHARP))

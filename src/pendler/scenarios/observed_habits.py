@@ -248,10 +248,11 @@ def _shortfall(days: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -> np
     trend = (np.exp(terms @ weights) * exposure)[-tail:]
     spread = np.sqrt(errors @ errors / max(len(logs) - rank, 1) + 1 / trend)
     shares = counts[-tail:] / trend
-    is_falling = tail == 1 or shares[-1] < 0.8 * shares[-3:-1].max()
-    rates = counts / exposure  # a wave that has turned falls short too, but not at a stroke
-    before = rates[-1 - tail] * min(1, rates[-1 - tail] / rates[-1 - 2 * tail])
-    is_falling &= rates[-1] < (0.7 if is_daily else 0.5) * before
+    # A wave that has turned falls short too, but no faster at the very end than just before.
+    rates = counts / exposure
+    last, before, earlier = shares[::-2][:3] if is_daily else rates[::-1][:3]
+    is_falling = last < (0.8 if is_daily else 0.5) * before * min(1, before / (earlier or np.inf))
+    is_falling &= rates[-1] < 0.7 * rates[-1 - tail]
     if not (is_falling and shares[-1] < min(0.6 if is_daily else 0.5, np.exp(-5 * spread[-1]))):
         return np.zeros(0)
     is_short = np.append(False, shares < np.exp(-spread).clip(max=0.95))
