@@ -23,7 +23,8 @@ target_compile_options(_core PRIVATE
   -fopenmp-simd -ffp-contract=fast -fno-trapping-math -fno-math-errno -Wno-psabi)
 # Most of the build would go into reading headers, and into optimising glue that is never hot.
 target_precompile_headers(_core PRIVATE <algorithm> <cmath> <functional> cpp/problem.hpp)
-set_source_files_properties(cpp/bindings.cpp PROPERTIES
+file(GLOB bindings cpp/bindings/*.cpp)
+set_source_files_properties(${bindings} PROPERTIES
   SKIP_PRECOMPILE_HEADERS ON COMPILE_OPTIONS -O1)
 if(PENDLER_STRICT)
   target_compile_options(_core PRIVATE -Wall -Wextra -Wpedantic -Werror)

@@ -44,18 +44,45 @@ Csr&& validated(Csr&& matrix) {
   return std::move(matrix);
 }
 
-void validate(const Model& model) {
+size_t arity(Op op) {
+  if (op == Op::time) return 0;
+  if (op >= Op::if_positive) return 3;
+  return op >= Op::add && op <= Op::max ? 2 : 1;
+}
+
+void validate(const Model& model, size_t terms) {
   require(model.compartments <= 1000 && model.counters <= 1000, "too many rows");
-  require(!model.infectious.empty(), "a model needs an infectious compartment");
+  require(!model.infectious.empty() && !model.contacts.empty(), "nothing is infectious");
   require(model.counters > 0, "a model needs the counter of infections");
   for (const auto& list :
-       {{model.susceptible}, model.infectious, model.infected, model.stay_home}) {
+       {{model.susceptible}, model.infectious, model.infected, model.stay_home, model.not_people}) {
     require_below(list, model.compartments, "compartment");
+  }
+  for (const auto& family : model.families) {
+    require(!family.empty(), "a family needs a compartment");
+    require_below(family, model.compartments, "compartment");
+  }
+  for (size_t at = 0; at < model.program.size(); ++at) {
+    const auto& [op, operands] = model.program[at];
+    if (op != Op::people) require_size(operands.size(), arity(op), "operands");
+    require_below(operands,
+                  op == Op::table    ? terms
+                  : op == Op::people ? model.compartments
+                                     : at,
+                  "operand");
+  }
+  for (const Contact& contact : model.contacts) {
+    require(!contact.rows.empty(), "a contact rate needs a compartment");
+    require_below(contact.rows, model.compartments, "compartment");
+    require_below({contact.force}, model.contacts.size(), "force");
+    if (contact.formula) require_below({*contact.formula}, model.program.size(), "formula");
   }
   for (const Transition& transition : model.transitions) {
     require_below({transition.source.value_or(0), transition.target.value_or(0)},
                   model.compartments, "compartment");
     require_below(transition.counters, model.rows(), "counter");
+    require_below({transition.force}, model.forces(), "force");
+    if (transition.formula) require_below({*transition.formula}, model.program.size(), "formula");
     require(transition.source != transition.target, "a transition must lead somewhere else");
     if (transition.kind == Flow::fixed) continue;
     require(transition.source.has_value() == (transition.kind != Flow::birth),
@@ -73,14 +100,25 @@ void validate(const Mixing& mixing) {
   require(mixing.groups > 0 && mixing.groups <= 1000, "there must be 1 to 1000 groups");
   require_size(mixing.contacts.size(), mixing.groups * mixing.groups, "contacts");
   require_size(mixing.propensity.size(), mixing.groups * regions, "propensity");
-  require(mixing.coupling != Coupling::cohorts || mixing.graphs.size() == 1,
-          "cohorts take one graph");
+  require_size(mixing.per_resident.size(), mixing.groups * regions, "shares of visitors");
+  if (!mixing.ageing.empty()) require_size(mixing.ageing.size(), mixing.groups - 1, "ageing");
+  require(
+      mixing.coupling != Coupling::cohorts || (mixing.graphs.size() == 1 && mixing.ageing.empty()),
+      "cohorts take one graph, and do not age");
 }
 
 void validate(const Timeline& timeline, const Problem& problem) {
+  require(!timeline.regimes.empty() && timeline.has(kCommuters), "a run needs commuters");
   for (const Regime& regime : timeline.regimes) {
-    require_below({regime.graph}, problem.mixing.graphs.size(), "graph");
-    require_below(regime.restrictions, problem.mixing.restrictions.size(), "restriction");
+    for (const Layer layer : {kCommuters, kVisits, kMoves}) {
+      require(regime[layer].has_value() == timeline.has(layer),
+              "a layer is in all regimes or none");
+      if (!regime[layer]) continue;
+      require(layer == kCommuters || problem.mixing.coupling == Coupling::commuting,
+              "travel needs the coupling `commuting`");
+      require_below({regime[layer]->graph}, problem.mixing.graphs.size(), "graph");
+      require_below(regime[layer]->restrictions, problem.mixing.restrictions.size(), "restriction");
+    }
   }
   require(!timeline.stops.empty(), "a run needs a stop");
   double before = -1;
@@ -95,13 +133,17 @@ void validate(const Timeline& timeline, const Problem& problem) {
   for (const Import& import : timeline.imports) {
     require_below({import.stop}, timeline.stops.size(), "stop");
     require_below({import.place}, problem.mixing.propensity.size(), "place");
-    require_below({import.compartment}, problem.model.compartments, "compartment");
+    require_below({import.source, import.target}, problem.model.compartments, "compartment");
+    require_below(import.counters, problem.model.rows(), "counter");
   }
   require(timeline.triggers.size() <= 8, "at most 8 triggers");
   for (const Trigger& trigger : timeline.triggers) {
-    require_below({trigger.row}, problem.model.rows(), "row");
+    require(!trigger.rows.empty(), "a trigger needs a row");
+    require_below(trigger.rows, problem.model.rows(), "row");
     require(trigger.window > 0 && trigger.window <= 1000, "a window is 1 to 1000 days");
-    require_size(trigger.thresholds.size(), problem.regions(), "thresholds");
+    require(trigger.lag <= 1000, "a lag is at most 1000 days");
+    require_size(trigger.above.size(), problem.regions(), "thresholds");
+    if (!trigger.below.empty()) require_size(trigger.below.size(), problem.regions(), "thresholds");
   }
 }
 
@@ -132,50 +174,91 @@ size_t Table::stride(Axis axis) const {
   return std::accumulate(shape.begin() + axis + 1, shape.end(), size_t{1}, std::multiplies{});
 }
 
-bool Model::commutes(size_t compartment) const {
-  return std::ranges::count(stay_home, compartment) == 0;
+size_t Model::forces() const { return std::ranges::max(contacts, {}, &Contact::force).force + 1; }
+
+bool Model::is_person(std::optional<size_t> compartment) const {
+  return compartment && std::ranges::count(not_people, *compartment) == 0;
 }
 
-bool Model::steady() const {
-  return stay_home.empty() &&
-         std::ranges::all_of(transitions, [](auto& each) { return each.source && each.target; });
+bool Model::travels(size_t compartment) const {
+  return is_person(compartment) && std::ranges::count(stay_home, compartment) == 0;
 }
 
-size_t Model::inputs() const {
-  if (!steady()) return compartments;
-  size_t last = 0;
-  for (size_t compartment : infectious) last = std::max(last, compartment);
-  for (const Transition& transition : transitions) last = std::max(last, *transition.source);
-  return last + 1;
+std::vector<size_t> Model::people() const {
+  std::vector<size_t> rows(compartments);
+  std::iota(rows.begin(), rows.end(), 0);
+  std::erase_if(rows, [&](size_t c) { return !is_person(c); });
+  return rows;
 }
 
-std::vector<size_t> Model::all() const {
-  std::vector<size_t> indices(compartments);
-  std::iota(indices.begin(), indices.end(), 0);
-  return indices;
+std::vector<size_t> Model::travellers() const {
+  std::vector<size_t> rows = people();
+  std::erase_if(rows, [&](size_t c) { return !travels(c); });
+  return rows;
 }
 
 size_t Timeline::slots() const {
   return std::ranges::count_if(stops, [](const Stop& stop) { return stop.slot.has_value(); });
 }
 
-bool Timeline::moves_links() const {
-  return std::ranges::any_of(triggers, [](const Trigger& each) { return each.mobility != 1; });
+bool Timeline::triggers_scale(Layer layer) const {
+  return has(layer) && std::ranges::any_of(
+                           triggers, [=](const Trigger& each) { return each.factor(layer) != 1; });
+}
+
+bool Problem::steady() const {
+  auto keeps_people = [&](const Transition& each) {
+    return each.kind == Flow::unmet || model.is_person(each.source) == model.is_person(each.target);
+  };
+  return model.people() == model.travellers() && !timeline.has(kMoves) && mixing.ageing.empty() &&
+         std::ranges::all_of(model.transitions, keeps_people);
+}
+
+size_t Problem::inputs() const {
+  if (!steady()) return model.compartments;
+  size_t last = 0;
+  auto read = [&](const std::vector<size_t>& rows) {
+    for (size_t row : rows) last = std::max(last, row);
+  };
+  for (const Contact& contact : model.contacts) read(contact.rows);
+  for (const Instruction& each : model.program) {
+    if (each.op == Op::people) read(each.operands);
+  }
+  for (const Transition& each : model.transitions) {
+    read(each.kind == Flow::birth ? model.people() : std::vector{each.source.value_or(0)});
+  }
+  return last + 1;
+}
+
+std::vector<char> Problem::uniform_steps() const {
+  std::vector<char> uniform;
+  for (const auto& [op, operands] : model.program) {
+    auto is_uniform = [&](size_t step) { return uniform[step]; };
+    uniform.push_back(op == Op::table ? rates.terms[operands[0]].uniform()
+                                      : op != Op::people && op != Op::total &&
+                                            std::ranges::all_of(operands, is_uniform));
+  }
+  return uniform;
 }
 
 void Problem::validate() const {
   require(members > 0 && members < size_t{1} << 32, "a run needs members");
-  pendler::validate(model);
+  pendler::validate(model, rates.terms.size());
   pendler::validate(mixing);
   pendler::validate(timeline, *this);
 
   require_size(rates.transitions.size(), model.transitions.size(), "transition rates");
-  require_size(rates.contacts.size(), model.infectious.size(), "contact rates");
+  require_size(rates.contacts.size(), model.contacts.size(), "contact rates");
+  for (const Contact& contact : model.contacts) {
+    require(contact.rows.size() == 1 || mixing.coupling != Coupling::net_flow,
+            "net-flow takes each infectious compartment alone");
+  }
   require_size(initial.size(), model.compartments, "initial compartments");
-  for (const auto* tables : {&rates.transitions, &rates.contacts, &initial}) {
+  for (const auto* tables : {&rates.transitions, &rates.contacts, &rates.terms, &initial}) {
     for (const Table& table : *tables) pendler::validate(table, *this);
   }
-  for (const Table* table : {&rates.away, &rates.mobility, &rates.drift}) {
+  for (const Table* table : {&rates.away, &rates.mobility, &rates.drift, &rates.travel,
+                             &rates.remote, &rates.transmission}) {
     pendler::validate(*table, *this);
   }
 

@@ -32,10 +32,15 @@ class Coefficients {
   // Writes a table by place. Lanes past the last member repeat it.
   void read(const Table& table, const Selection& selection, double* out) const;
 
+  void set_rate(size_t transition, const double* by_place);
+  void scale_by_transmission(double* by_place) const;
+
   std::vector<Rate> rates;
   Array away;                   // by cell
   std::vector<Array> contacts;  // by place, as are the rest
-  Array mobility, drift;
+  std::vector<Array> terms;
+  Array mobility, drift, travel, remote;
+  Array transmission;  // already in `contacts`; empty where it is 1
 
  private:
   const Problem& problem_;

@@ -15,74 +15,90 @@ void invert(size_t count, const double* people, double* out) {
 }  // namespace
 
 Force::Force(const Problem& problem, const Layout& layout, const Coefficients& coefficients,
-             Movement& movement, Purpose purpose)
+             Movement* by_night, Movement& by_day, Purpose purpose)
     : problem_(problem),
       model_(problem.model),
       layout_(layout),
       coefficients_(coefficients),
-      movement_(movement),
       padded_(round_up(layout.places, kLanes)),
-      inputs_(purpose == Purpose::link_gradient ? model_.compartments : model_.inputs()),
-      everyone_(model_.all()),
-      steady_(model_.steady() && purpose != Purpose::link_gradient),
+      inputs_(purpose == Purpose::full_gradient ? model_.compartments : problem.inputs()),
+      forces_(model_.forces()),
+      travellers_(model_.travellers()),
+      stay_home_(model_.people()),
+      full_(purpose == Purpose::full_gradient),
+      steady_(problem.steady() && !full_),
       mixes_(problem.mixing.mixes()),
-      residents_(model_.infectious.size(), Array(layout.pairs() ? layout.places : 0)),
-      at_work_(layout.cells),
+      collapsed_(!full_ && layout.lanes == 1 && Meetings::pay_for(problem)),
+      residents_(model_.contacts.size(), Array(layout.pairs() ? layout.places : 0)),
       place_scratch_(padded_),
       cell_scratch_(layout.stride),
-      cell_sum_(layout.cells),
-      collapsed_(purpose != Purpose::link_gradient && layout.lanes == 1 &&
-                 Meetings::pay_for(problem)) {
-  for (size_t c : everyone_) {
-    if (model_.commutes(c)) commuters_.push_back(c);
+      cell_sum_(layout.cells) {
+  const size_t contacts = model_.contacts.size();
+  const bool gradient = purpose != Purpose::run;
+  std::erase_if(stay_home_, [&](size_t c) { return model_.travels(c); });
+  for (const Contact& contact : model_.contacts) {
+    travels_.push_back(model_.travels(contact.rows[0]));
+    sums_.emplace_back(contact.rows.size() > 1 ? layout.cells : 0);
   }
-  for (const Transition& transition : model_.transitions) {
-    if (transition.kind != Flow::infection) continue;
-    (model_.commutes(*transition.source) && !net_flow() ? felt_at_work_ : felt_at_home_) = true;
+  night().movement = by_night, day().movement = &by_day;
+  for (Phase& phase : phases_) {
+    phase.per_person.resize(layout.places), phase.present.resize(contacts);
+    phase.own.assign(forces_, Array(layout.places));
+    if (mixes_) phase.mixed = phase.own;
+    if (gradient) phase.bar.assign(forces_, Array(padded_));
+    if (gradient) phase.present_bar.assign(contacts, Array(layout.places));
+    if (!phase.movement) continue;
+    phase.present_at = memo_size_, phase.crowd_at = phase.present_at + contacts * padded_;
+    phase.felt_at = phase.crowd_at + padded_, memo_size_ = phase.felt_at + forces_ * layout.stride;
   }
-  if (felt_at_home_) at_home_.resize(layout.cells);
-  for (Pressure* pressure : {&night_, &day_}) {
-    pressure->per_person.resize(layout.places), pressure->own.resize(layout.places);
-    if (mixes_) pressure->mixed.resize(layout.places);
-    if (purpose != Purpose::run) pressure->bar.resize(padded_);
-    pressure->infectious.resize(model_.infectious.size());
-  }
-  if (purpose != Purpose::run) {
-    at_work_bar_ = at_work_, at_home_bar_ = at_home_;
-    present_bar_.assign(model_.infectious.size(), Array(layout.places));
-  }
+
   exposure_.people.resize(model_.compartments), exposure_bar_.people.resize(model_.compartments);
-  for (size_t c : everyone_) {
-    const bool works = model_.commutes(c) && !net_flow();
-    exposure_.force.push_back(works ? at_work_.data() : at_home_.data());
-    exposure_bar_.force.push_back(works ? at_work_bar_.data() : at_home_bar_.data());
+  felt_.reserve(2 * forces_);
+  for (const Transition& transition : model_.transitions) {
+    Felt* felt = nullptr;
+    if (transition.kind == Flow::infection) {
+      const bool travels = model_.travels(*transition.source) && !net_flow();
+      for (Felt& each : felt_) {
+        if (each.force == transition.force && each.travels == travels) felt = &each;
+      }
+      if (!felt) {
+        felt_.push_back(
+            {transition.force, travels, Array(layout.cells), Array(gradient ? layout.cells : 0)});
+        felt = &felt_.back();
+      }
+    }
+    exposure_.force.push_back(felt ? felt->values.data() : nullptr);
+    exposure_bar_.force.push_back(felt ? felt->bar.data() : nullptr);
   }
 }
 
 void Force::configure(const double* population) {
-  if (steady_) {
-    const double* residents = layout_.sum_by_place(population, place_scratch_.data());
-    invert(layout_.places, residents, night_.per_person.data());
-    double* present = day_.per_person.data();
-    if (net_flow()) {
+  if (!steady_) return;
+  const double* residents = layout_.sum_by_place(population, place_scratch_.data());
+  for (Phase& phase : phases_) {
+    double* present = phase.per_person.data();
+    if (!phase.movement) {
+      std::copy_n(residents, layout_.places, present);
+    } else if (net_flow()) {
       combine(layout_.places, {{{1, residents}, {1, coefficients_.drift.data()}}}, present);
     } else {
-      movement_.at_work(population, present);
+      phase.movement->at_work(population, present);
     }
     invert(layout_.places, present, present);
   }
   if (collapsed_) {
-    meetings_ = Meetings::of(problem_, static_cast<Commuting&>(movement_), day_.per_person);
+    meetings_ = Meetings::of(problem_, static_cast<Commuting&>(*day().movement), day().per_person);
   }
 }
 
-void Force::meet(double* worked) {
+void Force::meet(size_t force, double* felt) {
   double* contacts = place_scratch_.data();
   std::fill_n(contacts, layout_.places, 0.0);
-  for (size_t k = 0; k < night_.infectious.size(); ++k) {
-    add(layout_.places, coefficients_.contacts[k][0], night_.infectious[k], contacts);
+  for (size_t k = 0; k < model_.contacts.size(); ++k) {
+    if (model_.contacts[k].force != force) continue;
+    add(layout_.places, coefficients_.contacts[k][0], night().present[k], contacts);
   }
-  meetings_->matrix.multiply(contacts, worked);
+  meetings_->matrix.multiply(contacts, felt);
 }
 
 const Exposure<const double>& Force::evaluate(const double* state, double* memo) {
@@ -99,27 +115,34 @@ const Exposure<const double>& Force::recall(const double* state, const double* m
 void Force::compute(const double* state, const double* memo, double* fresh) {
   if (!steady_) count_people(state, memo, fresh);
   for (size_t c = 0; c < inputs_; ++c) exposure_.people[c] = state + c * layout_.stride;
-  for (size_t k = 0; k < model_.infectious.size(); ++k) {
-    const size_t c = model_.infectious[k];
-    const double* people = state + c * layout_.stride;
-    night_.infectious[k] = day_.infectious[k] = layout_.sum_by_place(people, residents_[k].data());
-    if (!model_.commutes(c) || collapsed_) continue;
-    if (fresh) movement_.at_work(people, fresh + present_at(k));
-    day_.infectious[k] = memo + present_at(k);
-    if (net_flow()) exposure_.people[c] = day_.infectious[k];
+  for (size_t k = 0; k < model_.contacts.size(); ++k) {
+    const auto& rows = model_.contacts[k].rows;
+    const double* people = sum_rows(layout_.cells, layout_.stride, state, rows, sums_[k].data());
+    night().present[k] = day().present[k] = layout_.sum_by_place(people, residents_[k].data());
+    if (!travels_[k] || collapsed_) continue;
+    for (Phase& phase : phases_) {
+      if (!phase.movement) continue;
+      if (fresh) phase.movement->at_work(people, fresh + phase.present_at + k * padded_);
+      phase.present[k] = memo + phase.present_at + k * padded_;
+    }
+    if (net_flow()) exposure_.people[rows[0]] = day().present[k];
   }
-  exert(night_);
-  if (collapsed_) {
-    if (fresh) meet(fresh + worked_at());
-  } else {
-    exert(day_);
-    if (fresh && felt_at_work_) movement_.from_work(felt(day_), fresh + worked_at());
-  }
+  exert(night());
+  if (!collapsed_) exert(day());
 
-  const double* by_night = layout_.copy_to_cells(felt(night_), cell_scratch_.data());
-  if (felt_at_work_) blend(by_night, memo + worked_at(), at_work_.data());
-  if (felt_at_home_) {
-    blend(by_night, layout_.copy_to_cells(felt(day_), at_home_.data()), at_home_.data());
+  for (Felt& felt : felt_) {
+    for (Phase& phase : phases_) {
+      if (!fresh || !felt.travels || !phase.movement) continue;
+      double* out = fresh + phase.felt_at + felt.force * layout_.stride;
+      collapsed_ ? meet(felt.force, out)
+                 : phase.movement->from_work(pressure(phase, felt.force), out);
+    }
+    double* out = felt.values.data();
+    each(layout_.cells,
+         [=, by_night = by_cell(night(), felt, memo, cell_scratch_.data()),
+          by_day = by_cell(day(), felt, memo, out), away = coefficients_.away.data()](size_t i) {
+           out[i] = (1 - away[i]) * by_night[i] + away[i] * by_day[i];
+         });
   }
 }
 
@@ -127,58 +150,71 @@ void Force::count_people(const double* state, const double* memo, double* fresh)
   auto sum = [&](const std::vector<size_t>& rows) {
     return sum_rows(layout_.cells, layout_.stride, state, rows, cell_sum_.data());
   };
-  double *by_night = night_.per_person.data(), *by_day = day_.per_person.data();
-  const double* commuters = sum(commuters_);
-  if (fresh && !net_flow()) movement_.at_work(commuters, fresh + crowd_at());
-  std::copy_n(layout_.sum_by_place(commuters, place_scratch_.data()), layout_.places, by_night);
-  if (net_flow()) {
-    combine(layout_.places, {{{1, by_night}, {1, coefficients_.drift.data()}}}, by_day);
-  } else {
-    std::copy_n(memo + crowd_at(), layout_.places, by_day);
-  }
-  if (!model_.stay_home.empty()) {
-    const double* at_home = layout_.sum_by_place(sum(model_.stay_home), place_scratch_.data());
-    add(layout_.places, 1, at_home, by_night);
-    add(layout_.places, 1, at_home, by_day);
-  }
-  invert(layout_.places, by_night, by_night);
-  invert(layout_.places, by_day, by_day);
-}
-
-void Force::exert(Pressure& pressure) {
-  double* own = pressure.own.data();
-  const double* per_person = pressure.per_person.data();
-  for (size_t k = 0; k < pressure.infectious.size(); ++k) {
-    const double *rate = coefficients_.contacts[k].data(), *people = pressure.infectious[k];
-    if (k == 0) {
-      each(layout_.places, [=](size_t i) { own[i] = rate[i] * people[i] * per_person[i]; });
+  const double* travellers = sum(travellers_);
+  const double* residents = layout_.sum_by_place(travellers, place_scratch_.data());
+  for (Phase& phase : phases_) {
+    double* present = phase.per_person.data();
+    if (!phase.movement) {
+      std::copy_n(residents, layout_.places, present);
+    } else if (net_flow()) {
+      combine(layout_.places, {{{1, residents}, {1, coefficients_.drift.data()}}}, present);
     } else {
-      each(layout_.places, [=](size_t i) { own[i] += rate[i] * people[i] * per_person[i]; });
+      if (fresh) phase.movement->at_work(travellers, fresh + phase.crowd_at);
+      std::copy_n(memo + phase.crowd_at, layout_.places, present);
     }
   }
-  if (mixes_) mix(own, pressure.mixed.data(), false);
+  const double* at_home =
+      stay_home_.empty() ? nullptr : layout_.sum_by_place(sum(stay_home_), place_scratch_.data());
+  for (Phase& phase : phases_) {
+    if (at_home) add(layout_.places, 1, at_home, phase.per_person.data());
+    invert(layout_.places, phase.per_person.data(), phase.per_person.data());
+  }
 }
 
-const double* Force::felt(const Pressure& pressure) const {
-  return (mixes_ ? pressure.mixed : pressure.own).data();
+void Force::exert(Phase& phase) {
+  const double* per_person = phase.per_person.data();
+  for (size_t force = 0; force < forces_; ++force) {
+    double* own = phase.own[force].data();
+    bool first = true;
+    for (size_t k = 0; k < model_.contacts.size(); ++k) {
+      if (model_.contacts[k].force != force) continue;
+      const double *rate = coefficients_.contacts[k].data(), *people = phase.present[k];
+      if (std::exchange(first, false)) {
+        each(layout_.places, [=](size_t i) { own[i] = rate[i] * people[i] * per_person[i]; });
+      } else {
+        each(layout_.places, [=](size_t i) { own[i] += rate[i] * people[i] * per_person[i]; });
+      }
+    }
+    if (mixes_) mix(own, phase.mixed[force].data(), false);
+  }
 }
 
+const double* Force::pressure(const Phase& phase, size_t force) const {
+  return (mixes_ ? phase.mixed : phase.own)[force].data();
+}
+
+const double* Force::by_cell(const Phase& phase, const Felt& felt, const double* memo,
+                             double* out) const {
+  if (felt.travels && phase.movement) return memo + phase.felt_at + felt.force * layout_.stride;
+  return layout_.copy_to_cells(pressure(phase, felt.force), out);
+}
+
+// Eight groups to a pass, so that the result is written once for each eight and not for each one.
 void Force::mix(const double* in, double* out, bool transposed) const {
   const size_t groups = layout_.groups, length = layout_.places / groups;
-  std::fill_n(out, layout_.places, 0.0);
   for (size_t g = 0; g < groups; ++g) {
+    std::array<Term, 8> terms;
+    size_t used = 0;
     for (size_t h = 0; h < groups; ++h) {
-      const double contacts =
-          problem_.mixing.contacts[transposed ? h * groups + g : g * groups + h];
-      add(length, contacts, in + h * length, out + g * length);
+      if (used == terms.size()) {
+        combine(length, terms, out + g * length);
+        terms[0] = {1, out + g * length}, used = 1;
+      }
+      terms[used++] = {problem_.mixing.contacts[transposed ? h * groups + g : g * groups + h],
+                       in + h * length};
     }
+    combine(length, {terms.data(), used}, out + g * length);
   }
-}
-
-void Force::blend(const double* by_night, const double* by_day, double* out) const {
-  each(layout_.cells, [=, away = coefficients_.away.data()](size_t i) {
-    out[i] = (1 - away[i]) * by_night[i] + away[i] * by_day[i];
-  });
 }
 
 }  // namespace pendler

@@ -78,6 +78,13 @@ void Layout::add_to_cells(const double* by_place, double* by_cell) const {
   }
 }
 
+void Layout::sum_over_groups(const double* by_place, double* out) const {
+  const size_t length = places / groups;
+  if (out != by_place) std::copy_n(by_place, length, out);
+  for (size_t group = 1; group < groups; ++group) add(length, 1, by_place + group * length, out);
+  for (size_t group = 1; group < groups; ++group) std::copy_n(out, length, out + group * length);
+}
+
 void Layout::split(const double* by_place, double* by_cell) const {
   for (size_t place = 0; place < places; ++place) {
     for (size_t cell = first_cell(place); cell < first_cell(place + 1); ++cell) {

@@ -28,6 +28,9 @@ class Layout {
 
   void add_to_cells(const double* by_place, double* by_cell) const;
 
+  // Gives every group of a region the sum over its groups. `out` may be `by_place` itself.
+  void sum_over_groups(const double* by_place, double* out) const;
+
   // Shares out people, or people a day, over the cells of each place.
   void split(const double* by_place, double* by_cell) const;
 

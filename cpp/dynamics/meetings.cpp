@@ -12,11 +12,23 @@ constexpr size_t kMostRegions = 512;
 constexpr double kRoundAbove = 2e-7;
 
 bool links_are_constant(const Problem& problem) {
-  const auto& shape = problem.rates.mobility.shape;
-  return shape[Table::variant] * shape[Table::regime] == 1 && !problem.timeline.moves_links() &&
-         std::ranges::all_of(problem.timeline.regimes, [](const Regime& regime) {
-           return regime.graph == 0 && regime.restrictions.empty();
-         });
+  auto constant = [](const Table& table) {
+    return table.shape[Table::variant] * table.shape[Table::regime] == 1;
+  };
+  return constant(problem.rates.mobility) && constant(problem.rates.remote) &&
+         !problem.timeline.triggers_scale(kCommuters) && !problem.timeline.has(kVisits) &&
+         std::ranges::all_of(problem.timeline.regimes,
+                             [](const Regime& regime) { return regime[kCommuters] == Route{}; });
+}
+
+bool same_contacts_everywhere(const Problem& problem) {
+  const auto uniform = problem.uniform_steps();
+  for (size_t k = 0; k < problem.model.contacts.size(); ++k) {
+    const Contact& contact = problem.model.contacts[k];
+    if (!(contact.formula ? uniform[*contact.formula] : problem.rates.contacts[k].uniform()))
+      return false;
+  }
+  return problem.rates.transmission.uniform();
 }
 
 double evaluations(const Problem& problem) {
@@ -30,12 +42,10 @@ double evaluations(const Problem& problem) {
 
 bool Meetings::pay_for(const Problem& problem) {
   const Mixing& mixing = problem.mixing;
-  const bool same_rates = std::ranges::all_of(problem.rates.contacts, [](const Table& table) {
-    return table.shape[Table::variant] * table.shape[Table::region] == 1;
-  });
   const size_t regions = problem.regions();
-  if (mixing.coupling != Coupling::commuting || mixing.mixes() || !problem.model.steady() ||
-      !same_rates || !links_are_constant(problem) || regions > kMostRegions) {
+  if (mixing.coupling != Coupling::commuting || mixing.mixes() || !problem.steady() ||
+      !problem.model.not_people.empty() || !same_contacts_everywhere(problem) ||
+      !links_are_constant(problem) || regions > kMostRegions) {
     return false;
   }
   const double sparse =
@@ -50,16 +60,17 @@ std::shared_ptr<const Meetings> Meetings::of(const Problem& problem, Commuting& 
   const bool rounded = widens_quickly() && problem.solver.method == Method::adaptive &&
                        problem.solver.tolerance > kRoundAbove;
   const std::scoped_lock lock(graph.guard);
-  if (const auto& last = graph.meetings; last && last->rounded == rounded &&
-                                         last->weight == commuting.weight() &&
-                                         last->per_person == per_person) {
+  if (const auto& last = graph.meetings;
+      last && last->rounded == rounded && last->weight == commuting.weight() &&
+      last->staying == commuting.staying() && last->per_person == per_person) {
     return last;
   }
   const size_t regions = graph.regions();
-  Meetings meetings{commuting.weight(), per_person, rounded, {regions, rounded}};
+  Meetings meetings{
+      commuting.weight(), commuting.staying(), per_person, rounded, {regions, rounded}};
   Array present(regions), row(regions);
   for (size_t region = 0; region < regions; ++region) {
-    commuting.whereabouts(region, present.data());
+    commuting.resident_by_day(region, present.data());
     std::ranges::transform(present, per_person, present.begin(), std::multiplies{});
     commuting.from_work(present.data(), row.data());
     meetings.matrix.set_row(region, row.data());

@@ -17,7 +17,7 @@ struct Meetings {
   static std::shared_ptr<const Meetings> of(const Problem& problem, Commuting& commuting,
                                             const Array& per_person);
 
-  Array weight, per_person;
+  Array weight, staying, per_person;
   bool rounded;
   Symmetric matrix;
 };

@@ -1,89 +1,100 @@
-// Where people spend the working day: one linear map and its transpose.
+// Where people are when they are not at home: one linear map and its transpose.
 #pragma once
 
-#include <cmath>
+#include <functional>
 
-#include "dynamics/layout.hpp"
+#include "dynamics/adjoints.hpp"
+#include "dynamics/coefficients.hpp"
+#include "dynamics/links.hpp"
 
 namespace pendler {
 
-// The restrictions in force, as a factor for each link.
-struct LinkFactors {
-  std::vector<const Restriction*> active;
-
-  double operator()(size_t from, size_t to) const {
-    double factor = 1;
-    for (const Restriction* restriction : active) {
-      const double a = restriction->factors[from], b = restriction->factors[to];
-      const double smaller = std::isnan(a) || b < a ? b : a;
-      if (!std::isnan(smaller)) factor = restriction->replaces ? smaller : factor * smaller;
-    }
-    return factor;
-  }
-};
-
 class Movement {
  public:
+  using Entry = std::function<void(size_t cell, size_t place, double share)>;
   virtual ~Movement() = default;
 
-  // `mobility` is by place. `factors` must outlive its use. Where `same_links` is true, the graph
-  // and the factors are those of the call before.
-  virtual void configure(size_t graph, const double* mobility, const LinkFactors& factors,
-                         bool same_links) = 0;
+  // Call after the coefficients were loaded.
+  virtual void enter(const Selection& selection) = 0;
 
-  // By place: how many of these people, given by cell, are there by day.
+  // By place: how many of these people, given by cell, are there.
   virtual void at_work(const double* people, double* present) = 0;
 
-  // By cell: the mean of a quantity over the places where its people are by day.
+  // By cell: the mean of a quantity over the places where its people are.
   virtual void from_work(const double* by_place, double* felt) = 0;
 
-  // Adds the derivative of dot(by_place, at_work(people)) by the links of the first graph.
-  virtual void pull_back_links(const double* /*people*/, const double* /*by_place*/,
-                               double* /*link_bar*/) const {}
+  // Adds the derivatives of dot(by_place, at_work(people)) by the links and by their factors.
+  virtual void pull_back(const double* people, const double* by_place, Adjoints& adjoints) = 0;
+
+  // The matrix of `at_work` for one lane, as entries that add up.
+  virtual void list(const Entry& entry) const = 0;
 };
 
-// Each day a share of a place's people, drawn afresh, follows each link.
+// Each day a share of a place's people, drawn afresh, follows each link: commuters, or visitors.
 class Commuting final : public Movement {
  public:
-  Commuting(const Problem& problem, const Layout& layout);
-  void configure(size_t graph, const double* mobility, const LinkFactors& factors,
-                 bool same_links) override;
+  Commuting(const Problem& problem, const Layout& layout, const Coefficients& coefficients,
+            Layer layer);
+  void enter(const Selection& selection) override;
   void at_work(const double* people, double* present) override;
   void from_work(const double* by_place, double* felt) override;
-  void pull_back_links(const double* people, const double* by_place,
-                       double* link_bar) const override;
+  void pull_back(const double* people, const double* by_place, Adjoints& adjoints) override;
+  void list(const Entry& entry) const override;
 
   // at_work of one resident of `region`, for a single run without groups.
-  void whereabouts(size_t region, double* present) const;
+  void resident_by_day(size_t region, double* present) const;
 
-  // By place: the share of its people that one commuter of the graph stands for.
+  // By place: the share of its people that one commuter of the graph stands for, and that stays.
   const Array& weight() const { return weight_; }
+  const Array& staying() const { return staying_; }
 
  private:
-  void multiply(const Sparse& matrix, const double* x, double* y);
+  // Of a region's commuters: those whom `mobility` keeps at home, and minus its slope.
+  std::pair<double, double> kept_home(size_t region, double mobility) const;
 
-  const Mixing& mixing_;
   const Layout& layout_;
-  std::vector<std::optional<std::array<Sparse, 2>>> restricted_;  // by graph
-  const Sparse *incoming_ = nullptr, *outgoing_ = nullptr;
-  const LinkFactors* factors_ = nullptr;
-  size_t graph_ = 0;
-  Array commuters_, weight_, staying_, leaving_, scratch_;
+  const Coefficients& coefficients_;
+  const bool visits_;
+  const std::vector<double>& per_link_;  // by place
+  const Array& factor_;
+  Links links_;
+  Array weight_, staying_, scratch_;
 };
 
 // The same people follow the same link every day.
 class Cohorts final : public Movement {
  public:
-  Cohorts(const Problem& problem, const Layout& layout);
-  void configure(size_t graph, const double* mobility, const LinkFactors& factors,
-                 bool same_links) override;
+  Cohorts(const Problem& problem, const Layout& layout, const Coefficients& coefficients);
+  void enter(const Selection& selection) override;
   void at_work(const double* people, double* present) override;
   void from_work(const double* by_place, double* felt) override;
+  void pull_back(const double* people, const double* by_place, Adjoints& adjoints) override;
+  void list(const Entry& entry) const override;
 
  private:
+  double factor(size_t place, size_t cell) const;
+
   const Layout& layout_;
+  const Coefficients& coefficients_;
+  Links links_;
   std::vector<Index> workplace_;  // by cell
   Array travelling_;              // by cell: the chance of not working at home
+};
+
+// Commuters and visitors at once. Each takes its own share from those who are at home.
+class Together final : public Movement {
+ public:
+  Together(Movement& first, Movement& second, size_t places)
+      : first_(first), second_(second), scratch_(places) {}
+  void enter(const Selection&) override {}
+  void at_work(const double* people, double* present) override;
+  void from_work(const double* by_place, double* felt) override;
+  void pull_back(const double* people, const double* by_place, Adjoints& adjoints) override;
+  void list(const Entry& entry) const override;
+
+ private:
+  Movement &first_, &second_;
+  Array scratch_;
 };
 
 }  // namespace pendler

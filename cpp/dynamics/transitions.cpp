@@ -7,7 +7,7 @@
 namespace pendler {
 
 Transitions::Transitions(const Model& model, const Layout& layout, const Coefficients& coefficients)
-    : model_(model), layout_(layout), coefficients_(coefficients), everyone_(model.all()) {
+    : model_(model), layout_(layout), coefficients_(coefficients), everyone_(model.people()) {
   std::vector<char> touched(model.rows());
   for (const Transition& transition : model.transitions) {
     auto& effects = effects_.emplace_back();
@@ -15,8 +15,8 @@ Transitions::Transitions(const Model& model, const Layout& layout, const Coeffic
       effects.push_back({row, sign, !touched[row]});
       touched[row] = true;
     };
-    if (transition.source) touch(*transition.source, -1);
-    if (transition.target) touch(*transition.target, 1);
+    if (transition.source && transition.kind != Flow::unmet) touch(*transition.source, -1);
+    if (transition.target && transition.kind != Flow::unmet) touch(*transition.target, 1);
     for (size_t counter : transition.counters) touch(counter, 1);
   }
   for (size_t row = 0; row < model.rows(); ++row) {
@@ -31,7 +31,7 @@ void Transitions::flow(size_t t, const double* state, const Exposure<const doubl
   const double* people = transition.source ? exposure.people[*transition.source] + first : nullptr;
   switch (transition.kind) {
     case Flow::infection: {
-      const double* force = exposure.force[*transition.source] + first;
+      const double* force = exposure.force[t] + first;
       return each(count, [=](size_t i) { out[i] = rate[i] * force[i] * people[i]; });
     }
     case Flow::birth:
@@ -42,6 +42,8 @@ void Transitions::flow(size_t t, const double* state, const Exposure<const doubl
     case Flow::fixed:
       if (!people) return void(std::copy_n(rate, count, out));
       return each(count, [=](size_t i) { out[i] = people[i] < rate[i] ? people[i] : rate[i]; });
+    case Flow::unmet:
+      return each(count, [=](size_t i) { out[i] = people[i] < rate[i] ? rate[i] - people[i] : 0; });
   }
 }
 
@@ -67,14 +69,16 @@ void Transitions::apply(const double* state, const Exposure<const double>& expos
 }
 
 void Transitions::pull_back(const double* state, const Exposure<const double>& exposure,
-                            const double* change_bar, const Exposure<double>& exposure_bar,
-                            double* state_bar, Adjoints& adjoints) const {
+                            const double* change_bar, const double* flows_bar,
+                            const Exposure<double>& exposure_bar, double* state_bar,
+                            Adjoints& adjoints) const {
   alignas(64) double flow_bar[kTile], scratch[kTile];
   double* bar = flow_bar;
   for (size_t first = 0; first < layout_.cells; first += kTile) {
     const size_t count = std::min(kTile, layout_.cells - first);
     for (size_t t = 0; t < effects_.size(); ++t) {
-      std::fill_n(bar, count, 0.0);
+      flows_bar ? std::copy_n(flows_bar + t * layout_.cells + first, count, bar)
+                : std::fill_n(bar, count, 0.0);
       for (const Effect& effect : effects_[t]) {
         add(count, effect.sign, change_bar + effect.row * layout_.stride + first, bar);
       }
@@ -87,8 +91,8 @@ void Transitions::pull_back(const double* state, const Exposure<const double>& e
 
       switch (transition.kind) {
         case Flow::infection: {
-          const double* force = exposure.force[source] + first;
-          each(count, [=, force_bar = exposure_bar.force[source] + first](size_t i) {
+          const double* force = exposure.force[t] + first;
+          each(count, [=, force_bar = exposure_bar.force[t] + first](size_t i) {
             force_bar[i] += bar[i] * rate[i] * people[i];
             bar[i] *= force[i];
           });
@@ -104,6 +108,11 @@ void Transitions::pull_back(const double* state, const Exposure<const double>& e
           }
           people = sum_rows(count, layout_.stride, state + first, everyone_, scratch);
           if (rate_bar) add_product(count, bar, people, rate_bar);
+          break;
+        case Flow::unmet:
+          each(count, [=](size_t i) { bar[i] = people[i] < rate[i] ? bar[i] : 0; });
+          add(count, -1, bar, people_bar);
+          if (rate_bar) add(count, 1, bar, rate_bar);
           break;
         case Flow::fixed:
           if (transition.source) {

@@ -16,9 +16,10 @@ class Transitions {
   void flow(size_t t, const double* state, const Exposure<const double>& exposure, size_t first,
             size_t count, double* out) const;
 
+  // `flows_bar`, if given, is the gradient by each transition's flow: transition × cell.
   void pull_back(const double* state, const Exposure<const double>& exposure,
-                 const double* change_bar, const Exposure<double>& exposure_bar, double* state_bar,
-                 Adjoints& adjoints) const;
+                 const double* change_bar, const double* flows_bar,
+                 const Exposure<double>& exposure_bar, double* state_bar, Adjoints& adjoints) const;
 
  private:
   // A row that a transition drains (-1) or fills (+1).

@@ -53,6 +53,13 @@ void sum_lanes(size_t count, size_t lanes, const double* values, double* out) {
   });
 }
 
+void repeat_lanes(size_t count, size_t lanes, const double* values, double* out) {
+  if (lanes == 1) return each(count, [=, value = *values](size_t i) { out[i] = value; });
+  std::array<double, kLanes> first;
+  std::copy_n(values, kLanes, first.begin());
+  for (size_t i = 0; i < count; i += kLanes) std::ranges::copy(first, out + i);
+}
+
 const double* sum_rows(size_t count, size_t stride, const double* state,
                        std::span<const size_t> rows, double* out) {
   if (rows.size() == 1) return state + rows[0] * stride;

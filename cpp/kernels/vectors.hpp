@@ -24,6 +24,9 @@ void add_product(size_t count, const double* a, const double* b, double* out);
 // out[lane] = the sum of that lane, where lanes (1 or kLanes) are interleaved in `values`.
 void sum_lanes(size_t count, size_t lanes, const double* values, double* out);
 
+// Fills `out` with copies of the first number of each lane. It may be `values` itself.
+void repeat_lanes(size_t count, size_t lanes, const double* values, double* out);
+
 // out = the sum of the chosen rows of a state; a single row is returned in place instead.
 const double* sum_rows(size_t count, size_t stride, const double* state,
                        std::span<const size_t> rows, double* out);

@@ -24,8 +24,7 @@ Recorder::Recorder(const Problem& problem, const Layout& layout)
     : problem_(problem),
       layout_(layout),
       width_(series_width(problem)),
-      slots_(problem.timeline.slots()),
-      everyone_(problem.model.all()),
+      everyone_(problem.model.people()),
       infections_row_{problem.model.compartments},
       cells_(layout.cells),
       places_(layout.places),
@@ -40,17 +39,25 @@ Recorder::Recorder(const Problem& problem, const Layout& layout)
   }
 }
 
-void Recorder::start(const Output& output, size_t first_member, const double* state) {
+void Recorder::attach(const Output& output, size_t first_member) {
+  output_ = &output, first_member_ = first_member;
+  members_ = std::min(layout_.lanes, problem_.members - first_member);
+  std::fill_n(output.status + first_member, members_, 0);
+}
+
+void Recorder::remember(std::vector<std::span<double>>& memory) {
+  memory.insert(memory.end(), {least_, peak_, peak_time_, arrival_, infections_});
+  memory.insert(memory.end(), counted_.begin(), counted_.end());
+}
+
+void Recorder::start(const double* state) {
   // The adaptive solver answers for its own error, which may cross zero.
   const Solver& solver = problem_.solver;
   const double slack = solver.method == Method::adaptive ? 100 * solver.tolerance : 1e-9;
   const double* people = sum_rows(layout_.cells, layout_.stride, state, everyone_, least_.data());
   combine(layout_.cells, {{{-slack, people}}}, least_.data());
-  output_ = &output, first_member_ = first_member;
-  members_ = std::min(layout_.lanes, problem_.members - first_member);
   std::ranges::fill(peak_, -kNever), std::ranges::fill(arrival_, kNever);
   for (Array& counted : counted_) std::ranges::fill(counted, 0.0);
-  std::fill_n(output.status + first_member, members_, 0);
 }
 
 void Recorder::flag(Status status) {
@@ -82,10 +89,11 @@ void Recorder::observe(size_t stop, const double* state) {
     double totals[kLanes];
     sum_lanes(layout_.cells, layout_.lanes, by_cell, totals);
     for (size_t lane = 0; lane < members_; ++lane) {
-      output_->totals[((first_member_ + lane) * records.size() + r) * stops.size() + stop] =
-          totals[lane];
+      output_->totals[((first_member_ + lane) * records.size() + r) * output_->stops + stop -
+                      output_->first_stop] = totals[lane];
     }
-    if (records[r].regional && stops[stop].slot) keep(r, *stops[stop].slot, by_cell);
+    if (records[r].regional && stops[stop].slot)
+      keep(r, *stops[stop].slot - output_->first_slot, by_cell);
   }
 }
 
@@ -130,7 +138,8 @@ void Recorder::keep(size_t record, size_t slot, const double* by_cell) {
   const size_t lanes = layout_.lanes, chosen = recording.regions.size();
 
   for (size_t lane = 0; lane < members_; ++lane) {
-    double* out = output_->series[record] + ((first_member_ + lane) * slots_ + slot) * width_;
+    double* out =
+        output_->series[record] + ((first_member_ + lane) * output_->slots + slot) * width_;
     if (chosen > 0) {
       for (size_t k = 0; k < width_; ++k) {
         out[k] =
@@ -143,26 +152,30 @@ void Recorder::keep(size_t record, size_t slot, const double* by_cell) {
     if (counted_[record].empty()) {
       each(width_, [=](size_t k) { out[k] = in[k] < least ? least : in[k]; });
     } else {
-      each(width_, [=, counted = counted_[record].data() + lane * width_](size_t k) {
-        const double increase = in[k] - counted[k];
-        counted[k] = in[k];
-        out[k] = increase < least ? least : increase;
-      });
+      auto increase = [=, counted = counted_[record].data() + lane](size_t k, size_t at) {
+        const double gain = in[k] - counted[at];
+        counted[at] = in[k];
+        out[k] = gain < least ? least : gain;
+      };
+      if (lanes == 1) each(width_, [=](size_t k) { increase(k, k); });
+      for (size_t k = 0; lanes > 1 && k < width_; ++k) increase(k, k * lanes);
     }
   }
 }
 
-void Recorder::observe_triggers(size_t stop, const std::uint8_t* variants) {
-  const auto slot = problem_.timeline.stops[stop].slot;
-  if (!slot || !output_->triggered) return;
+void Recorder::observe_triggers(double day, const std::uint8_t* variants) {
+  if (!output_->triggered) return;
   for (size_t lane = 0; lane < members_; ++lane) {
-    auto* out = output_->triggered + ((first_member_ + lane) * slots_ + *slot) * layout_.regions;
+    auto* out = output_->triggered +
+                ((first_member_ + lane) * output_->days + size_t(day)) * layout_.regions;
     for (size_t i = 0; i < layout_.regions; ++i) out[i] = variants[i * layout_.lanes + lane];
   }
 }
 
-void Recorder::finish() {
+void Recorder::finish(const std::vector<double>& largest_rates, const std::uint8_t* variants) {
   for (size_t lane = 0; lane < members_; ++lane) {
+    std::ranges::copy(largest_rates,
+                      output_->fastest + (first_member_ + lane) * largest_rates.size());
     for (size_t region = 0; region < layout_.regions; ++region) {
       const size_t from = region * layout_.lanes + lane;
       const size_t to = (first_member_ + lane) * layout_.regions + region;
@@ -170,18 +183,19 @@ void Recorder::finish() {
       output_->peak_time[to] = peak_[from] > 0 ? peak_time_[from] : std::nan("");
       output_->arrival[to] = arrival_[from] < kNever ? arrival_[from] : std::nan("");
       output_->infections[to] = infections_[from];
+      if (variants) output_->in_force[to] = variants[from];
     }
   }
 }
 
 void Recorder::pull_back(size_t stop, const std::vector<const double*>& series_bar,
-                         const Layout& full, double* state_bar) {
+                         const Layout& full, size_t slots, double* state_bar) {
   const auto slot = problem_.timeline.stops[stop].slot;
   for (size_t r = 0; slot && r < series_bar.size(); ++r) {
     if (!series_bar[r]) continue;
     const Record& record = problem_.recording.records[r];
     const double* bar = series_bar[r] + *slot * width_;
-    if (counts(record) && *slot + 1 < slots_) {
+    if (counts(record) && *slot + 1 < slots) {
       combine(width_, {{{1, bar}, {-1, bar + width_}}}, places_.data());
       bar = places_.data();
     }

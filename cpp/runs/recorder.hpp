@@ -10,12 +10,15 @@ enum Status : std::uint8_t {
   kTooFewSusceptibles = 2,  // for an import
 };
 
-// The caller's memory. Every array starts with an axis of members.
+// The caller's memory, for some of the stops. Every array starts with an axis of members.
 struct Output {
+  size_t first_stop, stops, first_slot, slots, days;
   std::vector<double*> series;                      // by record: slot × series_width(), or null
   double* totals;                                   // record × stop; counters are cumulative
-  double *peak, *peak_time, *arrival, *infections;  // region
-  std::uint8_t* triggered;                          // slot × region, or null
+  double *peak, *peak_time, *arrival, *infections;  // region, since day 0
+  double* fastest;                                  // the largest of each rate, as in BadRate
+  std::uint8_t* triggered;                          // whole day × region, or null
+  std::uint8_t* in_force;  // the triggers of each region at the last stop, or null
   std::uint8_t* status;
 };
 
@@ -26,16 +29,18 @@ class Recorder {
  public:
   Recorder(const Problem& problem, const Layout& layout);
 
-  void start(const Output& output, size_t first_member, const double* state);
+  void attach(const Output& output, size_t first_member);
+  void start(const double* state);
+  void remember(std::vector<std::span<double>>& memory);
   void observe(size_t stop, const double* state);
-  void observe_triggers(size_t stop, const std::uint8_t* variants);
+  void observe_triggers(double day, const std::uint8_t* variants);
   void flag(Status status);
-  void finish();
+  void finish(const std::vector<double>& largest_rates, const std::uint8_t* variants);
 
   // Adds the gradient by a stop's series to that by its state, which is laid out as `full`. Needs
   // Detail::group and no subset.
   void pull_back(size_t stop, const std::vector<const double*>& series_bar, const Layout& full,
-                 double* state_bar);
+                 size_t slots, double* state_bar);
 
   // The sum of some rows by region and lane. It lasts until the next call.
   const double* by_region(const double* state, std::span<const size_t> rows);
@@ -49,7 +54,7 @@ class Recorder {
 
   const Problem& problem_;
   const Layout& layout_;
-  const size_t width_, slots_;
+  const size_t width_;
   const std::vector<size_t> everyone_, infections_row_;
   const Output* output_ = nullptr;
   size_t first_member_ = 0, members_ = 0;

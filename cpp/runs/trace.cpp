@@ -12,9 +12,11 @@ const std::atomic<bool> kNotCancelled = false;
 const Problem& traceable(const Problem& problem) {
   if (problem.solver.method > Method::rk4 || problem.members != 1 ||
       !problem.timeline.triggers.empty() || problem.recording.detail != Detail::group ||
-      !problem.recording.regions.empty() || problem.timeline.stops.size() < 2) {
+      !problem.recording.regions.empty() || problem.timeline.stops.size() < 2 ||
+      problem.rates.scales_contacts()) {
     throw std::invalid_argument(
-        "a trace needs one member, fixed steps, no triggers, and every group and region kept");
+        "a trace needs one member, fixed steps, no triggers, no factor on transmission, and every "
+        "group and region kept");
   }
   return problem;
 }
@@ -23,11 +25,12 @@ const Problem& traceable(const Problem& problem) {
 
 Trace::Trace(const Problem& problem, Purpose purpose, Tape& tape)
     : problem_(traceable(problem)),
-      system_(problem, 1, purpose),
-      layout_(system_.layout),
-      stepper_(system_),
+      equations_(problem, 1, purpose),
+      layout_(equations_.layout),
+      stepper_(equations_),
       recorder_(problem, stepper_.view),
       tape_(tape),
+      slots_(problem.timeline.slots()),
       state_bar_(layout_.size),
       by_place_(layout_.places) {
   const auto& stops = problem.timeline.stops;
@@ -35,7 +38,10 @@ Trace::Trace(const Problem& problem, Purpose purpose, Tape& tape)
     const double interval = stops[s + 1].time - stops[s].time;
     const size_t count = steps_within(interval, problem.solver.step);
     if (steps_.size() + count > 50'000'000) throw std::invalid_argument("too many steps to trace");
-    for (size_t k = 0; k < count; ++k) steps_.push_back({s, interval / double(count), k == 0});
+    for (size_t k = 0; k < count; ++k) {
+      const double length = interval / double(count);
+      steps_.push_back({s, stops[s].time + double(k) * length, length, k == 0});
+    }
   }
   const size_t per_step = stepper_.tape_size();
   const auto leanest = size_t(std::sqrt(double(steps_.size() * layout_.size) / double(per_step)));
@@ -54,11 +60,11 @@ std::span<const Import> Trace::imports_at(size_t stop) const {
 }
 
 void Trace::arrive(size_t stop, bool recording) {
-  const double* susceptible = stepper_.state() + problem_.model.susceptible * layout_.stride;
   for (const Import& import : imports_at(stop)) {
+    const double* source = stepper_.state() + import.source * layout_.stride;
     auto& emptied = emptied_[&import - problem_.timeline.imports.data()];
     for (size_t k = 0, cell = layout_.first_cell(import.place); k < emptied.size(); ++k, ++cell) {
-      emptied[k] = susceptible[cell] < import.people * layout_.share(cell);
+      emptied[k] = source[cell] < import.people * layout_.share(cell);
     }
     if (stepper_.admit(import) && recording) recorder_.flag(kTooFewSusceptibles);
   }
@@ -66,7 +72,7 @@ void Trace::arrive(size_t stop, bool recording) {
 }
 
 void Trace::enter(size_t regime) {
-  if (regime_ != regime) system_.enter(regime);
+  if (regime_ != regime) equations_.enter(regime);
   regime_ = regime;
 }
 
@@ -75,7 +81,7 @@ void Trace::run_stretch(size_t stretch, bool recording, Watch& watch) {
   for (size_t k = stretch * stretch_; k < std::min((stretch + 1) * stretch_, steps_.size()); ++k) {
     if (steps_[k].at_stop) arrive(steps_[k].stop, recording);
     enter(problem_.timeline.stops[steps_[k].stop].regime);
-    stepper_.step(steps_[k].length, tape_of(k));
+    stepper_.step(steps_[k].time, steps_[k].length, tape_of(k));
     watch.tick(layout_.size);
   }
   taped_ = stretch;
@@ -84,14 +90,16 @@ void Trace::run_stretch(size_t stretch, bool recording, Watch& watch) {
 void Trace::forward(const Output& output, const Poll& poll) {
   [[maybe_unused]] const FlushSubnormals flush;
   Watch watch(kNotCancelled, &poll);
-  stepper_.start(0);
-  recorder_.start(output, 0, stepper_.observed());
+  equations_.select(0);
+  stepper_.start();
+  recorder_.attach(output, 0);
+  recorder_.start(stepper_.observed());
   for (size_t stretch = 0; stretch < checkpoints_.size(); ++stretch) {
     std::copy_n(stepper_.state(), layout_.size, checkpoints_[stretch].data());
     run_stretch(stretch, true, watch);
   }
   arrive(problem_.timeline.stops.size() - 1, true);
-  recorder_.finish();
+  recorder_.finish(equations_.formulas.largest, nullptr);
 }
 
 void Trace::backward(const std::vector<const double*>& series_bar, const Gradient& gradient,
@@ -109,7 +117,7 @@ void Trace::backward(const std::vector<const double*>& series_bar, const Gradien
     }
     const Step& step = steps_[k];
     enter(stops[step.stop].regime);
-    stepper_.pull_back(step.length, tape_of(k), state_bar_.data(), adjoints_);
+    stepper_.pull_back(step.time, step.length, tape_of(k), state_bar_.data(), adjoints_);
     watch.tick(layout_.size);
     if (!step.at_stop) continue;
     pull_back_stop(step.stop, series_bar);
@@ -118,7 +126,7 @@ void Trace::backward(const std::vector<const double*>& series_bar, const Gradien
 
   double* share_bar = Adjoints::wanted(adjoints_.shares);
   for (size_t c = 0; c < problem_.model.compartments; ++c) {
-    system_.coefficients.read(problem_.initial[c], {}, by_place_.data());
+    equations_.coefficients.read(problem_.initial[c], {}, by_place_.data());
     layout_.pull_back_split(by_place_.data(), state_bar_.data() + c * layout_.stride,
                             gradient.initial + c * layout_.places, share_bar);
   }
@@ -130,30 +138,33 @@ void Trace::backward(const std::vector<const double*>& series_bar, const Gradien
 void Trace::prepare_adjoints(const Gradient& gradient) {
   auto zeros = [](bool wanted, size_t count) { return Array(wanted ? count : 0); };
   const bool shares = gradient.links && layout_.pairs();
-  adjoints_ = {{},
-               zeros(gradient.away, layout_.cells),
-               {gradient.contacts.size(), Array(layout_.places)},
-               zeros(gradient.links, problem_.mixing.graphs[0]->outgoing.csr().values.size()),
-               zeros(shares, layout_.cells)};
+  adjoints_ = equations_.adjoints();
+  adjoints_.away = zeros(gradient.away, layout_.cells);
+  adjoints_.mobility = zeros(gradient.mobility, layout_.places);
+  adjoints_.travel = zeros(gradient.travel, layout_.places);
+  adjoints_.remote = zeros(gradient.remote, layout_.places);
+  adjoints_.links = zeros(gradient.links, problem_.mixing.graphs[0]->outgoing.csr().values.size());
+  adjoints_.shares = zeros(shares, layout_.cells);
   for (size_t t = 0; t < gradient.transitions.size(); ++t) {
-    const bool fixed = problem_.model.transitions[t].kind == Flow::fixed;
-    adjoints_.rates.push_back(zeros(gradient.transitions[t] || (fixed && shares), layout_.cells));
+    const bool split = problem_.model.transitions[t].counts_people() && shares;
+    if (gradient.transitions[t] || split) adjoints_.rates[t].resize(layout_.cells);
   }
   std::ranges::fill(state_bar_, 0.0);
 }
 
 void Trace::pull_back_stop(size_t stop, const std::vector<const double*>& series_bar) {
-  recorder_.pull_back(stop, series_bar, layout_, state_bar_.data());
-  double* susceptible_bar = state_bar_.data() + problem_.model.susceptible * layout_.stride;
+  recorder_.pull_back(stop, series_bar, layout_, slots_, state_bar_.data());
   const auto imports = imports_at(stop);
   for (auto import = imports.rbegin(); import != imports.rend(); ++import) {
-    const double* case_bar = state_bar_.data() + import->compartment * layout_.stride;
+    double* source_bar = state_bar_.data() + import->source * layout_.stride;
     const auto& emptied = emptied_[&*import - problem_.timeline.imports.data()];
     for (size_t k = 0, cell = layout_.first_cell(import->place); k < emptied.size(); ++k, ++cell) {
+      double gain = state_bar_[import->target * layout_.stride + cell];
+      for (size_t counter : import->counters) gain += state_bar_[counter * layout_.stride + cell];
       if (emptied[k]) {
-        susceptible_bar[cell] = case_bar[cell];
+        source_bar[cell] = gain;
       } else if (!adjoints_.shares.empty()) {
-        adjoints_.shares[cell] += import->people * (case_bar[cell] - susceptible_bar[cell]);
+        adjoints_.shares[cell] += import->people * (gain - source_bar[cell]);
       }
     }
   }
@@ -172,9 +183,10 @@ void Trace::hand_over(const Gradient& gradient) {
   for (size_t t = 0; t < adjoints_.rates.size(); ++t) {
     Array& bar = adjoints_.rates[t];
     double* out = gradient.transitions[t];
-    if (problem_.model.transitions[t].kind == Flow::fixed && !bar.empty()) {
-      system_.coefficients.read(problem_.rates.transitions[t], system_.selection(),
-                                by_place_.data());
+    if (problem_.model.transitions[t].formula) continue;
+    if (problem_.model.transitions[t].counts_people() && !bar.empty()) {
+      equations_.coefficients.read(problem_.rates.transitions[t], equations_.selection(),
+                                   by_place_.data());
       layout_.pull_back_split(by_place_.data(), bar.data(), out ? out + offset : nullptr,
                               Adjoints::wanted(adjoints_.shares));
       out = nullptr;
@@ -184,7 +196,12 @@ void Trace::hand_over(const Gradient& gradient) {
   for (size_t k = 0; k < adjoints_.contacts.size(); ++k) {
     move(adjoints_.contacts[k], false, gradient.contacts[k]);
   }
+  for (size_t k = 0; k < adjoints_.terms.size(); ++k)
+    move(adjoints_.terms[k], false, gradient.terms[k]);
   move(adjoints_.away, true, gradient.away);
+  move(adjoints_.mobility, false, gradient.mobility);
+  move(adjoints_.travel, false, gradient.travel);
+  move(adjoints_.remote, false, gradient.remote);
 }
 
 }  // namespace pendler

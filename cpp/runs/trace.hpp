@@ -13,10 +13,10 @@ namespace pendler {
 // The caller's memory, zeroed. Null where a gradient is not wanted. For a contact rate that all
 // regions share, only the sum over places has a meaning.
 struct Gradient {
-  std::vector<double*> transitions, contacts;  // regime × place
-  double* away;                                // regime × place
-  double* initial;                             // compartment × place
-  double* links;                               // of the first graph
+  std::vector<double*> transitions, contacts, terms;  // regime × place
+  double *away, *mobility, *travel, *remote;          // regime × place
+  double* initial;                                    // compartment × place
+  double* links;                                      // of the first graph
 };
 
 // Room for tapes, which a caller keeps between traces: fresh memory costs more than the steps.
@@ -38,7 +38,7 @@ class Trace {
  private:
   struct Step {
     size_t stop;  // the last one passed
-    double length;
+    double time, length;
     bool at_stop;
   };
 
@@ -52,15 +52,16 @@ class Trace {
   double* tape_of(size_t step) { return &tape_.numbers[step % stretch_ * stepper_.tape_size()]; }
 
   const Problem& problem_;
-  System system_;
+  Equations equations_;
   const Layout& layout_;
   FixedStep stepper_;
   Recorder recorder_;
   Tape& tape_;
+  const size_t slots_;
   std::vector<Step> steps_;
   size_t stretch_;  // steps on the tape
   std::vector<Array> checkpoints_;
-  std::vector<std::vector<char>> emptied_;  // by import and cell: it took every susceptible
+  std::vector<std::vector<char>> emptied_;  // by import and cell: it took the whole source
   std::optional<size_t> regime_, taped_;
   Adjoints adjoints_;
   Array state_bar_, by_place_;

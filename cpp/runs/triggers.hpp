@@ -15,14 +15,17 @@ class Triggers {
   const std::uint8_t* variants() const { return watched_.empty() ? nullptr : variants_.data(); }
 
   void start();
+  void remember(std::vector<std::span<double>>& memory);
+  void recall();  // after the memory was overwritten
 
   // Looks at the state on a whole day. Returns whether any trigger began or ended.
   bool update(double day, const double* state, Recorder& recorder);
 
  private:
   struct Watched {
-    Array until;    // by region and lane
-    Array history;  // of a counter, over the last window of days
+    Array until, in_force;  // by region and lane: when the decision ends, and its effect today
+    Array history;          // of a counter, over the last window of days
+    Array pending;          // the decisions of the last `lag` days
   };
 
   const Problem& problem_;

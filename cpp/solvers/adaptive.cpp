@@ -7,6 +7,7 @@
 
 #include "kernels/vectors.hpp"
 #include "solvers/stepper.hpp"
+#include "solvers/switches.hpp"
 
 namespace pendler {
 namespace {
@@ -23,6 +24,7 @@ constexpr Weights kInputs[kStages - 1] = {
      -0.028269050394068383},
     {0.09646076681806523, 0.01, 0.4798896504144996, 1.379008574103742, -3.290069515436081,
      2.324710524099774}};
+constexpr Weights kTimes = {0, 0.161, 0.327, 0.9, 0.9800255409045097, 1, 1};
 constexpr Weights kError = {0.0017800110522257773,
                             0.0008164344596567468,
                             -0.007880878010261996,
@@ -39,15 +41,23 @@ constexpr Weights kQuartic = {
 // cases are swamped by later arrivals, and following them closely would only waste steps.
 constexpr double kReached = 1e-2;
 constexpr double kNothing = 1e-100;
+// The same for a family of which there is none anywhere yet, as a share of the population.
+constexpr double kTrace = 1e-9;
+
+// Across a jump in a rate, the error estimate can be this much too small.
+constexpr double kJump = 100;
 
 // Once a wave cannot return, errors in its tail are held against this share of the whole wave.
 constexpr double kTail = 0.1;
 
-bool replenishes(const Model& model) {
-  return std::ranges::any_of(model.transitions, [&](const Transition& infection) {
+bool can_return(const Problem& problem) {
+  const Model& model = problem.model;
+  auto replenished = [&](const Transition& infection) {
     return infection.kind == Flow::infection &&
            std::ranges::count(model.transitions, infection.source, &Transition::target) > 0;
-  });
+  };
+  return model.families.size() > 1 || !model.program.empty() || problem.timeline.has(kMoves) ||
+         !problem.mixing.ageing.empty() || std::ranges::any_of(model.transitions, replenished);
 }
 
 // A latent stage adds a fast, decaying mode, which makes the error estimate this much too large.
@@ -60,24 +70,30 @@ double slack_for(const Model& model) {
 
 class Adaptive final : public Stepper {
  public:
-  explicit Adaptive(System& system)
-      : Stepper(system),
-        layout_(system.layout),
-        model_(system.problem.model),
-        everyone_(model_.all()),
+  explicit Adaptive(Equations& equations)
+      : Stepper(equations),
+        layout_(equations.layout),
+        model_(equations.problem.model),
+        everyone_(model_.people()),
+        others_(everyone_),
         slack_(slack_for(model_)),
+        switches_(equations),
         before_(state_.size()),
         trial_(state_.size()),
-        floor_(layout_.cells),
-        earlier_(layout_.cells) {
+        earlier_(layout_.cells),
+        floors_(model_.families.size(), Array(layout_.cells)) {
     slopes_.fill(Array(state_.size()));
     condensed_.fill(Array(observed_.size()));
+    for (const auto& family : model_.families) {
+      std::erase_if(others_, [&](size_t c) { return std::ranges::count(family, c) > 0; });
+    }
   }
 
-  void start(size_t first_member) override {
-    Stepper::start(first_member);
-    std::ranges::fill(floor_, kNothing);
-    length_ = system_.problem.solver.step;
+  void start() override {
+    Stepper::start();
+    for (Array& floor : floors_) std::ranges::fill(floor, kNothing);
+    switches_.start();
+    length_ = equations_.problem.solver.step;
     time_ = 0;
   }
 
@@ -86,28 +102,46 @@ class Adaptive final : public Stepper {
   const double* advance(double from, double to, double limit, Watch& watch) override {
     if (stale_) time_ = from;
     while (time_ < to) step(limit, watch);
-    return time_ == to ? observed() : interpolate(1 - (time_ - to) / taken_);
+    return time_ == to ? observed() : interpolate(to, true);
+  }
+
+  const double* settle(double time) override {
+    return stale_ || time_ == time ? state() : interpolate(time, false);
+  }
+
+  // It may have worked ahead, so its last step is remembered whole. For one lane only.
+  void remember(std::vector<std::span<double>>& memory) override {
+    memory.insert(memory.end(), {state_, before_, earlier_});
+    memory.insert(memory.end(), slopes_.begin(), slopes_.end());
+    memory.insert(memory.end(), floors_.begin(), floors_.end());
+    for (double* number : {&time_, &length_, &taken_, &tail_, &stale_})
+      memory.emplace_back(number, 1);
+    switches_.remember(memory);
+    dense_[kStages] = nullptr;
   }
 
  private:
   void step(double limit, Watch& watch) {
     if (stale_) {
-      system_.derivative(state(), slopes_[0].data());
-      set_floor();
-      const bool last = limit == system_.problem.timeline.stops.back().time;
-      tail_ = last && !replenishes(model_) ? kTail : 0;
+      switches_.forget_flips();
+      if (switches_.empty()) equations_.derivative(time_, state(), slopes_[0].data());
+      for (size_t f = 0; f < floors_.size(); ++f) set_floor(model_.families[f], floors_[f]);
+      const bool last = limit == equations_.problem.timeline.stops.back().time;
+      tail_ = last && !can_return(equations_.problem) ? kTail : 0;
       std::copy_n(infections(), layout_.cells, earlier_.data());
-      stale_ = false;
     } else {
       std::swap(slopes_.front(), slopes_.back());
     }
+    if (!switches_.empty()) switches_.review(time_, state(), slopes_[0].data());
+    if (std::exchange(stale_, false)) equations_.check_rates(time_);
+
     for (double growth = 5;; growth = 1) {
       watch.tick(state_.size());
       const size_t left = steps_within(limit - time_, length_ * 1.05);
       const double length = left <= 2 ? (limit - time_) / double(left) : length_;
       const double error = attempt(length);
       const double proposal = length * std::clamp(0.9 * std::pow(error, -0.2), 0.2, growth);
-      if (error <= 1) {
+      if (error <= 1 || (switches_.flipped() && length < 1e-9)) {
         // A step cut short by a limit says nothing against the length before it.
         length_ = length < length_ && proposal >= length ? std::max(length_, proposal) : proposal;
         time_ = left == 1 ? limit : time_ + length;
@@ -134,67 +168,84 @@ class Adaptive final : public Stepper {
 
   // Steps into trial_, and returns the worst error as a multiple of what is allowed.
   double attempt(double length) {
+    switches_.forget_flips();
     for (size_t s = 1; s < kStages; ++s) {
-      const size_t count = s + 1 < kStages ? system_.force.input_size() : state_.size();
+      const size_t count = s + 1 < kStages ? equations_.force.input_size() : state_.size();
+      const double time = time_ + kTimes[s] * length;
       weigh(state(), length, kInputs[s - 1], 0, count, trial_.data());
-      system_.derivative(trial_.data(), slopes_[s].data());
+      if (switches_.empty()) {
+        equations_.derivative(time, trial_.data(), slopes_[s].data());
+      } else {
+        switches_.derivative(time, trial_.data(), slopes_[s].data());
+      }
+      // The stages of a long step stray, so only a short one can tell that a rate is at fault.
+      if (length < 1e-3) equations_.check_rates(time);
+      if (!equations_.formulas.empty() && equations_.fault(time)) return 1e300;
     }
     double worst = 0;
     for (size_t first = 0; first < layout_.cells; first += kTile) {
       worst = std::max(worst, error(length, first, std::min(kTile, layout_.cells - first)));
     }
-    return worst / system_.problem.solver.tolerance;
+    return worst / equations_.problem.solver.tolerance * (switches_.flipped() ? kJump : 1);
   }
 
   double error(double length, size_t first, size_t count) {
     alignas(64) double buffers[4][kTile];
     double *per_case = buffers[0], *per_person = buffers[1], *estimate = buffers[2];
-    double* floor = floor_.data() + first;
     auto sum = [&](const Array& state, const std::vector<size_t>& rows, double* out) {
       return sum_rows(count, layout_.stride, state.data() + first, rows, out);
     };
-    const double *before = sum(state_, model_.infected, estimate),
-                 *after = sum(trial_, model_.infected, buffers[3]);
-    const double* people = sum(trial_, everyone_, per_person);
-    const double *ever = infections() + first, *earlier = earlier_.data() + first;
-    each(count, [=, tail = tail_, slack = slack_](size_t i) {
-      floor[i] = before[i] > floor[i] ? kNothing : floor[i];
-      const double cases = std::max(std::abs(before[i]), std::abs(after[i])) + floor[i] +
-                           tail * std::abs(ever[i] - earlier[i]);
-      const double everyone = std::abs(people[i]) + kNothing;
-      per_case[i] = 1 / std::min(slack * cases, everyone);
-      per_person[i] = 1 / everyone;
-    });
-
     double worst = 0;
-    for (size_t c : everyone_) {
-      const double* scale = std::ranges::count(model_.infected, c) ? per_case : per_person;
-      weigh(nullptr, length, kError, c * layout_.stride + first, count, estimate);
-      worst = std::max(worst, largest(count, [=](size_t i) {
-                         const double ratio = std::abs(estimate[i]) * scale[i];
-                         return ratio < 1e300 ? ratio : 1e300;  // also for NaN
-                       }));
+    auto hold = [&](const std::vector<size_t>& rows, const double* scale) {
+      for (size_t c : rows) {
+        weigh(nullptr, length, kError, c * layout_.stride + first, count, estimate);
+        worst = std::max(worst, largest(count, [=](size_t i) {
+                           const double ratio = std::abs(estimate[i]) * scale[i];
+                           return ratio < 1e300 ? ratio : 1e300;  // also for NaN
+                         }));
+      }
+    };
+    const double* people = sum(trial_, everyone_, per_person);
+    each(count, [=](size_t i) { per_person[i] = 1 / (std::abs(people[i]) + kNothing); });
+    hold(others_, per_person);
+
+    const double *ever = infections() + first, *earlier = earlier_.data() + first;
+    for (size_t f = 0; f < floors_.size(); ++f) {
+      const auto& family = model_.families[f];
+      const double *before = sum(state_, family, estimate),
+                   *after = sum(trial_, family, buffers[3]);
+      // What is not people has a unit of its own, which the population says nothing about.
+      each(count, [=, floor = floors_[f].data() + first, tail = tail_, slack = slack_,
+                   is_people = model_.is_person(family[0]) ? 1.0 : 0.0](size_t i) {
+        floor[i] = before[i] > floor[i] ? kNothing : floor[i];
+        const double cases = std::max(std::abs(before[i]), std::abs(after[i])) + floor[i] +
+                             tail * std::abs(ever[i] - earlier[i]);
+        per_case[i] = std::max(1 / (slack * cases), is_people * per_person[i]);
+      });
+      hold(family, per_case);
     }
     return worst;
   }
 
   const double* infections() const { return state_.data() + model_.compartments * layout_.stride; }
 
-  void set_floor() {
+  void set_floor(const std::vector<size_t>& family, Array& floor) {
     const double* infected =
-        sum_rows(layout_.cells, layout_.stride, state(), model_.infected, trial_.data());
+        sum_rows(layout_.cells, layout_.stride, state(), family, trial_.data());
     double cases[kLanes], people[kLanes];
     sum_lanes(layout_.cells, layout_.lanes, infected, cases);
-    sum_lanes(layout_.cells, layout_.lanes, system_.population.data(), people);
+    sum_lanes(layout_.cells, layout_.lanes, equations_.population.data(), people);
     for (size_t i = 0; i < layout_.cells; ++i) {
-      if (floor_[i] == kNothing && infected[i] != 0) continue;
+      if (floor[i] == kNothing && infected[i] != 0) continue;
       const size_t lane = i & (layout_.lanes - 1);
       const double prevalence = people[lane] > 0 ? std::abs(cases[lane]) / people[lane] : 0;
-      floor_[i] = kReached * prevalence * system_.population[i] + kNothing;
+      floor[i] =
+          (prevalence > 0 ? kReached * prevalence : kTrace) * equations_.population[i] + kNothing;
     }
   }
 
-  const double* interpolate(double x) {
+  const double* interpolate(double time, bool condensed) {
+    const double x = 1 - (time_ - time) / taken_;
     Weights weights;
     for (size_t s = 0; s < kStages; ++s) {
       weights[s] =
@@ -209,28 +260,32 @@ class Adaptive final : public Stepper {
     }
     std::array<Term, kStages + 1> terms;
     for (size_t s = 0; s <= kStages; ++s)
-      terms[s] = {s < kStages ? taken_ * weights[s] : 1, dense_[s]};
-    combine(view.size, terms, trial_.data());
+      terms[s] = {s < kStages ? taken_ * weights[s] : 1,
+                  condensed ? dense_[s] : (s < kStages ? slopes_[s] : before_).data()};
+    combine(condensed ? view.size : state_.size(), terms, trial_.data());
     return trial_.data();
   }
 
   const Layout& layout_;
   const Model& model_;
   const std::vector<size_t> everyone_;
+  std::vector<size_t> others_;  // the people who are in no family
   const double slack_;
+  Switches switches_;
   std::array<Array, kStages> slopes_;
-  Array before_, trial_, floor_, earlier_;  // earlier: infections up to the last jump
+  Array before_, trial_, earlier_;  // earlier: infections up to the last jump
+  std::vector<Array> floors_;       // by family
   // The last step's slopes and start, as they are observed.
   std::array<const double*, kStages + 1> dense_{};
   std::array<Array, kStages + 1> condensed_;
   double time_ = 0, length_ = 0, taken_ = 0, tail_ = 0;
-  bool stale_ = true;
+  double stale_ = true;  // a number, like all that is remembered
 };
 
 }  // namespace
 
-std::unique_ptr<Stepper> adaptive_stepper(System& system) {
-  return std::make_unique<Adaptive>(system);
+std::unique_ptr<Stepper> adaptive_stepper(Equations& equations) {
+  return std::make_unique<Adaptive>(equations);
 }
 
 }  // namespace pendler

@@ -4,17 +4,17 @@
 #include <algorithm>
 #include <cmath>
 
-#include "dynamics/system.hpp"
+#include "dynamics/equations.hpp"
 #include "solvers/watch.hpp"
 
 namespace pendler {
 
 class Stepper {
  public:
-  explicit Stepper(System& system);
+  explicit Stepper(Equations& equations);
   virtual ~Stepper() = default;
 
-  virtual void start(size_t first_member) { system_.start(first_member, state_.data()); }
+  virtual void start() { equations_.start(state_.data()); }
 
   // Returns what is `observed` at time `to`. A solver may work ahead, but never past `limit`.
   virtual const double* advance(double from, double to, double limit, Watch& watch) = 0;
@@ -22,8 +22,16 @@ class Stepper {
   // Call at a limit where the state or the equations jumped.
   virtual void restart() {}
 
-  // Turns susceptible people into cases, at a limit. Returns whether there were too few.
+  // Moves the people of an import, at a limit. Returns whether there were too few.
   virtual bool admit(const Import& import);
+
+  // The whole state at the time that `advance` last went to. It lasts until the next call.
+  virtual const double* settle(double /*time*/) { return state(); }
+
+  // Adds what the solver carries from one stop to the next, beside that state.
+  virtual void remember(std::vector<std::span<double>>& /*memory*/) {}
+
+  std::array<std::uint64_t, kLanes> streams{};  // of random numbers, by lane
 
   double* state() { return state_.data(); }
 
@@ -34,8 +42,8 @@ class Stepper {
  protected:
   // Returns `state` if it has the layout of `view`, and `out` otherwise.
   const double* condense(const double* state, double* out) const;
-  bool condenses() const { return view.cells != system_.layout.cells; }
-  System& system_;
+  bool condenses() const { return view.cells != equations_.layout.cells; }
+  Equations& equations_;
   Array state_, observed_;
 };
 
@@ -44,7 +52,7 @@ inline size_t steps_within(double interval, double longest) {
   return size_t(std::max(1.0, std::ceil(interval / longest - 1e-9)));
 }
 
-std::unique_ptr<Stepper> adaptive_stepper(System& system);
-std::unique_ptr<Stepper> stochastic_stepper(System& system);
+std::unique_ptr<Stepper> adaptive_stepper(Equations& equations);
+std::unique_ptr<Stepper> stochastic_stepper(Equations& equations);
 
 }  // namespace pendler

@@ -7,7 +7,7 @@
 #include <numeric>
 
 #include "kernels/vectors.hpp"
-#include "solvers/random.hpp"
+#include "solvers/migration.hpp"
 #include "solvers/stepper.hpp"
 
 namespace pendler {
@@ -25,15 +25,24 @@ double chance_if_arriving(double x) {
   return x * (1. / 2 - x * (1. / 6 - x * (1. / 24 - x * (1. / 120 - x / 720))));
 }
 
+// Rounds each number so that their sum is rounded too.
+void round_together(double* first, double* end) {
+  for (double so_far = 0; first != end; ++first) {
+    const double before = std::round(so_far);
+    so_far += *first;
+    *first = std::round(so_far) - before;
+  }
+}
+
 class Stochastic final : public Stepper {
  public:
-  explicit Stochastic(System& system)
-      : Stepper(system),
-        layout_(system.layout),
-        model_(system.problem.model),
+  explicit Stochastic(Equations& equations)
+      : Stepper(equations),
+        layout_(equations.layout),
+        model_(equations.problem.model),
+        migration_(equations),
         exits_(model_.compartments),
         middle_(state_.size()),
-        memo_(system.force.memo_size()),
         flows_(model_.transitions.size() * kTile),
         leavers_(model_.compartments),
         arriving_(model_.compartments),
@@ -41,7 +50,8 @@ class Stochastic final : public Stepper {
         keys_(layout_.cells / layout_.lanes) {
     for (size_t t = 0; t < model_.transitions.size(); ++t) {
       const auto source = model_.transitions[t].source;
-      (source ? exits_[*source] : births_).push_back(t);
+      const bool moves_nobody = model_.transitions[t].kind == Flow::unmet;
+      (moves_nobody ? unmet_ : source ? exits_[*source] : births_).push_back(t);
     }
     for (size_t c : model_.infectious) {
       auto is_rate = [&](size_t t) { return model_.transitions[t].kind == Flow::rate; };
@@ -50,14 +60,13 @@ class Stochastic final : public Stepper {
     name_cells();
   }
 
-  void start(size_t first_member) override {
-    Stepper::start(first_member);
-    first_member_ = system_.problem.solver.first_member + first_member;
+  void start() override {
+    Stepper::start();
     if (layout_.pairs()) deal_people_to_pairs();
   }
 
   const double* advance(double from, double to, double, Watch& watch) override {
-    const size_t steps = steps_within(to - from, system_.problem.solver.step);
+    const size_t steps = steps_within(to - from, equations_.problem.solver.step);
     const double length = (to - from) / double(steps);
     for (size_t s = 0; s < steps; ++s) {
       step(from + double(s) * length, length);
@@ -67,28 +76,29 @@ class Stochastic final : public Stepper {
   }
 
   bool admit(const Import& import) override {
-    const double time = system_.problem.timeline.stops[import.stop].time;
+    const double time = equations_.problem.timeline.stops[import.stop].time;
     bool too_few = false;
     for (size_t lane = 0; lane < layout_.lanes; ++lane) {
-      Random random = stream(lane, time)[key_of(import.place)][kImports + import.compartment];
-      too_few |= !pick(import.people, import.place, lane, import.compartment, random);
+      Random random = stream(lane, time)[key_of(import.place)][kImports + import.target];
+      const double whole = std::floor(import.people + random[kFraction].uniform());
+      too_few |= !pick(import, whole, lane, random);
     }
     return too_few;
   }
 
  private:
   static constexpr std::uint64_t kBirths = 1 << 16, kImports = 2 << 16, kStart = 3 << 16,
-                                 kEarly = 4 << 16;
+                                 kEarly = 4 << 16, kFraction = 7 << 16;
 
   Random stream(size_t lane, double time) const {
-    return Random(system_.problem.solver.seed)[first_member_ + lane][std::llround(time * 1e9)];
+    return Random(equations_.problem.solver.seed)[streams[lane]][std::llround(time * 1e9)];
   }
 
   std::uint64_t key_of(size_t place) const { return keys_[layout_.first_cell(place)]; }
 
   void name_cells() {
-    const auto& regions = system_.problem.solver.keys;
-    const Csr& links = system_.problem.mixing.graphs[0]->outgoing.csr();
+    const auto& regions = equations_.problem.solver.keys;
+    const Csr& links = equations_.problem.mixing.graphs[0]->outgoing.csr();
     for (size_t place = 0, cell = 0; cell < keys_.size(); ++place) {
       const size_t home = place % layout_.regions;
       const std::uint64_t key = keys_[cell++] = regions[home] + place / layout_.regions;
@@ -103,29 +113,32 @@ class Stochastic final : public Stepper {
     double* susceptible = state() + model_.susceptible * layout_.stride;
     for (size_t place = 0; place < layout_.places; ++place) {
       const size_t first = layout_.first_cell(place), end = layout_.first_cell(place + 1);
-      for (size_t c = 0; c < model_.compartments; ++c) {
+      for (size_t c : equations_.transport.people) {
         double* row = state() + c * layout_.stride;
         settled_[c] = std::round(std::reduce(row + first, row + end));
         std::fill(row + first, row + end, 0.0);
       }
-      double so_far = 0;
-      for (size_t cell = first; cell < end; ++cell) {
-        const double before = std::round(so_far);
-        so_far += system_.population[cell];
-        system_.population[cell] = susceptible[cell] = std::round(so_far) - before;
+      double* population = equations_.population.data();
+      round_together(population + first, population + end);
+      std::copy(population + first, population + end, susceptible + first);
+      for (size_t c : model_.not_people) {
+        double* row = state() + c * layout_.stride;
+        round_together(row + first, row + end);
       }
-      for (size_t c = 0; c < model_.compartments; ++c) {
+      for (size_t c : equations_.transport.people) {
         Random random = stream(0, 0)[key_of(place)][kStart + c];
-        if (c != model_.susceptible) pick(settled_[c], place, 0, c, random);
+        if (c != model_.susceptible)
+          pick({0, place, model_.susceptible, c, 0, {}}, settled_[c], 0, random);
       }
     }
   }
 
-  // Moves susceptible people of a place, sampled systematically over its cells. Returns whether
+  // Moves people of a place, sampled systematically over its cells. Returns whether
   // there were enough.
-  bool pick(double wanted, size_t place, size_t lane, size_t compartment, Random& random) {
-    double* from = state() + model_.susceptible * layout_.stride + lane;
-    double* to = state() + compartment * layout_.stride + lane;
+  bool pick(const Import& import, double wanted, size_t lane, Random& random) {
+    const size_t place = import.place;
+    double* from = state() + import.source * layout_.stride + lane;
+    double* to = state() + import.target * layout_.stride + lane;
     const size_t lanes = layout_.lanes, first = layout_.first_cell(place) * lanes,
                  end = layout_.first_cell(place + 1) * lanes;
     double available = 0, passed = 0, moved = 0;
@@ -136,22 +149,25 @@ class Stochastic final : public Stepper {
       const double due = std::min(std::floor(offset + count * (passed / available)), count);
       const double now = std::min(due - moved, from[i]);
       from[i] -= now, to[i] += now, moved += now;
+      for (size_t counter : import.counters) state()[counter * layout_.stride + lane + i] += now;
     }
     return wanted <= available;
   }
 
   void step(double time, double length) {
     double* middle = middle_.data();
-    system_.derivative(state(), middle);
+    equations_.derivative(time + 1e-10 * length, state(), middle);
+    equations_.check_rates(time);
     each(state_.size(), [=, now = state()](size_t i) {
       middle[i] = std::max(now[i] + length / 2 * middle[i], now[i] / 4);
     });
+    if (!equations_.formulas.empty()) equations_.formulas.evaluate(time + length / 2, middle);
     for (size_t c : model_.infectious) draw_early(c, time, length);
-    const auto& exposure = system_.force.evaluate(middle, memo_.data());
+    const auto& exposure = equations_.expose(time + length / 2, middle);
     for (size_t first = 0; first < layout_.cells; first += kTile) {
       const size_t count = std::min(kTile, layout_.cells - first);
       for (size_t t = 0; t < model_.transitions.size(); ++t) {
-        system_.transitions.flow(t, middle, exposure, first, count, &flows_[t * kTile]);
+        equations_.transitions.flow(t, middle, exposure, first, count, &flows_[t * kTile]);
       }
       for (size_t lane = 0; lane < layout_.lanes; ++lane) {
         const Random random = stream(lane, time);
@@ -160,6 +176,10 @@ class Stochastic final : public Stepper {
           move_people(i, &flows_[i - first], length, random[keys_[cell++]]);
         }
       }
+    }
+    migration_.prepare(state());
+    for (size_t lane = 0; lane < layout_.lanes; ++lane) {
+      migration_.step(state(), length, lane, stream(lane, time), keys_);
     }
   }
 
@@ -172,7 +192,7 @@ class Stochastic final : public Stepper {
       for (size_t i = lane, cell = 0; i < layout_.cells; i += layout_.lanes, ++cell) {
         if (here[i] == 0) continue;
         double rate = 0;
-        for (size_t t : exits_[c]) rate += system_.coefficients.rates[t].at(i);
+        for (size_t t : exits_[c]) rate += equations_.coefficients.rates[t].at(i);
         const double chance = chance_if_present(length * rate);
         leavers_[c][i] = random[keys_[cell]][kEarly + c].binomial(here[i], chance);
         middle[i] = std::max(middle[i] + here[i] * chance - leavers_[c][i], middle[i] / 1e6);
@@ -210,6 +230,10 @@ class Stochastic final : public Stepper {
     };
 
     for (size_t c = 0; c < model_.compartments; ++c) arriving_[c] = settled_[c] = 0;
+    for (size_t t : unmet_) {
+      for (size_t row : model_.transitions[t].counters)
+        people[row * layout_.stride] += length * flows[t * kTile];
+    }
     for (size_t t : births_)
       send(t, random[kBirths + t].poisson(length * flows[t * kTile]), arriving_);
     for (size_t c = 0; c < model_.compartments; ++c) {
@@ -226,19 +250,19 @@ class Stochastic final : public Stepper {
 
   const Layout& layout_;
   const Model& model_;
+  Migration migration_;
   std::vector<std::vector<size_t>> exits_;
-  std::vector<size_t> births_;
-  Array middle_, memo_, flows_;
+  std::vector<size_t> births_, unmet_;
+  Array middle_, flows_;
   std::vector<Array> leavers_;              // by compartment and cell, where they are drawn early
   std::vector<double> arriving_, settled_;  // after their first move of a step, and their second
   std::vector<std::uint64_t> keys_;
-  std::uint64_t first_member_ = 0;
 };
 
 }  // namespace
 
-std::unique_ptr<Stepper> stochastic_stepper(System& system) {
-  return std::make_unique<Stochastic>(system);
+std::unique_ptr<Stepper> stochastic_stepper(Equations& equations) {
+  return std::make_unique<Stochastic>(equations);
 }
 
 }  // namespace pendler

@@ -8,7 +8,7 @@ import pytest
 
 from pendler.engine import _core
 
-REFUSALS = (ValueError, TypeError, OverflowError)
+REFUSALS = (ValueError, TypeError, OverflowError, FloatingPointError)
 
 
 def table(value, shape=(1, 1, 1, 1, 1)):
@@ -27,6 +27,23 @@ def sound():
         "infectious": [1],
         "infected": [1],
         "stay_home": [],
+        "not_people": [],
+        "exerting": [1],
+        "force": 0,
+        "family": [1],
+        "read": [1],
+        "term": 0,
+        "operands": [0, 1],
+        "formula": 2,
+        "terms": table(0.001),
+        "per_resident": np.full(3, 0.01),
+        "ageing": np.zeros(0),
+        "travel": table(1),
+        "remote": table(0.5),
+        "transmission": table(1),
+        "layer": 0,
+        "below": np.full(3, 2.0),
+        "lag": 1,
         "kind": "infection",
         "source": 0,
         "target": 1,
@@ -74,21 +91,32 @@ def problem(triggers=True, **changes):
 
     transitions = [
         _core.Transition(*some("kind", "source", "target", "counted")),
-        _core.Transition("rate", 1, 2, []),
+        _core.Transition("rate", 1, 2, [], 0, a["formula"]),
     ]
-    rows = some("compartments", "counters", "susceptible", "infectious", "infected", "stay_home")
+    program = [("people", a["read"]), ("table", [a["term"]]), ("*", a["operands"])]
+    model = _core.Model(
+        *some("compartments", "counters", "infectious", "infected", "stay_home", "not_people"),
+        transitions,
+        [_core.Contact(*some("force", "exerting"), None)],
+        [_core.Instruction(*each) for each in program],
+        [a["family"]],
+        a["susceptible"],
+    )
     graph = _core.Graph(*some("starts", "columns", "commuters"))
-    places = some("groups", "contact_matrix", "propensity")
+    places = some("groups", "contact_matrix", "propensity", "per_resident", "ageing")
+    factors = some("away", "mobility", "drift", "travel", "remote", "transmission")
+    trips = _core.Route(a["layer"], []) if a["coupling"] == "commuting" else None
+    watching = [a["row"]], *some("window", "thresholds", "below", "duration", "lag")
     return _core.Problem(
-        _core.Model(*rows, transitions),
+        model,
         _core.Mixing(a["coupling"], [graph], [(a["factors"], False)], *places),
-        _core.Rates([table(1), a["rate"]], [a["contacts"]], *some("away", "mobility", "drift")),
+        _core.Rates([table(1), a["rate"]], [a["contacts"]], [a["terms"]], *factors),
         [a["initial"], table(50), table(0)],
         _core.Timeline(
-            [_core.Regime(*some("graph", "restrictions"))],
+            [[_core.Route(*some("graph", "restrictions")), trips, trips]],
             *some("times", "in_force", "kept"),
-            [_core.Import(*some("stop", "place", "imported", "people"))],
-            [_core.Trigger(*some("row", "window", "thresholds", "duration"), 0.5)] * triggers,
+            [_core.Import(*some("stop", "place"), 0, *some("imported", "people"), [])],
+            [_core.Trigger(*watching, 0.5, 0.5)] * triggers,
         ),
         _core.Solver(*some("method", "step", "tolerance"), 0, 0, a["keys"]),
         _core.Recording([_core.Record(a["rows"], True)], *some("regions", "detail"), 1),
@@ -117,6 +145,17 @@ def test_the_sound_problem_runs():
         {"target": 7},
         {"counted": [4]},
         {"kind": "magic"},
+        {"exerting": [3]},
+        {"force": 1},
+        {"family": []},
+        {"read": [3]},
+        {"term": 1},
+        {"operands": [0, 2]},
+        {"operands": [0]},
+        {"formula": 3},
+        {"ageing": np.ones(1)},
+        {"layer": 1},
+        {"below": np.ones(2)},
         {"groups": 2},
         {"propensity": np.ones(2)},
         {"factors": np.ones(4)},
@@ -160,10 +199,14 @@ def mutated(value, rng):
         return rng.choice([0.0, -1.0, 7.0, np.nan, np.inf, 1e300])
     if rng.random() < 0.5:
         return np.resize(value, [rng.choice([0, 1, 1, 1, 2, 3]) for _ in value.shape])
-    changed = value.copy()
+    changed = value.copy() if value.size else np.zeros(1)
     numbers = [0, 1, 2, 5] + [-1, np.nan, np.inf] * (value.dtype.kind == "f")
     changed.flat[rng.randrange(changed.size)] = rng.choice(numbers)
     return changed
+
+
+def streams(series):
+    return np.arange(series.shape[1], dtype=np.uint64)
 
 
 def test_a_seeded_fuzz_never_crashes():
@@ -183,17 +226,19 @@ def test_a_seeded_fuzz_never_crashes():
             series = _core.run(given, 2)["series"]
             ran += 1
             tracer = _core.Tracer(rng.choice([0, 2**20]))
-            tracer.forward(given, rng.random() < 0.5)
-            tracer.backward([np.ones_like(series)], [True, True], True)
+            memory = _core.resume(given, 0, 1, None, streams(series), False, 2)["snapshots"]
+            _core.resume(given, 1, 3, memory[::-1].copy(), streams(series), True, 2)
+            tracer.forward(given, full := rng.random() < 0.5)
+            tracer.backward([np.ones_like(series)], [True] * 5 + [full] * 4)
     assert ran > 100
 
 
 def test_a_gradient_needs_its_run_and_its_shape():
     tracer = _core.Tracer(2**20)
     with pytest.raises(ValueError, match="finished forward run"):
-        tracer.backward([None], [True, True], True)
+        tracer.backward([None], [True] * 5 + [False] * 4)
     tracer.forward(problem(triggers=False), False)
     with pytest.raises(ValueError, match="size of that series"):
-        tracer.backward([np.ones(5)], [True, True], True)
+        tracer.backward([np.ones(5)], [True] * 5 + [False] * 4)
     with pytest.raises(TypeError):
         tracer.forward(None, False)

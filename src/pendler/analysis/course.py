@@ -48,7 +48,9 @@ def states(moments: Moments, times: np.ndarray) -> Iterator[tuple[Dynamics, np.n
         batch = Simulator(problem_of(scenario), Request(some, compartments, detail="pair")).run()
         for at, time in enumerate(some):
             state = np.array([batch.series[name][0, at].ravel() for name in compartments])
-            dynamics = moments.at(time, 0 if batch.triggered is None else batch.triggered[0, at])
+            dynamics = moments.at(
+                time, 0 if batch.triggered is None else batch.triggered[0, int(time)]
+            )
             yield dynamics, state if dynamics.net_flow else state.clip(0)
         del batch
 

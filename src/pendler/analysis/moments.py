@@ -27,8 +27,7 @@ class Moments:
         self._net_flow = scenario.mobility.coupling == "net-flow"
 
         residents = self._strata.population
-        self._mobility = self.timeline.mobility(self._fields)
-        self.timeline.travel.check(self._mobility)
+        self._mobility, _ = self.timeline.travel.scales(self._fields)
         self._drift = np.zeros((1, 1, 1, 1))
         if self._net_flow and scenario.mobility.drift:
             self._drift = self.timeline.travel.drift(self._mobility)
@@ -86,7 +85,7 @@ class Moments:
         return self.initial(dynamics, tuple({*model.susceptible} - {*model.infected}))
 
     def _mixing(self, regime: int, variants: np.ndarray) -> mixing.Mixing:
-        travel, strata = self.timeline.travel, self._strata
+        travel, strata = self.timeline.travel.commuters, self._strata
         scale = self._mobility[regime if len(self._mobility) > 1 else 0, 0]
         factors = [trigger.scale.get("mobility", 1) for trigger in self.scenario.triggers]
         closed = [(f, variants >> bit & 1 == 1) for bit, f in enumerate(factors) if f != 1]

@@ -69,7 +69,7 @@ class Sources:
 
 def trace_sources(moments: Moments, run: Run) -> Sources:
     """Split the force of infection by source, and integrate each part along the run."""
-    slots, (times, weights) = Slots(moments.timeline.travel.matrices), quadrature(moments)
+    slots, (times, weights) = Slots(moments.timeline.travel.commuters.matrices), quadrature(moments)
     groups, regions = problem_of(moments.scenario).strata.population.shape
     infections = run["infections"].cumsum()
     days = infections.index.to_numpy(dtype=float)

@@ -9,6 +9,7 @@ from cyclopts import Parameter
 
 from pendler.scenarios.files import parse_scenario, scenario_in
 from pendler.scenarios.loading import LOADERS
+from pendler.scenarios.paths import relative_to
 from pendler.scenarios.scenario import Scenario, build_scenario, table_of
 from pendler.values.addresses import is_address
 from pendler.values.errors import InputError
@@ -63,7 +64,9 @@ class ScenarioFlags:
         """The scenario in `path` with these flags applied. `defaults` stand in for the file."""
         if path is not None:
             tables, checksum = parse_scenario(path)
-            return scenario_in(path, self._applied(tables), checksum)
+            with relative_to(path.parent):
+                tables = self._applied(tables)
+            return scenario_in(path, tables, checksum)
         tables = self._applied({"model": "seir", **defaults})
         if "network" not in tables:
             raise InputError(
@@ -105,8 +108,10 @@ def apply_setting(tables: dict[str, Any], setting: str) -> None:
     keys, value = key.strip().split("."), _value(text.strip())
     if keys == ["mobility"] and isinstance(value, int | float):
         keys.append("scale")
-    if keys[0] not in LOADERS:
-        keys.insert(0, table_of(keys[0]))
+    _, load_model, _ = LOADERS["model"]
+    given = value if len(keys) == 1 else {}
+    if table := table_of(keys[0], given, lambda: load_model(tables.get("model")).parameters):
+        keys.insert(0, table)
     if keys[0] in ("parameters", "initial") and len(keys) > 3:  # a region id with dots
         keys[2:] = [".".join(keys[2:])]
     _put(tables, keys, value)

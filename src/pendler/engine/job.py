@@ -1,22 +1,30 @@
 """One set of values, checked and turned into the core's tables, and the runs of it."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pendler.engine import _core
+from pendler.engine.cancel import token_in_force
 from pendler.engine.plan import Plan
-from pendler.engine.rates import pace_of, rates_of
+from pendler.engine.rates import Pace, pace_of, rates_of
 from pendler.engine.request import Batch, Request
 from pendler.engine.whole_people import whole_state
 from pendler.problem.initial import initial_state
-from pendler.problem.problem import check_away
-from pendler.values.errors import InputError, warn
+from pendler.problem.problem import check_away, check_remote_contacts
+from pendler.values.errors import InputError, unheard, warn
 from pendler.values.field import Field
 from pendler.values.machine import all_threads
 
+# A value beside a problem's own: a factor on every contact rate. No model can have this name.
+TRANSMISSION = "factor on transmission"
+
 _STABLE_UP_TO = {"euler": 2, "heun": 2, "rk4": 2.785}  # step × rate
+_UNCHANGED = Field.constant(1)
 
 
 class Job:
@@ -27,21 +35,52 @@ class Job:
         self.members = members or max(field.values.shape[1] for field in fields.values())
         in_force = plan.timeline.values(fields)
         self.problem.model.check(in_force)
+        self.rates = rates_of(self.problem, in_force)
         check_away(in_force["away"])
-        self.rates = rates = rates_of(self.problem, in_force)
-        self.pace = pace_of(self.problem, rates)
-
-        mobility = plan.timeline.mobility(fields)
-        plan.timeline.travel.check(mobility)
-        drift = np.zeros((1, 1, 1, 1))
-        if self.problem.mobility.drift and self.problem.mobility.coupling == "net-flow":
-            mobility, drift = self._drifted(mobility)
-        # Shares that add up to 1 can leave a rate below zero by rounding.
-        transitions, contacts = (
-            [r.clip(0) for r in k] for k in (rates.transitions, rates.contacts)
-        )
-        self._rates = _core.Rates(transitions, contacts, rates.away, mobility[None], drift[None])
+        check_remote_contacts(self.rates.remote)
+        self._mobility, self._travel = plan.timeline.travel.scales(fields)
+        self._drift = np.zeros((1, 1, 1, 1))
+        if self.problem.mobility.coupling == "net-flow":
+            if (self.rates.remote != 1).any():
+                raise InputError('remote_contacts needs coupling = "commuting" or "cohorts"')
+            if self.problem.mobility.drift:
+                self._mobility, self._drift = self._drifted(self._mobility)
         self._initial = self._initial_state()
+
+    def with_transmission(self, factor: Field, members: int) -> "Job":
+        """The same but for TRANSMISSION, which must have one period. Nothing is worked out anew."""
+        job = copy.copy(self)
+        job.fields, job.members = self.fields | {TRANSMISSION: factor}, members
+        return job
+
+    @cached_property
+    def known_pace(self) -> Pace:
+        """Without the rates that read the time or the state."""
+        return self._pace()
+
+    @cached_property
+    def pace(self) -> Pace:
+        """With them, as far as a rough run shows how large they get."""
+        model = self.problem.model
+        if not self.problem.compiled.program and not model.not_people:
+            return self.known_pace
+        with unheard():
+            request = Request(np.zeros(0), totals=model.not_people)
+            scout = Job(Plan(self.problem, request, self.fields, stochastic=False), self.fields)
+            with scout.explained():
+                problem = scout.for_core("adaptive", 0.01, tolerance=1e-3)
+                arrays = _core.run(problem, all_threads(), token_in_force())
+        most = arrays["totals"].max(axis=2).T / max(self.problem.residents.sum(), 1e-300)
+        return self._pace(arrays["fastest"], dict(zip(model.not_people, most, strict=False)))
+
+    def _pace(self, fastest: np.ndarray | None = None, density: dict | None = None) -> Pace:
+        if fastest is not None:  # without the shortfalls, which repeat rates
+            count = len(self.rates.transitions)
+            fastest = np.delete(fastest, np.s_[count : -len(self.rates.contacts)], axis=1)
+        pace = pace_of(self.problem, self.rates, fastest, density)
+        moving = self.plan.timeline.travel.moving_rate(self._travel)
+        factor = self.fields.get(TRANSMISSION, _UNCHANGED).values.max(axis=(0, 2, 3))
+        return Pace(pace.leaving + moving, pace.infecting * factor)
 
     def keeping(self, request: Request, member: int | None = None) -> "Job":
         """The same values, or one member's, in a run that is not stochastic and keeps this."""
@@ -60,14 +99,50 @@ class Job:
         tolerance: float = 0,
     ) -> Batch:
         """Run with this solver, whatever the problem's."""
-        if threads is not None and threads < 1:
-            raise InputError(f"threads must be at least 1, not {threads}")
         problem = self.for_core(method, step, first_member, tolerance)
+        with self.explained():
+            arrays = _core.run(problem, _threads(threads), token_in_force())
+        return self.unpack(arrays, method, step)
+
+    def resume(
+        self,
+        method: str,
+        step: float,
+        first: int,
+        last: int,
+        memory: np.ndarray | None,
+        streams: np.ndarray,
+        edited: bool,
+        threads: int | None,
+    ) -> dict[str, Any]:
+        """The core's arrays from one stop to another."""
+        problem, threads = self.for_core(method, step), _threads(threads)
+        with self.explained():
+            return _core.resume(
+                problem, first, last, memory, streams, edited, threads, token_in_force()
+            )
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        """Turn what stops the core into an error in the user's words."""
         try:
-            arrays = _core.run(problem, threads or all_threads())
+            yield
         except OverflowError as error:
             raise self.unbounded(f": {error}") from None
-        return self.unpack(arrays, method, step)
+        except FloatingPointError as error:
+            rate, member, place, day, value = error.args
+            problem, compiled = self.problem, self.problem.compiled
+            flows = [*compiled.flows, *(compiled.flows[at] for at in self.plan.short)]
+            lines = [*(flow.transition for flow in flows), *(c.line for c in compiled.contacts)]
+            group, region = divmod(place, len(problem.ids))
+            where = f"region {problem.ids[region]}"
+            where += f", group {problem.groups[group]}" if problem.groups else ""
+            where += f", member {member}" if self.members > 1 else ""
+            fault = "negative" if np.isfinite(value) and value < 0 else "not finite"
+            with problem.model._showing(lines[rate]):
+                raise InputError(
+                    f"the rate turns {fault} ({value:.3g}) on day {day:.5g} in {where}"
+                ) from None
 
     def for_core(
         self, method: str, step: float, first_member: int = 0, tolerance: float = 0
@@ -77,10 +152,25 @@ class Job:
         # kink where its source runs dry, and the error estimate misses most of that.
         kinked = any(t.kind == "fixed" and t.source for t in self.problem.model.transitions)
         local = (tolerance or solver.tolerance) * (0.0005 if kinked else 0.45)
+        rates, factor = self.rates, self.fields.get(TRANSMISSION, _UNCHANGED)
+        if not (factor.values >= 0).all():
+            raise ValueError("a factor on transmission must not be negative")
+        # Shares that add up to 1 can leave a rate below zero by rounding.
+        transitions = [each.clip(0) for each in rates.transitions]
         return _core.Problem(
             model=plan.model,
             mixing=plan.mixing,
-            rates=self._rates,
+            rates=_core.Rates(
+                transitions=transitions + [transitions[at] for at in plan.short],
+                contacts=[each.clip(0) for each in rates.contacts],
+                terms=rates.terms,
+                away=rates.away,
+                mobility=self._mobility[None],
+                drift=self._drift[None],
+                travel=self._travel[None],
+                remote=rates.remote,
+                transmission=factor.on(plan.timeline.starts)[None],
+            ),
             initial=self._initial,
             timeline=plan.schedule,
             solver=_core.Solver(method, step, local, solver.seed, first_member, plan.keys),
@@ -88,10 +178,21 @@ class Job:
             members=self.members,
         )
 
-    def unpack(self, arrays: dict[str, Any], method: str, step: float) -> Batch:
+    def unpack(
+        self,
+        arrays: dict[str, Any],
+        method: str,
+        step: float,
+        passed: slice = slice(None),
+        counted: np.ndarray | None = None,
+    ) -> Batch:
         negative = arrays["status"] & _core.NEGATIVE > 0
-        failed = np.zeros(self.members, dtype=bool) | self._beyond_stability(method, step)
-        failed |= ~np.isfinite(arrays["totals"]).all(axis=(1, 2))
+        failed = ~np.isfinite(arrays["totals"]).all(axis=(1, 2))
+        if method in _STABLE_UP_TO:
+            pace = (
+                self._pace(arrays["fastest"]) if self.problem.compiled.program else self.known_pace
+            )
+            failed |= self._longest(step) * pace.leaving > _STABLE_UP_TO[method]
         if self.problem.mobility.coupling != "net-flow":
             failed |= negative
         elif (negative & ~failed).any():
@@ -100,8 +201,14 @@ class Job:
                 'work, not where they live; coupling = "commuting" does not'
             )
         if (arrays["status"][~failed] & _core.TOO_FEW_SUSCEPTIBLES).any():
-            warn("some imported cases were left out: too few susceptible residents remained")
-        return self.plan.unpack(arrays, failed, None if method == "adaptive" else step)
+            moved = {each.source is None for each in self.problem.imports}
+            causes = {
+                True: "some imported cases were left out: too few susceptible residents remained",
+                False: "some [[transfers]] moved fewer than asked: their source held too few",
+            }
+            warn(", or ".join(causes[each] for each in sorted(moved, reverse=True)))
+        fixed_step = None if method == "adaptive" else step
+        return self.plan.unpack(arrays, failed, fixed_step, passed, counted)
 
     def unbounded(self, detail: str) -> InputError:
         cause = (
@@ -110,11 +217,10 @@ class Job:
         ) * (self.problem.mobility.coupling == "net-flow")
         return InputError(f"the numbers of this run grow without bound{detail}{cause}")
 
-    def _beyond_stability(self, method: str, step: float) -> np.ndarray:
-        """By member: whether errors grow from step to step."""
+    def _longest(self, step: float) -> float:
+        """The longest step that is taken, since steps end at every stop."""
         gaps = np.diff(self.plan.stops)
-        longest = (gaps / np.ceil(gaps / step - 1e-9).clip(1)).max()
-        return longest * self.pace.leaving > _STABLE_UP_TO.get(method, np.inf)
+        return (gaps / np.ceil(gaps / step - 1e-9).clip(1)).max()
 
     def _drifted(self, mobility: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if any("mobility" in trigger.scale for trigger in self.problem.triggers):
@@ -138,5 +244,16 @@ class Job:
                 region = self.problem.ids[wrong[0, -1]]
                 raise InputError(f"the initial values leave {name} negative in region {region}")
         if self.plan.stochastic:
-            state = whole_state(state, model.susceptible[0])
-        return [people.clip(0)[None, None] for people in state.values()]
+            state = whole_state(state, model.susceptible[0], model.not_people)
+        compiled, nobody = self.problem.compiled, np.zeros((1, 1, 1))
+        rows = enumerate(compiled.compartments)
+        return [
+            (state[name] if row == compiled.entry(name) else nobody).clip(0)[None, None]
+            for row, name in rows
+        ]
+
+
+def _threads(asked: int | None) -> int:
+    if asked is not None and asked < 1:
+        raise InputError(f"threads must be at least 1, not {asked}")
+    return asked or all_threads()

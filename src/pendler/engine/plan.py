@@ -2,17 +2,23 @@
 
 import hashlib
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pendler.engine import _core
 from pendler.engine.request import Batch, Request
 from pendler.engine.timeline import Timeline
-from pendler.engine.whole_people import whole_people
-from pendler.problem.measures import find_measure
+from pendler.engine.whole_people import whole_where_given
+from pendler.problem.compiled import Flow
+from pendler.problem.measures import find_measure, limited_flows
 from pendler.problem.problem import Problem, Trigger
 from pendler.values.field import Field
+
+
+class _Counter(NamedTuple):
+    transitions: tuple[int, ...]
+    unmet: bool = False
 
 
 class Plan:
@@ -22,7 +28,11 @@ class Plan:
         self.problem, self.request, self.stochastic = problem, request, stochastic
         self.timeline = Timeline(problem, fields)
         self.measures = list(dict.fromkeys([*request.series, *request.totals, "infectious"]))
-        self._counters = [find_measure(problem.model, "infections").transitions]
+        # What each counter adds up: flows along some transitions, or the shortfall of fixed ones.
+        self._counters = [_Counter(find_measure(problem.model, "infections").transitions)]
+        limited = limited_flows(problem.model) if request.unmet else {}
+        self.unmet = {name: _Counter(lines, unmet=True) for name, lines in limited.items()}
+        self._counters += self.unmet.values()
         self.recording = self._recording()
         triggers = [self._trigger(each) for each in problem.triggers]
         self.model = self._model()  # last: the measures above decide its counters
@@ -32,13 +42,13 @@ class Plan:
         imported = [each.day for each in problem.imports]
         times = np.concatenate([daily, request.times, self.timeline.starts, imported])
         self.stops = np.unique(times)
-        self._kept = np.isin(self.stops, request.times)
+        self.kept = np.isin(self.stops, request.times)
         self.mixing, regimes = self.timeline.travel.for_core()
         self.schedule = _core.Timeline(
             regimes=regimes,
             times=self.stops,
             in_force=self.timeline.regime(self.stops),
-            kept=self._kept,
+            kept=self.kept,
             imports=self._imports(stochastic),
             triggers=triggers,
         )
@@ -49,40 +59,59 @@ class Plan:
 
     def _rows(self, name: str) -> list[int]:
         """The rows of the state that add up to a measure, with a new counter if it needs one."""
-        model = self.problem.model
-        measure = find_measure(model, name)
+        measure = find_measure(self.problem.model, name)
         if measure.compartments:
-            return [model.compartments.index(each) for each in measure.compartments]
-        if measure.transitions not in self._counters:
-            self._counters.append(measure.transitions)
-        return [len(model.compartments) + self._counters.index(measure.transitions)]
+            return list(self.problem.compiled.rows(measure.compartments))
+        return [self._row_of(_Counter(measure.transitions))]
+
+    def _row_of(self, counter: _Counter) -> int:
+        if counter not in self._counters:
+            self._counters.append(counter)
+        return len(self.problem.compiled.compartments) + self._counters.index(counter)
+
+    def _counting(self, *transitions: int, unmet: bool = False) -> list[int]:
+        """The rows of the counters that any of these transitions adds to."""
+        return [
+            self._row_of(each)
+            for each in self._counters
+            if each.unmet == unmet and not {*transitions}.isdisjoint(each.transitions)
+        ]
 
     def _model(self) -> _core.Model:
-        model = self.problem.model
-        row: dict[Any, int] = {name: at for at, name in enumerate(model.compartments)}
+        model, compiled = self.problem.model, self.problem.compiled
+        flows = [
+            (flow.kind, flow, self._counting(flow.transition) if flow.counted else [])
+            for flow in compiled.flows
+        ]
+        # A shortfall comes last, with the table of the flow that it belongs to.
+        self.short = [at for at, flow in enumerate(compiled.flows) if self._shortfalls(flow)]
+        flows += [("unmet", f, self._shortfalls(f)) for f in compiled.flows if self._shortfalls(f)]
         return _core.Model(
-            compartments=len(row),
+            compartments=len(compiled.compartments),
             counters=len(self._counters),
-            susceptible=row[model.susceptible[0]],
-            infectious=[row[name] for name in model.infectious],
-            infected=[row[name] for name in model.infected],
-            stay_home=[row[name] for name in model.stay_home],
+            susceptible=compiled.entry(model.susceptible[0]),
+            infectious=compiled.rows(model._roles.infectious_people),
+            infected=compiled.rows(k for k in model.infected if k not in model.not_people),
+            stay_home=compiled.rows(model.stay_home),
+            not_people=compiled.rows(model.not_people),
             transitions=[
-                _core.Transition(
-                    each.kind,
-                    row.get(each.source),
-                    row.get(each.target),
-                    [len(row) + k for k, counted in enumerate(self._counters) if at in counted],
-                )
-                for at, each in enumerate(model.transitions)
+                _core.Transition(kind, f.source, f.target, counters, f.force, f.rate.formula)
+                for kind, f, counters in flows
             ],
+            contacts=[_core.Contact(c.force, c.rows, c.rate.formula) for c in compiled.contacts],
+            program=[_core.Instruction(*each) for each in compiled.program],
+            families=compiled.families(),
         )
+
+    def _shortfalls(self, flow: Flow) -> list[int]:
+        return self._counting(flow.transition, unmet=True) if flow.kind == "fixed" else []
 
     def _recording(self) -> _core.Recording:
         request = self.request
         in_fractions = self.problem.residents.max() <= 1
+        records = [_core.Record(self._rows(name), name in request.series) for name in self.measures]
         return _core.Recording(
-            [_core.Record(self._rows(name), name in request.series) for name in self.measures],
+            records + [_core.Record([self._row_of(each)], False) for each in self.unmet.values()],
             regions=[] if request.regions is None else request.regions.tolist(),
             detail=request.detail,
             arrival=(1e-6 if in_fractions else 1) * (1 - 1e-9),  # one person, split and summed
@@ -90,47 +119,69 @@ class Plan:
 
     def _trigger(self, trigger: Trigger) -> _core.Trigger:
         return _core.Trigger(
-            row=self._rows(trigger.measure)[0],
+            rows=self._rows(trigger.measure),
             window=trigger.window,
-            thresholds=np.where(trigger.regions, trigger.above, np.inf),
+            above=np.where(trigger.regions, trigger.above, np.inf),
+            below=np.zeros(0) if trigger.below is None else trigger.below,
             duration=trigger.days,
+            lag=trigger.lag,
             mobility=trigger.scale.get("mobility", 1),
+            travel=trigger.scale.get(self.problem.setting("travel"), 1),
         )
 
     def _imports(self, stochastic: bool) -> list[_core.Import]:
-        imports = []
+        """A transfer counts along the transitions that lead the same way, but for infections."""
+        model, compiled, imports = self.problem.model, self.problem.compiled, []
         for each in sorted(self.problem.imports, key=lambda each: each.day):
-            day, name, people = each.day, each.compartment, each.people
-            stop = int(np.searchsorted(self.stops, day))
-            row = self.problem.model.compartments.index(name)
-            cases = (whole_people(people, "imported cases") if stochastic else people).ravel()
-            imports += [_core.Import(stop, int(at), row, cases[at]) for at in np.flatnonzero(cases)]
+            stop = int(np.searchsorted(self.stops, each.day))
+            source = compiled.entry(each.source or model.susceptible[0])
+            target = compiled.entry(each.compartment)
+            ways = [(other.source, other.target) for other in model.transitions]
+            along = {at for at, way in enumerate(ways) if way == (each.source, each.compartment)}
+            counters = self._counting(*along.difference(model._roles.infections))
+            people = (whole_where_given(each.people) if stochastic else each.people).ravel()
+            imports += [
+                _core.Import(stop, at, source, target, people[at], counters)
+                for at in np.flatnonzero(people).tolist()
+            ]
         return imports
 
-    def unpack(self, arrays: dict[str, Any], failed: np.ndarray, step: float | None) -> Batch:
-        """Name and shape what the core returned."""
+    def unpack(
+        self,
+        arrays: dict[str, Any],
+        failed: np.ndarray,
+        step: float | None,
+        passed: slice,
+        counted: np.ndarray | None,
+    ) -> Batch:
+        """Name and shape what the core returned for the stops that it `passed`.
+
+        `counted` has the totals of the last time that was kept before them.
+        """
         problem, request = self.problem, self.request
-        shape = (len(failed), *request.shape(problem))
+        stops, kept = self.stops[passed], self.kept[passed]
+        shape = (len(failed), kept.sum(), *request.shape(problem)[1:])
         regional = [name for name in self.measures if name in request.series]
         series = {k: v.reshape(shape) for k, v in zip(regional, arrays["series"], strict=True)}
-        every_stop = dict(zip(self.measures, arrays["totals"].swapaxes(0, 1), strict=True))
+        every_stop = arrays["totals"].swapaxes(0, 1)
         totals = {}
-        for name, values in every_stop.items():
-            kept = values[:, self._kept]
+        for at, name in enumerate(self.measures):
+            values = every_stop[at][:, kept]
             if find_measure(problem.model, name).transitions:
-                kept = np.diff(kept, prepend=0)
-            totals[name] = kept if problem.mobility.coupling == "net-flow" else kept.clip(0)
-        peak = every_stop["infectious"].max(axis=1)
+                values = np.diff(values, prepend=0 if counted is None else counted[:, [at]])
+            totals[name] = values if problem.mobility.coupling == "net-flow" else values.clip(0)
+        infectious = every_stop[self.measures.index("infectious")]
+        peak = infectious.max(axis=1)
         return Batch(
-            times=request.times,
+            times=stops[kept],
             series=series,
             totals=totals,
             regions={key: arrays[key] for key in ("arrival_day", "peak_day", "peak", "infections")},
             peak=peak,
-            peak_day=np.where(
-                peak > 0, self.stops[every_stop["infectious"].argmax(axis=1)], np.nan
-            ),
+            peak_day=np.where(peak > 0, stops[infectious.argmax(axis=1)], np.nan),
             failed=failed,
             triggered=arrays.get("triggered"),
             step=step,
+            in_force=arrays.get("in_force"),
+            unmet=dict(zip(self.unmet, every_stop[len(self.measures) :, :, -1], strict=True)),
         )

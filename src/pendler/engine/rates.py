@@ -1,37 +1,55 @@
-"""From parameters to the rates that the core multiplies by, and how fast those are."""
+"""From parameters to the tables that the core multiplies by, and how fast those rates are."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from pendler.engine.timeline import Values
-from pendler.problem.initial import by_group
+from pendler.problem.compiled import FIRST_GROUP, Rate
 from pendler.problem.problem import Problem
+from pendler.values.expression import Tree, evaluate
+
+_ONE, _FORMULA = np.ones((1,) * 5), np.full((1,) * 5, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """Each is shaped as the Values that it came from."""
+    """For the flows, contacts and terms of the compiled model, each shaped as its Values.
+
+    A rate that reads the time or the state has no table, and is NaN here.
+    """
 
     transitions: list[np.ndarray]
     contacts: list[np.ndarray]
+    terms: list[np.ndarray]
     away: np.ndarray
+    remote: np.ndarray
 
     def all(self) -> list[np.ndarray]:
-        return [*self.transitions, *self.contacts, self.away]
+        return [*self.transitions, *self.contacts, *self.terms, self.away, self.remote]
 
 
 def rates_of(problem: Problem, values: Values) -> Rates:
     """Analytic in `values`, so that a complex step differentiates it."""
-    transitions = []
-    for transition in problem.model.transitions:
-        rate = np.array(transition.rate(values), ndmin=5) * 1.0
-        fixed = transition.kind == "fixed"
-        transitions.append(by_group(rate, problem.strata) if fixed else rate)
-    contacts = [np.array(rate(values), ndmin=5) * 1.0 for rate in problem.model.infectious.values()]
-    # Net-flow has no night: its force is all that of the people present.
-    away = np.ones((1,) * 5) if problem.mobility.coupling == "net-flow" else values["away"]
-    return Rates(transitions, contacts, away)
+    compiled, shares = problem.compiled, problem.strata.shares
+    known = values | {FIRST_GROUP: np.eye(len(shares), 1)}
+    for name, parameters in compiled.shared_out.items():
+        known[name] = _ONE if any(values[k].shape[-2] > 1 for k in parameters) else shares
+
+    def table(tree: Tree) -> np.ndarray:
+        return np.array(evaluate(tree, known), ndmin=5, copy=None)
+
+    def of(rate: Rate) -> np.ndarray:
+        return _FORMULA if rate.table is None else table(rate.table)
+
+    return Rates(
+        transitions=[of(flow.rate) for flow in compiled.flows],
+        contacts=[of(contact.rate) for contact in compiled.contacts],
+        terms=[table(term) for term in compiled.terms],
+        # Net-flow has no night: its force is all that of the people present.
+        away=_ONE if problem.mobility.coupling == "net-flow" else values["away"],
+        remote=values[problem.setting("remote_contacts")],
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,18 +64,44 @@ class Pace:
         return self.leaving + self.infecting
 
 
-def pace_of(problem: Problem, rates: Rates) -> Pace:
+def pace_of(
+    problem: Problem,
+    rates: Rates,
+    fastest: np.ndarray | None = None,
+    density: dict[str, np.ndarray] | None = None,
+) -> Pace:
+    """Only a run can tell the rest, by member: the `fastest` that each formula gets, as the core
+    reports it, and the most that each compartment of `not_people` holds per resident."""
+    compiled, model = problem.compiled, problem.model
+    tables = [*rates.transitions, *rates.contacts]
+    for at, each in enumerate([*compiled.flows, *compiled.contacts]):
+        if each.rate.formula is not None:
+            tables[at] = _by_member(0.0 if fastest is None else fastest[:, at])
+
     def most(arrays: list[np.ndarray]) -> np.ndarray:
         by_member = np.broadcast_arrays(0.0, *(a.max(axis=(0, 1, 3, 4)) for a in arrays))
         return np.atleast_1d(np.max(by_member, axis=0))
 
     def exits(kind: str) -> list[np.ndarray]:
-        sums: dict[str | None, np.ndarray] = {}
-        for transition, rate in zip(problem.model.transitions, rates.transitions, strict=True):
-            if transition.kind == kind:
-                sums[transition.source] = rate + sums.get(transition.source, 0)
+        sums: dict[int | None, np.ndarray] = {}
+        for flow, rate in zip(compiled.flows, tables, strict=False):
+            if flow.kind == kind:
+                sums[flow.source] = rate + sums.get(flow.source, 0)
         return list(sums.values())
 
-    contacts = problem.strata.contacts.sum(axis=1).max()
-    infecting = contacts * most(rates.contacts) * most(exits("infection"))
-    return Pace(most(exits("rate") + exits("birth")), infecting)
+    contacts = tables[len(compiled.flows) :]
+    for at, contact in enumerate(compiled.contacts if density else ()):
+        force, name = contact.line
+        bitten = {each.source for each in model.transitions if each.force == force}
+        counted = [v for k, v in (density or {}).items() if k == name or k in bitten]
+        contacts[at] = contacts[at] * _by_member(sum(counted) if counted else 1.0)
+    mixing = problem.strata.contacts.sum(axis=1).max()
+    ageing = max(problem.strata.ageing, default=0.0)
+    return Pace(
+        most(exits("rate") + exits("birth")) + ageing,
+        mixing * most(contacts) * most(exits("infection")),
+    )
+
+
+def _by_member(values: np.ndarray | float) -> np.ndarray:
+    return np.reshape(values, (1, 1, -1, 1, 1))

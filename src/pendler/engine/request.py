@@ -1,7 +1,7 @@
 """What to keep of a run, and the arrays that come back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -24,12 +24,13 @@ class Request:
     totals: Sequence[str] = ()  # kept only as the sum over all regions
     regions: np.ndarray | None = None  # positions of those kept in `series`; None for all
     detail: Literal["region", "group", "pair"] = "group"
+    unmet: bool = False  # count what fixed flows fall short by
 
     @classmethod
     def of(cls, problem: Problem) -> "Request":
         """What the scenario's [output] table asks for."""
         totals = (*problem.model.compartments, "infections", "infectious")
-        return cls(problem.times, problem.measures, totals, problem.kept_regions)
+        return cls(problem.times, problem.measures, totals, problem.kept_regions, unmet=True)
 
     def shape(self, problem: Problem) -> tuple[int, int, int]:
         """Of one member's series: time × group × region."""
@@ -65,5 +66,7 @@ class Batch:
     peak: np.ndarray  # of the infectious in all regions together
     peak_day: np.ndarray
     failed: np.ndarray  # the step was unstable, and the member's numbers mean nothing
-    triggered: np.ndarray | None  # of a single run: member × time × region, a bit per trigger
+    triggered: np.ndarray | None  # of a single run: 1 × whole day × region, a bit per trigger
     step: float | None  # the longest, unless the solver was adaptive
+    in_force: np.ndarray | None = None  # the triggers at the end: member × region
+    unmet: dict[str, np.ndarray] = field(default_factory=dict)  # by fixed flow, since day 0

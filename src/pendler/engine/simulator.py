@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pendler.engine import _core, steps
-from pendler.engine.job import Job
+from pendler.engine.job import TRANSMISSION, Job
 from pendler.engine.plan import Plan
 from pendler.engine.request import Batch, Request
 from pendler.problem.problem import Problem
@@ -60,10 +60,10 @@ class Simulator:
     def step_for(self, job: Job) -> float:
         """The problem's step, or else one that is accurate enough for these values."""
         solver = self.problem.solver
+        if self.stochastic:
+            return steps.stochastic_step(job.pace, solver.step)
         if solver.step:
             return solver.step
-        if self.stochastic:
-            return steps.stochastic_step(job.pace)
         if solver.method == "adaptive":
             return steps.first_step(job)
         return steps.accurate_step(job, solver.method, solver.tolerance)
@@ -71,7 +71,7 @@ class Simulator:
     def prepare(self, values: Mapping[str, Field] | None = None, members: int | None = None) -> Job:
         """Check the values, and turn them into rates and an initial state."""
         model, own = self.problem.model, self.problem.fields
-        for name in (values or {}).keys() - own.keys():
+        for name in (values or {}).keys() - own.keys() - {TRANSMISSION}:
             if name not in (known := [*model.parameters, *model.compartments, *own]):
                 raise unknown("parameter", name, known)
         fields = {**own, **(values or {})}

@@ -12,18 +12,31 @@ from pendler.values.errors import InputError, warn
 
 _ORDER = {"euler": 1, "heun": 2, "rk4": 4}
 
+# Step × rate, in a stochastic run.
+_USUAL_REACH, _LONGEST_REACH = 0.125, 0.5
+
 # Numbers touched in a run: about ten seconds' worth, and ten minutes'.
 _SLOW, _TOO_SLOW = 2e10, 1.2e12
 
 
-def stochastic_step(pace: Pace) -> float:
-    """Short enough to keep the bias in the chance of dying out near 0.01."""
-    return 1 / max(1, math.ceil(pace.total.max() / 0.125))
+def stochastic_step(pace: Pace, asked: float | None = None) -> float:
+    """By default, short enough to keep the bias in the chance of dying out near 0.01."""
+    fastest = pace.total.max()
+    if not asked:
+        return 1 / max(1, math.ceil(fastest / _USUAL_REACH))
+    if min(asked, 1) * fastest <= _LONGEST_REACH:
+        return asked
+    per_day = math.ceil(fastest / _USUAL_REACH)
+    warn(
+        f"[solver] step = {asked:g} would spoil the chance of dying out at rates of up to "
+        f"{fastest:.3g} a day, so the run takes {per_day} steps a day; leave the step out"
+    )
+    return 1 / per_day
 
 
 def first_step(job: Job) -> float:
     """Where the adaptive solver begins."""
-    fastest = max(float(job.pace.total.max()), 0.1)
+    fastest = max(float(job.known_pace.total.max()), 0.1)
     if _work(job.problem, 3 / fastest, 6) > _TOO_SLOW:
         raise InputError(
             f"a rate of {fastest:.3g} a day would need steps of {3 / fastest:.1g} days, too many "

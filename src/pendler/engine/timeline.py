@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pendler.engine.travel import Travel, travel_breaks
+from pendler.problem.compiled import YEAR_OFFSET
 from pendler.problem.problem import Effect, Problem
 from pendler.values.field import Field
 
@@ -20,7 +21,8 @@ class Timeline:
         self._problem = problem
         breaks = [field.days for field in (fields or self._problem.fields).values()]
         breaks += [np.array([change.start, change.until]) for change in self._problem.changes]
-        days = np.unique(np.concatenate([[0.0], *breaks, *travel_breaks(problem)]))
+        self._new_years = _new_years(problem)
+        days = np.unique(np.concatenate([[0.0], *breaks, self._new_years, *travel_breaks(problem)]))
         self.starts = days[(days >= 0) & (days < problem.days)]
         self.travel = Travel(problem, self.starts)
 
@@ -29,21 +31,20 @@ class Timeline:
         return np.searchsorted(self.starts, days, side="right") - 1
 
     def values(self, fields: Mapping[str, Field] | None = None) -> Values:
-        """Every parameter, `population` and `away`, with changes and triggers applied."""
+        """What rates read, and `away` and `remote_contacts`, with changes and triggers applied."""
         fields = fields or self._problem.fields
         model = self._problem.model
         values = {"population": self._problem.strata.population[None, None, None]}
-        for name in (*model.parameters, "away"):
+        if len(self._new_years):
+            year = np.searchsorted(self._new_years, self.starts, side="right") - 1
+            values[YEAR_OFFSET] = 1 - self._new_years[year].reshape(1, -1, 1, 1, 1)
+        for name in (*model.parameters, "away", self._problem.setting("remote_contacts")):
             if name in fields:
                 values[name] = self._changed(name, fields[name].on(self.starts)[None])
             elif isinstance(default := model.parameters[name].default, float):
                 values[name] = self._changed(name, np.array(default, ndmin=5))
         derived = {k: v for k, v in model.with_defaults(values).items() if k not in values}
         return values | {k: self._changed(k, np.array(v, ndmin=5)) for k, v in derived.items()}
-
-    def mobility(self, fields: Mapping[str, Field] | None = None) -> np.ndarray:
-        """The overall factor on `travel.matrix(regime)`: regime × member × group × 1."""
-        return self.travel.scale((fields or self._problem.fields)["mobility"].on(self.starts))
 
     def _changed(self, name: str, values: np.ndarray) -> np.ndarray:
         for change in self._problem.changes:
@@ -53,6 +54,17 @@ class Timeline:
         for bit, trigger in enumerate(self._problem.triggers):
             values = _applied(trigger, name, values, variants >> bit & 1 == 1)
         return values
+
+
+def _new_years(problem: Problem) -> np.ndarray:
+    """Each 1 January from the last before the run, if the model asks for the day of the year."""
+    if not problem.model._reads_calendar:
+        return np.zeros(0)
+    if problem.start is None:
+        return np.arange(0, problem.days, 365.0)
+    first = np.datetime64(problem.start)
+    years = first.astype("datetime64[Y]") + np.arange(int(problem.days / 365) + 2)
+    return (years.astype("datetime64[D]") - first).astype(float)
 
 
 def _applied(effect: Effect, name: str, values: np.ndarray, active: np.ndarray) -> np.ndarray:

@@ -1,10 +1,12 @@
 """Exact gradients of a run, from the core's discrete adjoint."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from pendler.engine import _core, steps
+from pendler.engine.cancel import token_in_force
 from pendler.engine.job import Job
 from pendler.engine.rates import rates_of
 from pendler.engine.request import Batch, Request
@@ -37,26 +39,32 @@ class Tracer:
         if problem.triggers:
             raise InputError("triggers make a run jump as its values change, so it has no gradient")
         solver = problem.solver
-        self.simulator = Simulator(problem, request)
+        self.simulator = Simulator(problem, replace(request, unmet=False))
         self.method = "rk4" if solver.method == "adaptive" else solver.method
         self.step = step or (None if solver.method == "adaptive" else solver.step)
         self._tolerance = tolerance or solver.tolerance
         self._core = _core.Tracer(tape_bytes)
         self._job: Job | None = None
         self._varied: Mapping[str, Field] = {}
+        self._links = False
 
     def forward(self, values: Mapping[str, Field] | None = None, *, links: bool = False) -> Batch:
         """Run one member. Look at `failed` before trusting it."""
         problem = self.simulator.problem
-        if links and problem.mobility.drift:
-            raise InputError("the effect of a link is not defined under net-flow's drift")
-        if "mobility" in (values or {}):
-            raise InputError("there is no gradient by the scale of mobility")
+        # Only these change how many people are in each place.
+        full = links or not (problem.settings.keys() - {"away"}).isdisjoint(values or {})
+        if full and problem.mobility.drift:
+            what = "the effect of a link" if links else "the gradient by mobility"
+            raise InputError(f"{what} is not defined under net-flow's drift")
         job = self.simulator.prepare(values)
         self.simulator.request.check_fits(problem, 1)
         if self.step is None:
             self.step = steps.accurate_step(job, self.method, self._tolerance)
-        arrays = self._core.forward(job.for_core(self.method, self.step), links)
+        with job.explained():
+            arrays = self._core.forward(
+                job.for_core(self.method, self.step), full, token_in_force()
+            )
+        self._links = links
         self._job, self._varied = job, values or {}
         return job.unpack(arrays, self.method, self.step)
 
@@ -71,39 +79,56 @@ class Tracer:
         job, problem = self._job, self.simulator.problem
         if job is None:
             raise RuntimeError("backward follows forward")
-        compartments = problem.model.compartments
-        slopes = {
-            name: self._rate_slopes(job, name) for name in self._varied if name not in compartments
-        }
-        wanted = [any(s[k].any() for s in slopes.values()) for k in range(len(job.rates.all()))]
+        slopes = {name: _table_slopes(job, name) for name in self._varied}
+        tables = range(len(job.rates.all()) + 2)
         found = self._core.backward(
             [series_gradient.get(name) for name in job.plan.measures],
-            transitions=wanted[: len(job.rates.transitions)],
-            away=wanted[-1],
+            [*(any(at in each for each in slopes.values()) for at in tables), self._links],
+            token_in_force(),
         )
-        by_rate = [*found["transitions"], *found["contacts"], found["away"]]
-
-        gradient = {}
+        gradient, starts = {}, job.plan.timeline.starts
         for name, field in self._varied.items():
-            if name in compartments:
-                state = initial_state(problem.model, _nudged(job, name), problem.strata)
-                pairs = zip(found["initial"], state.values(), strict=True)
-                by_place = np.sum([bar * people.imag[0] for bar, people in pairs], axis=0)[None]
-                periods = np.zeros(1, dtype=int)
-            else:
-                pairs = zip(by_rate, slopes[name], strict=True)
-                by_place = np.zeros_like(found["contacts"][0])
-                by_place += sum(bar * slope[0, :, 0] for bar, slope in pairs if slope.any())
-                periods = field.periods(job.plan.timeline.starts)
+            by_place = np.zeros((len(starts), *problem.strata.population.shape))
+            for at, slope in slopes[name].items():
+                by_place += found["tables"][at] * slope
+            for compartment, slope in _initial_slopes(job, name).items():
+                by_place[0] += found["initial"][problem.compiled.entry(compartment)] * slope
             shared = tuple(axis for axis in (1, 2) if field.values.shape[axis + 1] == 1)
             gradient[name] = np.zeros(field.values.shape)
-            np.add.at(gradient[name][:, 0], periods, by_place.sum(shared, keepdims=True) / _NUDGE)
+            np.add.at(
+                gradient[name][:, 0], field.periods(starts), by_place.sum(shared, keepdims=True)
+            )
         return gradient, found["links"]
 
-    def _rate_slopes(self, job: Job, name: str) -> list[np.ndarray]:
-        """A rate depends only on values of its own time and place, so one nudge gives them all."""
-        values = job.plan.timeline.values(_nudged(job, name))
-        return [rate.imag for rate in rates_of(self.simulator.problem, values).all()]
+
+def _table_slopes(job: Job, name: str) -> dict[int, np.ndarray]:
+    """The core's tables that a value enters, by position, with slopes as regime × group × region.
+
+    A rate depends only on values of its own time and place, so one complex step gives them all.
+    """
+    problem, timeline, count = job.problem, job.plan.timeline, len(job.rates.all())
+    if name in problem.model.compartments:
+        return {}
+    if name == "mobility":
+        return {count - 1: timeline.travel.commuters.slope()}
+    if timeline.travel.trips and name == timeline.travel.trips.name:
+        return {count: timeline.travel.trips.slope()}
+    rates = rates_of(problem, timeline.values(_nudged(job, name))).all()
+    # The core has the two factors above before its last table.
+    positions = [*range(count - 1), count + 1]
+    return {
+        at: rate.imag[0, :, 0] / _NUDGE
+        for at, rate in zip(positions, rates, strict=True)
+        if np.iscomplexobj(rate) and rate.imag.any()
+    }
+
+
+def _initial_slopes(job: Job, name: str) -> dict[str, np.ndarray]:
+    model = job.problem.model
+    if name not in model.compartments and not model.initial:
+        return {}
+    state = initial_state(model, _nudged(job, name), job.problem.strata)
+    return {compartment: people.imag[0] / _NUDGE for compartment, people in state.items()}
 
 
 def _nudged(job: Job, name: str) -> dict[str, Field]:

@@ -33,6 +33,7 @@ class Piece:
     sums: np.ndarray | None  # over the members: measure × time × group × region
     series: np.ndarray | None  # the same by member
     triggered: np.ndarray | None
+    unmet: np.ndarray  # by fixed flow, over the members
     failed: np.ndarray
 
 
@@ -69,6 +70,7 @@ class Campaign:
             series=problem.measures if self.means or scenario.groups else (),
             totals=self.totals,
             regions=None if scenario.groups else problem.kept_regions,
+            unmet=True,
         )
         return Simulator(problem_of(scenario), request, stochastic=scenario.ensemble.stochastic)
 
@@ -158,9 +160,8 @@ class Campaign:
             banded=banded,
             sums=np.stack([each.sum(axis=0) for each in series]) if self.means else None,
             series=np.stack(series, 1) if scenario.ensemble.trajectories else None,
-            triggered=None
-            if self.size > 1 or batch.triggered is None
-            else batch.triggered[:, times],
+            triggered=None if self.size > 1 else batch.triggered,
+            unmet=np.array([each.sum() for each in batch.unmet.values()]),
             failed=batch.failed,
         )
 

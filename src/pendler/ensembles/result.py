@@ -14,9 +14,10 @@ from pendler.ensembles.campaign import OUTCOMES, REGIONAL, Campaign
 from pendler.ensembles.gather import Folder, Progress, gather
 from pendler.ensembles.quantiles import Quantiles
 from pendler.ensembles.tally import Tally
+from pendler.problem.measures import limited_flows
 from pendler.readers.gazetteer import Gazetteer
 from pendler.results.base import Table, day_in_words, readable
-from pendler.results.run import Run, run_scenario
+from pendler.results.run import Run, run_scenario, warn_of_unmet
 from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError, collect_warnings, warn
 
@@ -53,7 +54,13 @@ class Ensemble(Run):
             failed=np.zeros(1, dtype=bool),
             triggered=tally.triggered,
             step=campaign.step,
+            unmet=dict(
+                zip(
+                    limited_flows(scenario.model), tally.unmet[:, None] / campaign.size, strict=True
+                )
+            ),
         )
+        warn_of_unmet(typical)
         self._warn_of_limits(tally)
         super().__init__(scenario, typical, warnings)
 

@@ -8,6 +8,7 @@ import numpy as np
 from pendler.engine.request import Request
 from pendler.ensembles.bands import Bands, rows_kept
 from pendler.ensembles.campaign import OUTCOMES, REGIONAL, Campaign, Piece
+from pendler.problem.measures import limited_flows
 from pendler.scenarios.scenario import problem_of
 
 
@@ -24,6 +25,7 @@ class Tally:
         self.sums = np.zeros(campaign.series_shape) if campaign.means else None
         keeps_all = scenario.ensemble.trajectories
         self.series = np.zeros((size, *campaign.series_shape)) if keeps_all else None
+        self.unmet = np.zeros(len(limited_flows(scenario.model)))
         self.triggered: np.ndarray | None = None  # only for a lone member
 
     def add(self, piece: Piece) -> None:
@@ -37,6 +39,7 @@ class Tally:
             self.sums += piece.sums
         if self.series is not None:
             self.series[piece.members] = piece.series
+        self.unmet += piece.unmet
         self.triggered = piece.triggered
         self.done[()] = piece.members.stop
 
@@ -45,6 +48,7 @@ class Tally:
         yield "done", self.done
         yield "outcomes", self.outcomes[: self.done]
         yield "arrivals", self.arrivals
+        yield "unmet", self.unmet
         if self.sums is not None:
             yield "sums", self.sums
         if self.series is not None:

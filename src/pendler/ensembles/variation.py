@@ -19,7 +19,9 @@ from pendler.scenarios.section import day_number, parse_day
 from pendler.values.errors import InputError, located, unknown, warn
 from pendler.values.field import Field
 
-_TABLE = re.compile(r"^(parameters\.|initial\.|mobility\.(?=away))")  # as --set may spell it
+_TABLE = re.compile(
+    r"^(parameters\.|initial\.|mobility\.(?=away|travel|remote))"
+)  # as --set may spell it
 _COLUMN = re.compile(r"([^.@]*)(?:\.(.+?))?(?:@([-\d.]+))?", re.DOTALL)
 
 
@@ -64,8 +66,8 @@ class Variation:
             value = (
                 values.item() if values.size == 1 else Axes.of(problem_of(scenario)).table(field)
             )
-            if name in ("away", "mobility"):
-                tables["mobility"]["scale" if name == "mobility" else name] = value
+            if key := problem_of(scenario).settings.get(name):
+                tables["mobility"][key] = value
             else:
                 tables["parameters" if name in scenario.model.parameters else "initial"][name] = (
                     value
@@ -77,7 +79,7 @@ class Variation:
 def _parse(position: int, label: str, scenario: Scenario) -> _Column:
     model = scenario.model
     axes = replace(Axes.of(problem_of(scenario)), known=Gazetteer.of(scenario.network))
-    known = [*model.parameters, *model.compartments, "away", "mobility"]
+    known = [*model.parameters, *model.compartments, *problem_of(scenario).settings]
     label = "mobility" if label == "mobility.scale" else _TABLE.sub("", label.strip())
     scales = label.startswith("scale.") and re.split("[.@]", label)[1] in known
     parts = _COLUMN.fullmatch(label.removeprefix("scale.") if scales else label)
@@ -88,8 +90,8 @@ def _parse(position: int, label: str, scenario: Scenario) -> _Column:
         raise InputError(f"{name} is whoever starts in no other compartment; vary those")
     if when and name in model.compartments:
         raise InputError("an initial value has no day; later cases are [[imports]]")
-    if name == "mobility" and (place or when):
-        raise InputError("mobility varies as one number, for all regions and days")
+    if problem_of(scenario).settings.get(name) in ("scale", "travel") and (place or when):
+        raise InputError(f"{name} varies as one number, for all regions and days")
     day = day_number(parse_day(when), axes.start) if when else 0.0
     return _Column(position, name, scales, *_place(place, axes), max(day, 0.0))
 

@@ -31,7 +31,9 @@ class DirectEstimate:
         shape = strata.population.shape
         self._state = np.array([np.broadcast_to(p[0], shape).sum(0) for p in people.values()])
         self._residents = strata.population.sum(axis=0).clip(1e-300)
-        self._commuters = job.plan.timeline.travel.matrices[0] * min(1, scenario.mobility.scale)
+        self._commuters = job.plan.timeline.travel.commuters.matrices[0] * min(
+            1, scenario.mobility.scale
+        )
         self._at_home = 1 - self._commuters.sum(axis=1) / self._residents
         self._away = job.rates.away.mean()
 

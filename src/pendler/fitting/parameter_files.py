@@ -52,7 +52,7 @@ def parameters_as_json(scenario: Scenario) -> str:
         "initial": {
             k: values[k] for k in model.compartments if k in values and k != model.susceptible[0]
         },
-        "mobility": {"away": values["away"], "scale": values["mobility"]},
+        "mobility": {key: values[name] for name, key in problem.settings.items()},
         "reporting": shares,
     }
     return json.dumps(saved, indent=1, ensure_ascii=False) + "\n"

@@ -20,12 +20,16 @@ def initial_state(
 ) -> dict[str, np.ndarray]:
     """Each compartment as member × group × region. The rest is negative if it is overdrawn."""
     rest = model.susceptible[0]
+    given = {name: field.values[0] for name, field in fields.items()}
+    if model.initial:
+        values = model.with_defaults(given | {"population": strata.population})
+        given = {k: np.array(v(values), ndmin=3) for k, v in model.initial.items()} | given
     state = {
-        name: by_group(fields[name].values[0], strata) if name in fields else np.zeros((1, 1, 1))
+        name: by_group(given[name], strata) if name in given else np.zeros((1, 1, 1))
         for name in model.compartments
         if name != rest
     }
-    state[rest] = strata.population - sum(state.values())
+    state[rest] = strata.population - sum(v for k, v in state.items() if k not in model.not_people)
     return {name: state[name] for name in model.compartments}
 
 

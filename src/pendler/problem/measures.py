@@ -21,14 +21,23 @@ def find_measure(model: Model, name: str) -> Measure:
     if name in model.compartments:
         return Measure(name, compartments=(name,))
     if name == "infectious":
-        return Measure(name, compartments=tuple(model.infectious))
+        return Measure(name, compartments=model._roles.infectious_people)
     found = [
         position
         for position, transition in enumerate(model.transitions)
         if name in (transition.name, f"->{transition.target}")
-        or (name == "infections" and transition.kind == "infection")
+        or (name == "infections" and position in model._roles.infections)
     ]
     if not found:
         flows = dict.fromkeys(transition.name for transition in model.transitions)
         raise unknown("measure", name, [*model.compartments, "infections", "infectious", *flows])
     return Measure(name, transitions=tuple(found))
+
+
+def limited_flows(model: Model) -> dict[str, tuple[int, ...]]:
+    """The transitions, by name, that ask for more people than their source may hold."""
+    found: dict[str, tuple[int, ...]] = {}
+    for position, each in enumerate(model.transitions):
+        if each.kind == "fixed" and each.source:
+            found[each.name] = (*found.get(each.name, ()), position)
+    return found

@@ -6,15 +6,28 @@ A scenario is resolved once. Nothing that is given a Problem reads a file, and
 
 import datetime
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pendler.problem.compiled import CompiledModel
 from pendler.problem.series import Series
 from pendler.values.errors import InputError, unknown
 from pendler.values.field import Field
 from pendler.values.model import Model
+
+# Matrices of people from home (row) to elsewhere, each in force from its day on.
+Dated = tuple[tuple[float, sparse.csr_array], ...]
+
+# The values under [mobility] that can be changed and varied like parameters, and their keys there.
+SETTINGS = {
+    "away": "away",
+    "mobility": "scale",
+    "travel": "travel",
+    "remote_contacts": "remote_contacts",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +38,7 @@ class Strata:
     shares: np.ndarray  # of the region's residents
     propensity: np.ndarray  # the share of the group that one commuter of the region stands for
     contacts: np.ndarray
+    ageing: tuple[float, ...] = ()  # a day, from each group but the last to the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +47,12 @@ class Mobility:
 
     coupling: str
     commuters: sparse.csr_array
-    matrices: tuple[tuple[float, sparse.csr_array], ...] = ()
+    matrices: Dated = ()
     weekly: tuple[float, ...] | None = None
     series: Field | None = None
     drift: bool = False
+    visits: Dated = ()  # people who are elsewhere, day and night
+    moves: Dated = ()  # people a day
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,13 +81,18 @@ class Trigger(Effect):
     window: int
     above: np.ndarray  # people, by region
     days: int
+    below: np.ndarray | None = None  # after its days, it lasts until the measure is down to this
+    lag: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Import:
+    """An exact number who change compartment on a day: imported cases, or a transfer."""
+
     day: float
     compartment: str
     people: np.ndarray  # group × region
+    source: str | None = None  # None for imported cases, who were susceptible
 
 
 @dataclass(frozen=True)
@@ -99,7 +120,7 @@ class Problem:
     groups: tuple[str, ...]
     residents: np.ndarray  # by region
     strata: Strata
-    # By parameter, "away", "mobility" (its scale) and compartment (its initial value).
+    # By parameter, setting and compartment (its initial value).
     fields: dict[str, Field]
     mobility: Mobility
     changes: tuple[Change, ...]
@@ -113,10 +134,35 @@ class Problem:
     measures: tuple[str, ...]
     kept_regions: np.ndarray | None
 
+    @cached_property
+    def compiled(self) -> CompiledModel:
+        net_flow = self.mobility.coupling == "net-flow"
+        return CompiledModel(self.model, ageing=bool(self.strata.ageing), row_by_row=net_flow)
+
+    def setting(self, name: str) -> str:
+        """The name of a setting among the fields."""
+        return setting_name(self.model, name)
+
+    @property
+    def settings(self) -> dict[str, str]:
+        """The fields that stand under [mobility], with their keys there."""
+        names = {self.setting(name): key for name, key in SETTINGS.items()}
+        return {name: key for name, key in names.items() if name in self.fields}
+
     def group(self, name: str) -> int:
         if name not in self.groups:
             raise unknown("group", name, self.groups)
         return self.groups.index(name)
+
+
+def setting_name(model: Model, name: str) -> str:
+    """A model's own names win, so a setting steps aside for a parameter that is called the same."""
+    return f"mobility.{name}" if name in model.parameters or name in model.compartments else name
+
+
+def check_remote_contacts(weight: np.ndarray) -> None:
+    if (wrong := ~((weight >= 0) & (weight <= 1))).any():
+        raise InputError(f"remote_contacts is a share, between 0 and 1, not {weight[wrong][0]:g}")
 
 
 def check_away(away: np.ndarray) -> None:

@@ -26,7 +26,21 @@ def run_scenario(scenario: Scenario) -> "Run":
         batch = Simulator(problem_of(scenario)).run()
         if not batch.peak.any():
             warn("nobody is ever infectious; give [initial] some cases, such as I = 10")
+        warn_of_unmet(batch)
     return Run(scenario, batch, warnings)
+
+
+def warn_of_unmet(batch: Batch) -> None:
+    for name, people in _unmet(batch).items():
+        warn(
+            f"{name} moved {readable(people)} fewer people than it asked for: a flow in people a "
+            "day takes at most its whole source a day, and so tapers as that empties. For an "
+            "exact number on a day, use [[transfers]]"
+        )
+
+
+def _unmet(batch: Batch) -> dict[str, float]:
+    return {name: float(each[0]) for name, each in batch.unmet.items() if each[0] >= 0.5}
 
 
 class Run(Result):
@@ -92,13 +106,13 @@ class Run(Result):
 
     @property
     def triggered(self) -> pd.DataFrame:
-        """A row for each kept day, region and trigger (counted from 1) that was in force."""
+        """A row for each whole day, region and trigger (counted from 1) that was in force."""
         flags = self._batch.triggered
         bits = np.arange(len(self.scenario.triggers), dtype=np.uint8)
         active = np.zeros((0, 0, 0)) if flags is None else flags[0, :, :, None] >> bits & 1
-        time, region, trigger = np.nonzero(active)
+        day, region, trigger = np.nonzero(active)
         ids = self.scenario.network.ids
-        return pd.DataFrame({"day": self.days[time], "region": ids[region], "trigger": trigger + 1})
+        return pd.DataFrame({"day": day, "region": ids[region], "trigger": trigger + 1})
 
     @property
     def trajectories(self) -> pd.DataFrame:
@@ -130,7 +144,7 @@ class Run(Result):
             "peak_day": float(batch.peak_day[0]),
             "regions_reached": int(np.isfinite(batch.regions["arrival_day"][0]).sum()),
             "step": batch.step,
-        }
+        } | ({"not_moved": unmet} if (unmet := _unmet(batch)) else {})
 
     @property
     def finding(self) -> str:

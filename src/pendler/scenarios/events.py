@@ -1,4 +1,4 @@
-"""What happens during a run: [[changes]], [[imports]] and [[triggers]]."""
+"""What happens during a run: [[changes]], [[imports]], [[transfers]] and [[triggers]]."""
 
 from typing import Annotated
 
@@ -9,13 +9,13 @@ from pydantic import AfterValidator, PlainValidator
 from pendler.readers.cases import read_cases
 from pendler.scenarios.paths import locate
 from pendler.scenarios.quantities import Quantity
-from pendler.scenarios.section import Count, Day, Names, NotNegative, Number, Section
+from pendler.scenarios.section import Count, Day, Names, NotNegative, Number, Section, Whole
 from pendler.values.errors import InputError
 from pendler.values.frozen import FrozenDict
 
 
 class Effect(Section):
-    """Parameters, `away` or `mobility`, multiplied or replaced in some regions and groups."""
+    """Parameters or settings of [mobility], multiplied or replaced in some regions and groups."""
 
     regions: Names | None = None
     groups: Names | None = None
@@ -44,19 +44,39 @@ class Change(Effect):
 
 
 class Trigger(Effect):
-    """An effect that lasts `days` in a region once a measure is `above` a level there."""
+    """An effect in a region, from `lag` days after a measure is `above` a level there.
+
+    It lasts `days`, and with `below` until the measure is down to that level.
+    """
 
     measure: str = "infections"
     window: Annotated[Count, pydantic.Field(le=1000)] = 7
     per: NotNegative = 0
     above: NotNegative
-    days: Count
+    below: NotNegative | None = None
+    days: Count | None = None
+    lag: Annotated[Whole, pydantic.Field(ge=0, le=1000)] = 0
 
     @pydantic.model_validator(mode="after")
-    def _scales_mobility(self) -> "Trigger":
+    def _ends(self) -> "Trigger":
+        if self.days is None and self.below is None:
+            raise InputError(
+                "the key 'days' is missing; give it, or the level `below` that lifts it"
+            )
+        if self.below is not None and self.below > self.above:
+            raise InputError(f"below ({self.below:g}) must not exceed above ({self.above:g})")
         if "mobility" in self.set:
             raise InputError("a trigger can scale mobility, but not set it")
         return self
+
+
+class Transfer(Section):
+    """An exact number of `people` who change compartment on a `day`, as in a campaign."""
+
+    day: Day
+    source: str = pydantic.Field(alias="from")
+    to: str
+    people: Quantity
 
 
 class Import(Section):

@@ -13,6 +13,7 @@ from pendler.scenarios.paths import locate
 from pendler.scenarios.quantities import Axes, Quantity
 from pendler.scenarios.section import Listed, NotNegative, Section, parse_as
 from pendler.values.errors import InputError, listing, located, unknown, warn
+from pendler.values.frozen import FrozenDict
 from pendler.values.network import Network
 
 _Rows = Annotated[tuple[Annotated[tuple[NotNegative, ...], Listed], ...], Listed]
@@ -26,16 +27,26 @@ def _load_contacts(given: Any) -> tuple[tuple[float, ...], ...] | pd.DataFrame:
     return read_table(locate(given))
 
 
+def _load_ageing(given: Any) -> float | tuple[float, ...] | FrozenDict:
+    if isinstance(given, Mapping | pd.Series):
+        return FrozenDict(parse_as(dict[str, NotNegative], dict(given)))
+    return parse_as(
+        Annotated[tuple[NotNegative, ...], Listed] if np.ndim(given) else NotNegative, given
+    )
+
+
 class Groups(Section):
     """`population` has shares by group, or people by region and group.
 
     contacts[g][h] is how many contacts someone in g has with people in h, as a multiple of the
     model's contact rate. `commuting` is how likely each group is to commute, relative to others.
+    `ageing` is the rate a day at which people move on from each group to the next.
     """
 
     population: Quantity
     contacts: Annotated[Any, PlainValidator(_load_contacts)] = None
     commuting: Quantity = 1.0
+    ageing: Annotated[Any, PlainValidator(_load_ageing)] = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -72,7 +83,27 @@ def stratify(groups: Groups | None, network: Network, axes: Axes) -> Strata:
             f"[groups]: nobody in {listing(axes.ids[missed[group]])} is in group "
             f"{axes.groups[group]}, so contacts with that group at home there infect nobody"
         )
-    return Strata(population, shares, propensity, contacts)
+    with located("ageing"):
+        ageing = () if groups.ageing is None else _ageing(groups.ageing, axes)
+    return Strata(population, shares, propensity, contacts, ageing)
+
+
+def _ageing(given: Any, axes: Axes) -> tuple[float, ...]:
+    """From one rate for all, a rate by name, or a list in the order of the groups."""
+    *younger, oldest = axes.groups
+    if isinstance(given, float):
+        given = [given] * len(younger)
+    if isinstance(given, Mapping):
+        for name in given:
+            axes.group(name)
+        if missing := [name for name in younger if name not in given]:
+            raise InputError(f"no rate for {listing(missing)}; give 0 where nobody moves on")
+        given = [given.get(name, 0) for name in axes.groups]
+    if len(given) not in (len(younger), len(axes.groups)):
+        raise InputError(f"expected a rate for each of {listing(younger, 20)}, not {len(given)}")
+    if any(given[len(younger) :]):
+        raise InputError(f"{oldest} is the last group, and has no next; deaths belong in the model")
+    return tuple(given[: len(younger)])
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:

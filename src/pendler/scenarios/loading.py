@@ -13,7 +13,7 @@ from pendler.readers.bundled import bundled_network
 from pendler.readers.network import NO_FLOWS, read_network
 from pendler.readers.options import FlowOptions
 from pendler.scenarios.ensemble import EnsembleTable
-from pendler.scenarios.events import Change, Import, Trigger
+from pendler.scenarios.events import Change, Import, Transfer, Trigger
 from pendler.scenarios.fit import FitTable
 from pendler.scenarios.groups import Groups
 from pendler.scenarios.mobility import Mobility
@@ -22,6 +22,7 @@ from pendler.scenarios.paths import locate
 from pendler.scenarios.quantities import load_quantity
 from pendler.scenarios.section import Positive, Section, parse_as, parse_day
 from pendler.scenarios.solver import Output, Solver
+from pendler.scenarios.travel import Travel
 from pendler.values.addresses import is_address
 from pendler.values.errors import InputError, located, unknown
 from pendler.values.frozen import FrozenDict
@@ -43,9 +44,11 @@ class Tables:
     parameters: Mapping[str, Any]
     initial: Mapping[str, Any] | str
     mobility: Mobility
+    travel: tuple[Travel, ...]
     groups: Groups | None
     changes: tuple[Change, ...]
     imports: tuple[Import, ...]
+    transfers: tuple[Transfer, ...]
     triggers: tuple[Trigger, ...]
     solver: Solver
     output: Output
@@ -150,11 +153,13 @@ LOADERS: dict[str, tuple[str, Callable[[Any], Any], Any]] = {
     "days": ("days", _days, None),
     "network": ("[network]", _network, None),
     "mobility": ("[mobility]", Mobility._parse, {}),
+    "travel": ("[[travel]]", _several(Travel), ()),
     "groups": ("[groups]", Groups._parse, None),
     "parameters": ("[parameters]", _quantities, {}),
     "initial": ("[initial]", lambda given: _quantities(given, may_be_observed=True), {}),
     "changes": ("[[changes]]", _several(Change), ()),
     "imports": ("[[imports]]", _several(Import), ()),
+    "transfers": ("[[transfers]]", _several(Transfer), ()),
     "triggers": ("[[triggers]]", _several(Trigger), ()),
     "solver": ("[solver]", Solver._parse, {}),
     "output": ("[output]", Output._parse, {}),

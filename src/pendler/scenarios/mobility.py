@@ -44,11 +44,17 @@ class Matrix(Section):
 
 
 class Mobility(Section):
-    """How regions are coupled. `scale`, `weekly` and `series` multiply the commuters."""
+    """How regions are coupled. `scale`, `weekly` and `series` multiply the commuters.
+
+    `travel` multiplies the trips of [[travel]]. `remote_contacts` is the share of their contacts
+    by day that those keep whom a mobility below 1 keeps at home.
+    """
 
     coupling: Literal["commuting", "cohorts", "net-flow", "none"] = "commuting"
     away: Quantity = 1 / 3
-    scale: NotNegative = 1.0
+    scale: Quantity = 1.0
+    travel: Quantity = 1.0
+    remote_contacts: Quantity = 1.0
     drift: bool = False
     weekly: Week | None = None
     series: Quantity = None

@@ -10,6 +10,7 @@ from scipy import sparse
 from pendler.problem.initial import by_group, check_initial
 from pendler.problem.measures import find_measure
 from pendler.problem.problem import (
+    SETTINGS,
     Change,
     Import,
     Mobility,
@@ -18,6 +19,8 @@ from pendler.problem.problem import (
     Solver,
     Trigger,
     check_away,
+    check_remote_contacts,
+    setting_name,
 )
 from pendler.problem.series import Series
 from pendler.readers.checks import check_inputs
@@ -30,9 +33,15 @@ from pendler.scenarios.observed_initial import Outset
 from pendler.scenarios.observed_series import lay_out_series
 from pendler.scenarios.quantities import Axes
 from pendler.scenarios.section import day_number, day_numbers
+from pendler.scenarios.travel import visits_and_moves
 from pendler.values.errors import InputError, located, unknown, warn
 from pendler.values.field import Field
 from pendler.values.network import Network
+
+_NEEDS_COMMUTING = (
+    '{} changes who lives where or with whom, which coupling = "{}" holds fixed; '
+    'use coupling = "commuting"'
+)
 
 
 def resolve_observed(tables: Tables) -> tuple[Series, ...]:
@@ -62,6 +71,11 @@ class _Resolver:
             groups = tables.groups.names if tables.groups else ()
             self.axes = Axes(tables.network.ids, groups, tables.start, Gazetteer.of(tables.network))
             self.strata = stratify(tables.groups, tables.network, self.axes)
+            if self.strata.ageing and tables.mobility.coupling in ("cohorts", "net-flow"):
+                raise InputError(_NEEDS_COMMUTING.format("ageing", tables.mobility.coupling))
+        self.settings = {setting_name(self.model, name): key for name, key in SETTINGS.items()}
+        if not tables.travel:
+            del self.settings[setting_name(self.model, "travel")]
 
     def problem(self, observed: tuple[Series, ...]) -> Problem:
         tables, solver = self.tables, self.tables.solver
@@ -70,11 +84,13 @@ class _Resolver:
         with located("[mobility]"):
             fields |= self._mobility_fields()
             mobility = self._mobility()
+        mobility = self._with_travel(mobility)
         changes = self._each("[[changes]]", tables.changes, self._change)
         if len(tables.triggers) > 4:
             raise InputError("[[triggers]]: a run takes up to 4 triggers")
         triggers = self._each("[[triggers]]", tables.triggers, self._trigger)
         imports = self._each("[[imports]]", tables.imports, lambda each: [*self._imports(each)])
+        transfers = self._each("[[transfers]]", tables.transfers, lambda e: [*self._transfer(e)])
         with located("[output]"):
             output = self._output()
         with located("[initial]"):
@@ -92,7 +108,7 @@ class _Resolver:
             mobility=mobility,
             changes=changes,
             triggers=triggers,
-            imports=tuple(each for entry in imports for each in entry),
+            imports=tuple(each for entry in (*imports, *transfers) for each in entry),
             solver=Solver(solver.method, solver.step, solver.tolerance, tables.ensemble.seed),
             observed=observed,
             observed_start=observed_start,
@@ -119,14 +135,31 @@ class _Resolver:
                 raise InputError(f"{name} is missing, and the model has no default for it")
         days = np.unique(np.concatenate([[0], *(field.days for field in fields.values())]))
         values = {name: field.on(days) for name, field in fields.items()}
-        self.model.check(self.model.with_defaults(values | {"population": self.strata.population}))
+        known = self.model.with_defaults(values | {"population": self.strata.population})
+        self.model.check(known)
+        self.model._warn_of_pitfalls(known)
+        if self.model._reads_calendar and not self.tables.start:
+            warn("the model reads day_of_year and there is no `start`, so day 0 is 1 January")
         return fields
 
     def _mobility_fields(self) -> dict[str, Field]:
-        with located("away"):
-            away = self.axes.field("away", self.tables.mobility.away)
-        check_away(away.values)
-        return {"mobility": Field.constant(self.tables.mobility.scale), "away": away}
+        fields, table = {}, self.tables.mobility
+        for name, key in self.settings.items():
+            with located(key):
+                fields[name] = field = self.axes.field(key, getattr(table, key))
+                if key in ("scale", "travel") and (least := field.values.min()) < 0:
+                    raise InputError(f"should be greater than or equal to 0, not {least:g}")
+        check_away(fields["away"].values)
+        check_remote_contacts(fields[setting_name(self.model, "remote_contacts")].values)
+        if not self.tables.travel and not (isinstance(table.travel, float) and table.travel == 1):
+            raise InputError("travel is a factor on the trips of [[travel]], and there are none")
+        return fields
+
+    def _with_travel(self, mobility: Mobility) -> Mobility:
+        if self.tables.travel and mobility.coupling in ("cohorts", "net-flow"):
+            raise InputError(_NEEDS_COMMUTING.format("[[travel]]", mobility.coupling))
+        visits, moves = visits_and_moves(self.tables.travel, self.axes, self.tables.days)
+        return replace(mobility, visits=visits, moves=moves)
 
     def _mobility(self) -> Mobility:
         table, series = self.tables.mobility, None
@@ -157,8 +190,9 @@ class _Resolver:
         return Change(**self._effect(change), start=start, until=until)
 
     def _trigger(self, trigger: events.Trigger) -> Trigger:
-        if len(find_measure(self.model, trigger.measure).compartments) > 1:
-            raise InputError("a run takes up to 4 triggers, each on a flow or compartment")
+        find_measure(self.model, trigger.measure)
+        if setting_name(self.model, "travel") in trigger.set:
+            raise InputError("a trigger can scale travel, but not set it")
         residents = self.tables.network.population
         unit = residents / trigger.per if trigger.per else np.ones(len(residents))
         return Trigger(
@@ -166,20 +200,31 @@ class _Resolver:
             measure=trigger.measure,
             window=trigger.window,
             above=trigger.above * unit,
-            days=trigger.days,
+            below=None if trigger.below is None else trigger.below * unit,
+            days=trigger.days or 1,
+            lag=trigger.lag,
         )
 
     def _effect(self, effect: events.Effect) -> dict[str, Any]:
-        changeable = [*self.model.parameters, "away", "mobility"]
+        changeable = [*self.model.parameters, *self.settings]
         names = [*effect.scale, *effect.set]
         for name in names:
+            if name == "travel" and name not in changeable:
+                raise InputError(
+                    "travel is a factor on the trips of [[travel]], and there are none"
+                )
+            if self.settings.get(name) == "travel" and effect.set.get(name, 0) < 0:
+                raise InputError(f"travel must not be negative, but is set to {effect.set[name]}")
             if name not in changeable:
                 raise unknown("parameter", name, changeable)
         self.model.check(effect.set)
         groups = regions = np.ones(1, dtype=bool)
         if effect.groups:
-            if "mobility" in names and (effect.regions or isinstance(effect, events.Trigger)):
-                raise InputError("mobility can change for some groups, or some regions, not both")
+            factors = [name for name in names if self.settings.get(name) in ("scale", "travel")]
+            if factors and (effect.regions or isinstance(effect, events.Trigger)):
+                raise InputError(
+                    f"{factors[0]} can change for some groups, or some regions, not both"
+                )
             chosen = [self.axes.group(name) for name in effect.groups]
             groups = np.isin(np.arange(len(self.axes.groups)), chosen)
         if effect.regions:
@@ -188,8 +233,13 @@ class _Resolver:
         return {"scale": effect.scale, "set": effect.set, "groups": groups, "regions": regions}
 
     def _imports(self, entry: events.Import) -> Iterator[Import]:
-        compartment = entry.compartment or next(iter(self.model.infectious))
-        choices = [name for name in self.model.compartments if name != self.model.susceptible[0]]
+        model = self.model
+        compartment = entry.compartment or next(
+            name for name in (*model.infectious, *model.infected) if name not in model.not_people
+        )
+        choices = [
+            k for k in model.compartments if k not in (model.susceptible[0], *model.not_people)
+        ]
         if compartment not in choices:
             raise unknown("compartment for imported cases", compartment, choices)
         if entry.file is not None:
@@ -213,6 +263,25 @@ class _Resolver:
                 warn(f"[[imports]] after day {last:g}, when the run ends, have no effect")
             elif people.any():
                 yield Import(day, compartment, np.broadcast_to(people, residents.shape))
+
+    def _transfer(self, entry: events.Transfer) -> Iterator[Import]:
+        model, ends = self.model, (entry.source, entry.to)
+        for name in ends:
+            if name not in model.compartments:
+                raise unknown("compartment", name, model.compartments)
+        if entry.source == entry.to or len({name in model.not_people for name in ends}) > 1:
+            raise InputError("`from` and `to` must differ, and both be people or neither")
+        if model.stages.get(entry.source, 1) > 1:
+            raise InputError(f"{entry.source} has stages, so it is open which of them would leave")
+        day = day_number(entry.day, self.axes.start)
+        people = self.axes.field("people", entry.people, missing=0).values[:, 0]
+        if (people < 0).any() or len(people) > 1 or day < 0:
+            raise InputError("give people who are not negative, on one day from day 0 on")
+        if day > self.tables.days:
+            warn(f"[[transfers]] after day {self.tables.days:g}, when the run ends, have no effect")
+            return
+        by_place = np.broadcast_to(by_group(people[0], self.strata), self.strata.population.shape)
+        yield Import(day, entry.to, by_place, entry.source)
 
     def _output(self) -> dict[str, Any]:
         output = self.tables.output

@@ -2,9 +2,11 @@
 
 import html
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import FrozenInstanceError
+from functools import cache
 from itertools import chain
+from numbers import Real
 from typing import Any
 
 from pendler.problem.problem import Problem
@@ -18,6 +20,7 @@ from pendler.values.model import Model
 
 _DEFAULT_DAYS = 365
 _LEAVE_SERIES_ALONE = {"parameters", "initial", "mobility", "solver", "output", "ensemble", "fit"}
+_YOUNGER_NAMES = ("travel", "transfers", "optimise", "remote_contacts")
 
 
 class _Merged(dict[str, Any]):
@@ -44,8 +47,10 @@ class Scenario(Tables):
         The length of the run. By default up to the last observation, or else 365.
     parameters, initial
         By parameter or compartment: a number, a dict or Series by region id, or a table.
-    mobility, groups, changes, imports, triggers, solver, output, ensemble, observed, fit
+    mobility, groups, solver, output, ensemble, observed, fit
         The other tables of a scenario file.
+    travel, changes, imports, transfers, triggers
+        Its arrays of tables.
 
     Attributes
     ----------
@@ -64,14 +69,19 @@ class Scenario(Tables):
     def __init__(self, model: Any = None, network: Any = None, **tables: Any) -> None:
         if "population" in tables and network is None:
             network = {"population": tables.pop("population")}
-        for name in [name for name in tables if name not in LOADERS]:
-            key = table_of(name)
+
+        @cache
+        def loaded() -> Model:
+            with located("model"), unheard():  # it is loaded again
+                return LOADERS["model"][1](model)
+
+        for name, value in list(tables.items()):
+            if not (key := table_of(name, value, lambda: loaded().parameters if model else ())):
+                continue
             table = {} if tables.get(key) is None else tables[key]
             if not isinstance(table, Mapping) or name in table:
                 raise InputError(f"give {name} either on its own or among {key}, not both")
-            with located("model"), unheard():  # it is loaded again
-                known = _direct_names(LOADERS["model"][1](model)) if model else [name]
-            if name not in known:
+            if model and name not in (known := _direct_names(loaded())):
                 raise unknown("key or parameter", name, known)
             tables[key] = {**table, name: tables.pop(name)}
         self._build({"model": model, "network": network, **tables}, {})
@@ -140,14 +150,15 @@ class Scenario(Tables):
         """A changed copy.
 
         A dict for a table changes only the keys that it has, and None removes a key or a table.
-        A parameter, `coupling` and `away` can be named directly: `replace(beta=0.4)`.
+        A parameter, `coupling`, `away`, `remote_contacts` and the factor `travel` can be named
+        directly: `replace(beta=0.4)`.
         """
         given: dict[str, Any] = {}
         for key, value in changes.items():
-            if key not in LOADERS:
+            if table := table_of(key, value, lambda: self.model.parameters):
                 if "model" not in changes and key not in (known := _direct_names(self.model)):
                     raise unknown("key or parameter", key, known)
-                key, value = table_of(key), {key: value}
+                key, value = table, {key: value}
             old = given.get(key, getattr(self, key))
             if key == "observed" and isinstance(old, tuple) and len(old) == 1:
                 (old,) = old
@@ -172,19 +183,36 @@ class Scenario(Tables):
             f"{name} = {value:g}" if isinstance(value, float) else f"{name} varies"
             for name, value in (defaults | dict(self.parameters)).items()
         )
-        tables = ("groups", "changes", "imports", "triggers", "observed", "fit")
+        tables = (
+            "travel",
+            "groups",
+            "changes",
+            "imports",
+            "transfers",
+            "triggers",
+            "observed",
+            "fit",
+        )
         extras = ", ".join(table for table in tables if getattr(self, table))
         lines = [html.escape(values), *[f"with {extras}"] * bool(extras)]
         return f"<p><b>{html.escape(repr(self)[1:-1])}</b><br>{'<br>'.join(lines)}</p>"
 
 
 def _direct_names(model: Model) -> list[str]:
-    return [*model.parameters, "coupling", "away", *LOADERS]
+    return [*model.parameters, "coupling", "away", "remote_contacts", *LOADERS]
 
 
-def table_of(name: str) -> str:
-    """The table that a name on its own belongs to."""
-    return "mobility" if name in ("coupling", "away") else "parameters"
+def table_of(name: str, value: object, parameters: Callable[[], Container[str]]) -> str | None:
+    """The table that a name on its own belongs to, or None if it is a scenario's own key.
+
+    A model's `parameters` win over the names that came after release 1.0.
+    """
+    if name in _YOUNGER_NAMES and not isinstance(value, list | tuple | Section):
+        if name in parameters():
+            return "parameters"
+        if name == "remote_contacts" or (name == "travel" and isinstance(value, Real)):
+            return "mobility"
+    return None if name in LOADERS else "mobility" if name in ("coupling", "away") else "parameters"
 
 
 def build_scenario(

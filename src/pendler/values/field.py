@@ -29,6 +29,6 @@ class Field:
         """The values on these days; a single period stays a shared axis."""
         return self.values if len(self.days) == 1 else self.values[self.periods(days)]
 
-    def members(self, chosen: slice) -> "Field":
+    def members(self, chosen: slice | np.ndarray) -> "Field":
         """The same for some members of the batch."""
         return self if self.values.shape[1] == 1 else Field(self.values[:, chosen], self.days)

@@ -244,6 +244,11 @@ class Model(_Attributes):
         """Whether it reads the time or the state."""
         return not self._run_names.isdisjoint(expression.names)
 
+    @property
+    def _reads_calendar(self) -> bool:
+        is_calendar = "day_of_year" in self._run_names - {*self.compartments}
+        return is_calendar and any("day_of_year" in rate.names for rate in self._rates().values())
+
     def _showing(self, what: int | tuple[str, str]) -> AbstractContextManager[None]:
         """Add to an InputError the line of a transition, or of a (force, compartment)."""
         if isinstance(what, tuple):

@@ -36,8 +36,10 @@ def _among_partners(scenario: Problem, counts: np.ndarray) -> np.ndarray:
     """Let cases even out among people who share a workplace, a few times over."""
     timeline, residents = Timeline(scenario), scenario.residents
     regimes = timeline.regime(np.arange(scenario.days))
-    scale = np.mean(timeline.mobility().take(regimes, axis=0, mode="clip"))
-    commuters = timeline.travel.matrix(regimes[-1]) * scale
+    scale = np.mean(
+        timeline.travel.commuters.scale(scenario.fields).take(regimes, axis=0, mode="clip")
+    )
+    commuters = timeline.travel.commuters.matrix(regimes[-1]) * scale
     stayers = (residents - commuters.sum(axis=1)).clip(0)[:, None]
     present = stayers + commuters.sum(axis=0)[:, None]
     strength = min(1, 3 * timeline.values()["away"].mean())  # in full at the usual working day

@@ -1,0 +1,37 @@
+"""Trips between regions: flows that may differ by date or by day."""
+
+from typing import Any
+
+import pandas as pd
+
+from pendler.readers import tables
+from pendler.readers.flows import read_flows
+from pendler.readers.log import alike_warnings_joined
+from pendler.readers.options import FileOptions, FlowOptions, unpack
+from pendler.values.errors import InputError, located, unheard
+
+_TIMES = ("date", "day")
+
+
+def read_trips(source: Any) -> pd.DataFrame:
+    """`origin`, `destination` and `trips` a day, after a `date` or `day` if the table has one."""
+    file, options = unpack(source, {}, FlowOptions)
+    of_file = {key: value for key, value in options.items() if key in FileOptions.__annotations__}
+    try:
+        with unheard():
+            table = tables.read_table(file, **of_file)
+    except InputError:  # no plain table, so the readers of flows have the say
+        table = pd.DataFrame()
+    time = next((name for name in table.columns if name.casefold() in _TIMES), None)
+    if time is None:
+        return read_flows(source).rename(columns={"commuters": "trips"})
+    times, parts = tables.times(table, time), {}
+    of_links = {key: value for key, value in options.items() if key not in of_file}
+    decimal = table.attrs["decimal"] or table.attrs["proven_decimal"] or None
+    with alike_warnings_joined():
+        for when, rows in table.drop(columns=time).groupby(times.to_numpy()):
+            with located(f"{table.attrs['name']}, {time} {when}"):
+                parts[when] = read_flows(rows, decimal=decimal, **of_links)
+    trips = pd.concat(parts, names=[times.name]).reset_index(0).reset_index(drop=True)
+    trips.attrs = {"sources": table.attrs["sources"]}
+    return trips.rename(columns={"commuters": "trips"})
