@@ -16,6 +16,8 @@ from .fitting.verb import fit as fit
 from .output.exports import convert as convert
 from .output.folder import save as save
 from .output.scenario_file import write_scenario as write_scenario
+from .posterior.result import Posterior as Posterior
+from .posterior.verb import sample as sample
 from .questions.backtest import backtest as backtest
 from .questions.backtest_result import Backtest as Backtest
 from .questions.compare import compare as compare

@@ -137,3 +137,13 @@ def test_an_address_without_a_scheduler_is_refused(scenario):
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(pendler.InputError, match="cannot reach a Dask scheduler"):
             pendler.sweep(scenario, {"beta": [0.3]}, client=address)
+
+
+@pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
+def test_chains_on_workers_give_the_local_draws(client):
+    pytest.importorskip("arviz_stats")
+    truth = pendler.Scenario("sir", {"population": 1e4}, days=10, initial={"I": 30})
+    scenario = truth.replace(observed=pendler.simulate(truth)["infections"].iloc[1:].round())
+    scenario = scenario.replace(fit={"loss": "poisson", "warmup": 20, "draws": 10})
+    there, here = pendler.sample(scenario, client=client), pendler.sample(scenario)
+    pd.testing.assert_frame_equal(there.draws, here.draws)

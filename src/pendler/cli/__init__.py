@@ -19,6 +19,7 @@ _COMMANDS = {
     "compare": "Show what commuting changes, or which variant fits the data best.",
     "analyse": "R0, growth, equilibria, who infected whom, and which links matter.",
     "fit": "Fit parameters to observations.",
+    "sample": "Draw parameters from their posterior, given observations and priors.",
     "forecast": "Forecast weekly counts for each region.",
     "backtest": "Score forecasts from past dates against what followed.",
     "sweep": "Run a scenario for many sets of parameters.",

@@ -52,9 +52,11 @@ class Draws:
         draws = draws.loc[:, names_in(draws).isin(in_a_run)]
         if draws.columns.empty:
             raise InputError("only how cases are reported was free, so every run would be alike")
-        is_saved = isinstance(source, Saved)
-        command = source.summary["command"] if is_saved else source._command
-        for message in source.summary.get("warnings", ()) if is_saved else source.warnings:
+        if isinstance(source, Saved):
+            command, messages = source.summary["command"], source.summary.get("warnings", ())
+        else:
+            command, messages = source._command, source.warnings
+        for message in messages:
             if message not in source.scenario.warnings:
                 kind = "posterior" if command == "sample" else "fit"
                 warn(f"the {kind} that is drawn from: {message}")

@@ -112,7 +112,8 @@ class Whitening:
         """Wᵀ·gradient."""
         gradient = gradient * self._scale
         local = (self._blocks @ gradient[self._unit.local][:, :, None])[:, :, 0]
-        common = gradient[self._unit.common] - np.tensordot(local, self._cross, 2)
+        across = self._cross.reshape(local.size, len(self._border))
+        common = gradient[self._unit.common] - local.ravel() @ across
         return self._unit.joined(local, self._border @ common)
 
     def solve(self, columns: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from pendler.scenarios.fit import free_dispersion
 from pendler.scenarios.scenario import Scenario
 from pendler.values.errors import located
 
-_FLOOR = 1e-3  # of a person, added to both sides: a count where none is predicted is not infinite
+FLOOR = 1e-3  # of a person, added to both sides: a count where none is predicted is not infinite
 
 
 class Misfit(ABC):
@@ -93,7 +93,7 @@ class Poisson(Misfit):
 
     def __init__(self, observations: Observations) -> None:
         super().__init__(observations)
-        self._people, self._floor = observations.people, _FLOOR * observations.one
+        self._people, self._floor = observations.people, FLOOR * observations.one
         self._counts = self._observed * self._people + self._floor
 
     def _means(self, predicted: np.ndarray) -> np.ndarray:
@@ -110,7 +110,7 @@ class Poisson(Misfit):
         return (predicted >= 0) * super().slopes(predicted)
 
     def least_variances(self, predicted: np.ndarray) -> np.ndarray | float:
-        is_of_people = self._floor == _FLOOR  # and not of shares of a population of 1
+        is_of_people = self._floor == FLOOR  # and not of shares of a population of 1
         return is_of_people * self._weights / self.stiffness(predicted)
 
     def log_likelihood(self, predicted: np.ndarray) -> float:

@@ -17,7 +17,7 @@ _BETWEEN_REGIONS, _BETWEEN_INITIAL_VALUES, _BETWEEN_WEEKS = 0.3, 2.0, 0.3
 _CONFIDENCE = 4  # in those, as a number of estimates
 # The spread and the confidence for each factor on an observed start. Its level comes from the same
 # counts as the fit, so their agreement says nothing of its error: that spread is not learnt.
-_AROUND_THE_START = {LEVEL: (1.0, 1e12), BALANCE: (0.25, _CONFIDENCE), LUCK: (1.0, 1e12)}
+AROUND_THE_START = {LEVEL: (1.0, 1e12), BALANCE: (0.25, _CONFIDENCE), LUCK: (1.0, 1e12)}
 _LUCK_OF_ONE = 4  # the variance of the luck of a single first case, at an R of about 1.7
 _LOOSER = 0.8  # over time: local outbreaks bring more large changes than a normal prior expects
 
@@ -207,7 +207,7 @@ class Pooling:
 
 
 def _on_the_start(factor: Unknown, unknowns: Unknowns) -> Tie:
-    (spread, confidence), at = _AROUND_THE_START[factor.name], factor.at.reshape(-1, 1)
+    (spread, confidence), at = AROUND_THE_START[factor.name], factor.at.reshape(-1, 1)
     anchor = float(unknowns.start[at[0, 0]])
     tie = Tie(at, 1, np.ones((1, 1)), 0, spread, spread, np.zeros(at.shape), 1, confidence, anchor)
     if factor.name != LUCK:

@@ -54,6 +54,8 @@ def save(
             for name, content in {"scenario.toml": result.scenario, **result._files()}.items():
                 if isinstance(content, Scenario):
                     write_scenario(content, draft / name)
+                elif isinstance(content, bytes):
+                    (draft / name).write_bytes(content)
                 else:
                     (draft / name).write_text(content, encoding="utf-8")
             if plots:

@@ -2,7 +2,7 @@
 
 import html
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import import_module
 from typing import Any, ClassVar, TypeAlias
 
@@ -53,8 +53,8 @@ class Result(ABC):
     def _tables(self) -> dict[str, Table]:
         """By file name, without its suffix. A named index is written too."""
 
-    def _files(self) -> dict[str, str | Scenario]:
-        """Other files by name: text, or a scenario to store with its inputs."""
+    def _files(self) -> Mapping[str, str | bytes | Scenario]:
+        """Other files by name: their content, or a scenario to store with its inputs."""
         return {}
 
     def _overview(self) -> pd.DataFrame | None:

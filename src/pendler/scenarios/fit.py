@@ -50,7 +50,7 @@ def _by_name(free: Any) -> Any:
 
 
 class FitTable(Section):
-    """What to fit, and how. docs/fitting.md explains each key."""
+    """What to fit, and how. docs/fitting.md and docs/posterior.md explain each key."""
 
     method: Method = "auto"
     loss: LossName | None = None
@@ -63,6 +63,10 @@ class FitTable(Section):
     nodes: Nodes = "lobatto"
     points: Annotated[Whole, pydantic.Field(ge=3, le=200)] = 20
     intervals: Annotated[Count, pydantic.Field(le=10_000)] | None = None
+    chains: Annotated[Count, pydantic.Field(le=1000)] | None = None
+    draws: Annotated[Whole, pydantic.Field(ge=10, le=10**6)] | None = None
+    warmup: Annotated[Whole, pydantic.Field(ge=20, le=10**6)] | None = None
+    acceptance: Annotated[Number, pydantic.Field(gt=0, lt=1)] | None = None
     free: Annotated[dict[str, Free], BeforeValidator(_by_name), AfterValidator(FrozenDict)] = (
         FrozenDict()
     )

@@ -19,6 +19,7 @@ _SAVED = {
     "analyse": {"": "analysis"},
     "compare": {"residuals": "fitcomparison", "": "comparison"},
     "fit": {"": "fit"},
+    "sample": {"": "posterior"},
     "forecast": {"": "forecast"},
     "backtest": {"": "backtest"},
 }

@@ -1,0 +1,60 @@
+"""NumPyro's NUTS, with its defaults, on SEIR with a beta for each region, in float64."""
+
+import time
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from numpyro import distributions
+from numpyro.infer import NUTS, init_to_value
+
+from peers.job import GAMMA, SIGMA, Job
+
+jax.config.update("jax_enable_x64", True)
+
+
+def _model(job: Job, counts: np.ndarray, prior: tuple[float, float]):
+    night, come_home, go_to_work = job.factors()
+    come_home, go_to_work = jnp.asarray(come_home.toarray()), jnp.asarray(go_to_work.toarray())
+
+    def model():
+        beta = numpyro.sample("beta", distributions.LogNormal(*prior).expand([len(night)]))
+
+        def slope(state):
+            force = beta * night * state[2] + come_home @ (beta * (go_to_work @ state[2]))
+            infected, ill, recovered = force * state[0], SIGMA * state[1], GAMMA * state[2]
+            return jnp.stack([-infected, infected - ill, ill - recovered, recovered])
+
+        def one_day(state, _):
+            a = slope(state)
+            b = slope(state + a / 2)
+            c = slope(state + b / 2)
+            after = state + (a + 2 * (b + c) + slope(state + c)) / 6
+            return after, state[0] - after[0]
+
+        means = jax.lax.scan(one_day, jnp.asarray(job.start), length=job.days)[1]
+        numpyro.sample("counts", distributions.Poisson(means + 1e-3), obs=counts)
+
+    return model
+
+
+def numpyro_draws(job, counts, prior, start, variances, warmup, draws):
+    """One chain's draws, with the CPU seconds and gradients of each, compiling left out.
+
+    It is spared most of its warm-up: it starts in the posterior, with its `variances` of log beta
+    as the diagonal metric that the warm-up would learn, and only tunes its step.
+    """
+    kernel = NUTS(
+        _model(job, counts, prior),
+        init_strategy=init_to_value(values={"beta": start}),
+        inverse_mass_matrix=jnp.asarray(variances),
+        adapt_mass_matrix=False,
+    )
+    state = kernel.init(jax.random.key(0), warmup, None, (), {})
+    iterate, rows = jax.jit(lambda state: kernel.sample(state, (), {})), []
+    for _ in range(warmup + draws):
+        began = time.process_time()
+        state = jax.block_until_ready(iterate(state))
+        rows.append((np.exp(state.z["beta"]), time.process_time() - began, int(state.num_steps)))
+    return map(np.array, zip(*rows[warmup:], strict=True))

@@ -1,0 +1,1 @@
+"""The posterior of the free values, drawn by Hamiltonian Monte Carlo."""
