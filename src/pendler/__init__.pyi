@@ -20,6 +20,8 @@ from .posterior.result import Posterior as Posterior
 from .posterior.verb import sample as sample
 from .questions.backtest import backtest as backtest
 from .questions.backtest_result import Backtest as Backtest
+from .questions.briefing import Briefing as Briefing
+from .questions.briefing import briefing as briefing
 from .questions.compare import compare as compare
 from .questions.comparison import Comparison as Comparison
 from .questions.forecast import Forecast as Forecast

@@ -21,6 +21,7 @@ _COMMANDS = {
     "fit": "Fit parameters to observations.",
     "sample": "Draw parameters from their posterior, given observations and priors.",
     "forecast": "Forecast weekly counts for each region.",
+    "briefing": "Write one page on the counts and their forecast, to hand over.",
     "backtest": "Score forecasts from past dates against what followed.",
     "sweep": "Run a scenario for many sets of parameters.",
     "explore": "Open a scenario in the browser, with sliders.",

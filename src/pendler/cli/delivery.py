@@ -49,7 +49,7 @@ class Delivery:
         names = sorted(path.name for path in folder.iterdir() if path.is_file())
         console.print(f"\nWrote {folder}: {', '.join(names)}", soft_wrap=True)
         if not self.no_plots:
-            console.print(f"Open {folder / 'report.html'} in a browser.", soft_wrap=True)
+            console.print(f"Open {folder / result._page} in a browser.", soft_wrap=True)
 
 
 def as_table(frame: pd.DataFrame) -> Table:

@@ -61,9 +61,11 @@ def save(
             if plots:
                 from pendler.views.pictures import draw_pictures
                 from pendler.views.report import write_report
+                from pendler.views.report.briefing import write_briefing
 
                 draw_pictures(result, draft)
-                write_report(result, draft / "report.html")
+                write_page: Any = write_briefing if result._command == "briefing" else write_report
+                write_page(result, draft / result._page)
             summary = _summary(result, warnings, _files_in(draft))
         text = json.dumps(_plain(summary), indent=2, ensure_ascii=False)
         (draft / SUMMARY).write_text(text + "\n", encoding="utf-8")

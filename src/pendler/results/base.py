@@ -1,5 +1,6 @@
 """What the result of every verb offers."""
 
+import datetime
 import html
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -28,6 +29,7 @@ class Result(ABC):
     """
 
     _command: ClassVar[str]
+    _page: ClassVar[str] = "report.html"
     scenario: Scenario
     warnings: tuple[str, ...]
 
@@ -75,6 +77,22 @@ def readable(number: float) -> str:
     return f"{number:,.0f}" if abs(number) >= 1000 else f"{number:.4g}"
 
 
+def roughly(number: float) -> str:
+    """Whole, and to two digits: for what is only expected."""
+    return f"{round(float(f'{number:.2g}')):,}"
+
+
+def rough_share(share: float) -> str:
+    """Whole from 10% up, and to a tenth below."""
+    return f"{round(100 * share, 0 if abs(share) >= 0.0995 else 1):,g}%"
+
+
+def in_a_row(words: Iterable[str]) -> str:
+    """Such as "a, b and c"."""
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def day_index(times: np.ndarray) -> pd.Index:
     """Days as integers where they all are."""
     return pd.Index(times.astype(int) if (times % 1 == 0).all() else times, name="day")
@@ -84,6 +102,14 @@ def dates_of(scenario: Scenario, days: Any) -> pd.DatetimeIndex:
     """The date of each day, for a scenario with a start."""
     seconds = (np.asarray(days, dtype=float) * 86_400).round().astype("timedelta64[s]")
     return pd.DatetimeIndex(np.datetime64(scenario.start, "s") + seconds, name="date")
+
+
+def day_name(day: float, start: datetime.date | None) -> str:
+    """Such as "day 30", or "31 Oct 2020"."""
+    if start is None:
+        return f"day {round(day, 2):,g}".replace("-", "−")
+    date = start + datetime.timedelta(days=int(day // 1))
+    return f"{date.day} {date:%b %Y}"
 
 
 def day_in_words(scenario: Scenario, day: float) -> str:

@@ -240,6 +240,12 @@ class Model(_Attributes):
         rates.update({at: each.rate for at, each in enumerate(self.transitions)})
         return rates
 
+    @property
+    def _reads_time(self) -> bool:
+        rates = [t.rate for t in self.transitions]
+        rates += [rate for force in self.forces.values() for rate in force.values()]
+        return any(self._run_names & {"t", "day_of_year"} & rate.names for rate in rates)
+
     def _reads_run(self, expression: Expression) -> bool:
         """Whether it reads the time or the state."""
         return not self._run_names.isdisjoint(expression.names)

@@ -4,8 +4,8 @@ import datetime
 
 import numpy as np
 
+from pendler.results.base import day_name as day_name
 from pendler.scenarios.section import day_number, parse_day
-from pendler.views.style import short
 
 Start = datetime.date | None
 
@@ -13,14 +13,6 @@ Start = datetime.date | None
 def day_of(when: object, start: Start) -> float:
     """A day, or a date, or the text of either."""
     return day_number(parse_day(when), start)
-
-
-def day_name(day: float, start: Start) -> str:
-    """Such as "day 30", or "31 Oct 2020"."""
-    if start is None:
-        return f"day {short(round(day, 2))}"
-    date = start + datetime.timedelta(days=int(day // 1))
-    return f"{date.day} {date:%b %Y}"
 
 
 def date_ticks(first: float, last: float, start: datetime.date, most: int) -> dict[float, str]:

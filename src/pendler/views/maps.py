@@ -30,10 +30,10 @@ _FEW_ARROWS = 150
 _NARROWEST, _FLATTEST = 0.8, 0.4  # the page is at least this wide and high, relative to its size
 
 
-def map_axes(figure: Figure, network: Network) -> Axes:
+def map_axes(figure: Figure, network: Network, scale: float = 1) -> Axes:
     """Size an empty figure to suit the network, with room for a title and a legend."""
     width, height = _page(atlas_of(network))[1]
-    inches = (8.6 if len(network) > MOST_NAMES else 6.4) / max(width, 1.3 * height)
+    inches = scale * (8.6 if len(network) > MOST_NAMES else 6.4) / max(width, 1.3 * height)
     width, height, side, top = width * inches, height * inches, 0.25, 0.65
     size = np.array([width + 2 * side, height + top + LEGEND_INCHES]).round(1)
     figure.set_layout_engine("none")

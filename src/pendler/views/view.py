@@ -86,12 +86,13 @@ class Layer:
     unit: str
     values: pd.Series | pd.DataFrame
     scale: Scale = "linear"
-    centre: float = 0.0  # of a diverging scale
+    centre: float = 0.0  # of a diverging scale; about 1 the values are ratios, on a log scale
     day: float | None = None  # for a still picture; by default the day with the highest mean
     never: str = "never reached"
     minus_never: str = ""
     links: Links | None = None
     seeds: tuple[str, ...] = ()  # regions to mark as having the first cases
+    classes: Sequence[str] = ()  # if the values are positions among these names
 
 
 @dataclass(frozen=True, eq=False)

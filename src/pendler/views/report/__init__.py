@@ -37,15 +37,9 @@ def write_report(result: Result, path: Path) -> None:
         for name, picture in view.pictures.items()
         if (file := path.with_name(name)).suffix in _SHOWN_AS_IMAGES and file.exists()
     }
-    template = jinja2.Template(
-        _asset("page.html"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     warnings, notes = by_weight(result.warnings)
-    page = template.render(
+    page = render(
+        "page.html",
         warnings=warnings,
         notes=notes,
         view=view,
@@ -53,12 +47,22 @@ def write_report(result: Result, path: Path) -> None:
         subject=_subject(scenario),
         settings=_settings(scenario),
         pictures=pictures,
-        version=pendler.__version__,
         data=data.replace("<", r"\u003c"),  # so that no name can end the script
         style=_asset("drawing.css") + _asset("page.css"),
         script=_MODULE_WORDS.sub("", "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)),
     )
     path.write_text(page, encoding="utf-8", errors="replace")
+
+
+def render(name: str, **values: object) -> str:
+    template = jinja2.Template(
+        _asset(name),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return template.render(version=pendler.__version__, **values)
 
 
 def _asset(name: str) -> str:

@@ -21,6 +21,7 @@ _SAVED = {
     "fit": {"": "fit"},
     "sample": {"": "posterior"},
     "forecast": {"": "forecast"},
+    "briefing": {"": "briefing"},
     "backtest": {"": "backtest"},
 }
 
