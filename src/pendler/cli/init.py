@@ -13,7 +13,7 @@ from pendler.readers.numerals import is_number
 from pendler.scenarios.files import scenario_in
 from pendler.scenarios.loading import LOADERS
 from pendler.values.atomic import replacing_file
-from pendler.values.errors import InputError, unheard
+from pendler.values.errors import InputError, unheard, warn
 from pendler.values.model_file import load_model
 
 
@@ -67,6 +67,10 @@ def init(
         del tables["format"]
         scenario_in(out, tables, {})
         draft.write_text(text, encoding="utf-8")
+    if len(regions) > 1 and not regions.matrix.nnz:
+        has_places = regions.shapes is not None or "lat" in regions.regions
+        advice = '; modelled = "gravity" under [network] estimates some' * has_places
+        warn(f"there are no commuter flows, so no region infects another{advice}")
     verb = "fit" if "cases" in inputs.sources else "simulate"
     check = 'Look over the lines marked "check this", then run' if verb == "fit" else "Now run"
     print(f"Wrote {out}. {check}:\n  pendler {verb} {out}")
