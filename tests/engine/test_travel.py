@@ -142,12 +142,16 @@ def test_gradients_by_the_settings_of_mobility(coupling):
 
 def test_people_age_and_are_born_into_the_first_group():
     groups = {"population": {"child": 0.2, "adult": 0.5, "old": 0.3}, "ageing": [0.02, 0.01]}
-    given = pendler.Scenario(
-        "sir-vital", {"population": 1e4}, days=50, groups=groups, births=0.004, mu=0.003
+    model = pendler.Model(
+        compartments="S I",
+        transitions=["S -> I: infection", "-> S: 0.004", "-> S: 9 people a day", "S ->: 0.003"],
+        infectious={"I": 1},
     )
+    given = pendler.Scenario(model, {"population": 1e4}, days=50, groups=groups)
     rates = np.array([[-0.02 + 0.004, 0.004, 0.004], [0.02, -0.01, 0], [0, 0.01, 0]])
     rates -= 0.003 * np.eye(3)
-    expected = solve_ivp(lambda _, n: rates @ n, (0, 50), [2e3, 5e3, 3e3], rtol=1e-10).y[:, -1]
+    solved = solve_ivp(lambda _, n: rates @ n + [9, 0, 0], (0, 50), [2e3, 5e3, 3e3], rtol=1e-10)
+    expected = solved.y[:, -1]
     with pytest.warns(pendler.PendlerWarning, match="nobody is ever infectious"):
         run = pendler.simulate(given)
         drawn = pendler.simulate(given.replace(ensemble={"stochastic": True, "members": 50}))

@@ -1,6 +1,6 @@
 """Exact gradients of a run, from the core's discrete adjoint."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -69,17 +69,18 @@ class Tracer:
         return job.unpack(arrays, self.method, self.step)
 
     def backward(
-        self, series_gradient: Mapping[str, np.ndarray]
+        self, series_gradient: Mapping[str, np.ndarray], names: Collection[str] | None = None
     ) -> tuple[dict[str, np.ndarray], np.ndarray | None]:
         """From the gradient by each series, in its shape, to that by the values of `forward`.
 
-        Returns those, shaped as each Field's values, and if asked for the gradient by the
-        commuters of each link, in the order of the network's matrix.
+        Returns those, or only `names`, shaped as each Field's values; and if asked for, the
+        gradient by the commuters of each link, in the order of the network's matrix.
         """
         job, problem = self._job, self.simulator.problem
         if job is None:
             raise RuntimeError("backward follows forward")
-        slopes = {name: _table_slopes(job, name) for name in self._varied}
+        varied = {k: v for k, v in self._varied.items() if names is None or k in names}
+        slopes = {name: _table_slopes(job, name) for name in varied}
         tables = range(len(job.rates.all()) + 2)
         found = self._core.backward(
             [series_gradient.get(name) for name in job.plan.measures],
@@ -87,7 +88,7 @@ class Tracer:
             token_in_force(),
         )
         gradient, starts = {}, job.plan.timeline.starts
-        for name, field in self._varied.items():
+        for name, field in varied.items():
             by_place = np.zeros((len(starts), *problem.strata.population.shape))
             for at, slope in slopes[name].items():
                 by_place += found["tables"][at] * slope
