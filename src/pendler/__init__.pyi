@@ -31,6 +31,8 @@ from .readers.flows import read_flows as read_flows
 from .readers.network import read_network as read_network
 from .readers.regions import read_regions as read_regions
 from .results.run import Run as Run
+from .results.savedresult import SavedResult as SavedResult
+from .results.savedresult import load as load
 from .scenarios.files import read_scenario as read_scenario
 from .scenarios.scenario import Scenario as Scenario
 from .values.errors import InputError as InputError

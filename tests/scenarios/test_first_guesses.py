@@ -22,10 +22,28 @@ def test_a_model_in_capitals_a_population_and_parameters_as_keywords():
     assert pendler.read_model("SEIR").name == "seir"
 
 
+def test_r0_sets_the_contact_rate():
+    assert Scenario("sir", 1000, r0=1.8, gamma=0.25).parameters["beta"] == pytest.approx(0.45)
+    lockdown = [{"from": 0, "scale": {"beta": 0.5}}]
+    halved = Scenario("seir", "altenkirchen-koblenz", beta=0.9, changes=lockdown).replace(r0=3)
+    assert pendler.analyse(halved).r0 == pytest.approx(1.5)
+    assert Scenario("seir-hcd", 1000, r0=2).parameters == {"r0": 2}
+    transitions = ["S -> I: infection", "I -> R: 0.25"]
+    squared = pendler.Model(
+        compartments="S I R",
+        transitions=transitions,
+        infectious={"I": "k * k"},
+        parameters={"k": 1},
+    )
+    assert Scenario(squared, 1000, parameters={"r0": 2}).parameters["k"] == pytest.approx(0.5**0.5)
+
+
 @pytest.mark.parametrize(
     ("keywords", "cause"),
     [
         ({"betta": 0.3}, "did you mean 'beta'"),
+        ({"r0": 2, "beta": 0.3}, "r0 or beta, not both"),
+        ({"r0": {"Ohio": 2}}, "vary beta instead"),
         ({"paramters": {}}, "did you mean 'parameters'"),
         ({"beta": 0.3, "parameters": {"beta": 0.2}}, "not both"),
         ({"initial": {"I": {"Dakota": 1}}}, "could be 38 North Dakota, 46 South Dakota"),

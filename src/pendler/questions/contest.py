@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from itertools import count
 
-import numpy as np
-
 from pendler.analysis.reproduction import network_r0
 from pendler.ensembles.gather import Progress
 from pendler.fitting.observations import residuals
@@ -15,9 +13,9 @@ from pendler.questions.shuffling import shuffled
 from pendler.questions.variants import Variants, coupled, has_commuters, with_variants
 from pendler.results.run import Run, run_scenario
 from pendler.scenarios.fit import contact_rate
+from pendler.scenarios.given_r0 import rate_for_r0
 from pendler.scenarios.scenario import Scenario
-from pendler.scenarios.section import Positive, parse_as
-from pendler.values.errors import InputError, located, warn
+from pendler.values.errors import InputError, warn
 from pendler.values.field import Field
 
 _SHUFFLES = 3  # one shuffled network may be lucky
@@ -40,11 +38,8 @@ def from_literature(scenario: Scenario, r0: float | None) -> Scenario:
     if r0 is None:
         return scenario
     name = contact_rate(scenario.model)
-    at_0, at_1 = (network_r0(scenario, {name: Field.constant(rate)}) for rate in (0, 1))
-    with located("r0"):
-        if not at_0 <= parse_as(Positive, r0) or not at_0 < at_1 < np.inf:
-            raise InputError(f"no value of {name} gives the model an R0 of {r0}")
-    return scenario.replace(**{name: (r0 - at_0) / (at_1 - at_0)})
+    rate = rate_for_r0(name, r0, lambda rate: network_r0(scenario, {name: Field.constant(rate)}))
+    return scenario.replace(**{name: rate})
 
 
 def contest(

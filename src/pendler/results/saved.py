@@ -20,6 +20,7 @@ from pendler.values.formats import check_format
 
 SUMMARY = "summary.json"
 
+_KEYS = ("member", "day", "date", "region", "group")  # of the trajectories
 # Columns that may look like numbers, and are not.
 _TEXTS = ("region", "name", "group", "variant", "origin", "destination", "source", "parameter")
 
@@ -67,6 +68,22 @@ class Saved:
             texts = pd.Index([*(unprotect(str(text)) for text in texts), ""])
             frame[name] = texts[codes]  # an empty cell has the code -1
         return frame
+
+    def measures(self) -> list[str]:
+        """The series that were kept."""
+        columns = self.columns("trajectories") if self.has("trajectories") else []
+        return [name for name in columns if name not in _KEYS]
+
+    def course(self, measure: str) -> pd.DataFrame:
+        """Day × region: all groups together, and the mean of the members."""
+        keys = [
+            name for name in ("member", "day", "region") if name in self.columns("trajectories")
+        ]
+        with self.trusted():
+            rows = self.table("trajectories", [*keys, measure]).astype({measure: float})
+            members = rows["member"].nunique() if "member" in keys else 1
+            course = rows.groupby(["day", "region"])[measure].sum().unstack() / members
+            return course[rows["region"].unique()]
 
     @contextmanager
     def trusted(self) -> Iterator[None]:

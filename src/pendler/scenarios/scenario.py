@@ -9,8 +9,11 @@ from itertools import chain
 from numbers import Real
 from typing import Any
 
+import pendler
 from pendler.problem.problem import Problem
 from pendler.readers.gazetteer import Gazetteer, knowing
+from pendler.scenarios.fit import contact_rate
+from pendler.scenarios.given_r0 import rate_for_r0
 from pendler.scenarios.loading import LOADERS, Tables, sources_of
 from pendler.scenarios.resolving import resolve, resolve_observed
 from pendler.scenarios.section import Section
@@ -47,6 +50,7 @@ class Scenario(Tables):
         The length of the run. By default up to the last observation, or else 365.
     parameters, initial
         By parameter or compartment: a number, a dict or Series by region id, or a table.
+        `r0` sets the contact rate to the value that gives this R0 before any intervention.
     mobility, groups, solver, output, ensemble, observed, fit
         The other tables of a scenario file.
     travel, changes, imports, transfers, triggers
@@ -124,6 +128,9 @@ class Scenario(Tables):
                     "a stochastic run moves whole people who are never negative, which net-flow "
                     'does not; use coupling = "commuting" or "cohorts"'
                 )
+            if "r0" in self.parameters and "r0" not in self.model.parameters:
+                with located("[parameters]"):
+                    self._set_contact_rate()
             if observed is None:
                 with collect_warnings() as self._notes["series"]:
                     observed = resolve_observed(self)
@@ -142,6 +149,21 @@ class Scenario(Tables):
             lasts = (math.ceil(series._last_day(self.start)) for series in self.observed)
             self._set(days=max(1, max(lasts, default=_DEFAULT_DAYS)))
 
+    def _set_contact_rate(self) -> None:
+        """Turn `r0` into the contact rate that gives it, before any intervention."""
+        name, values = contact_rate(self.model), dict(self.parameters)
+        r0 = values.pop("r0")
+        if name in values:
+            raise InputError(f"give r0 or {name}, not both")
+        left_out = dict.fromkeys(("initial", "changes", "triggers", "ensemble", "observed", "fit"))
+
+        def r0_at(rate: float) -> float:
+            with unheard():
+                trial = build_scenario(left_out | {"parameters": values | {name: rate}}, {}, self)
+                return pendler.analyse(trial).r0
+
+        self._set(parameters=FrozenDict(values | {name: rate_for_r0(name, r0, r0_at)}))
+
     @property
     def sources(self) -> Mapping[str, str]:
         return FrozenDict(self._file | sources_of({key: getattr(self, key) for key in LOADERS}))
@@ -154,6 +176,10 @@ class Scenario(Tables):
         directly: `replace(beta=0.4)`.
         """
         given: dict[str, Any] = {}
+        values = changes.get("parameters")
+        has_r0 = "r0" in changes or (isinstance(values, Mapping) and "r0" in values)
+        if has_r0 and "r0" not in self.model.parameters and "model" not in changes:
+            given["parameters"] = _Merged({**self.parameters, contact_rate(self.model): None})
         for key, value in changes.items():
             if table := table_of(key, value, lambda: self.model.parameters):
                 if "model" not in changes and key not in (known := _direct_names(self.model)):
@@ -199,7 +225,7 @@ class Scenario(Tables):
 
 
 def _direct_names(model: Model) -> list[str]:
-    return [*model.parameters, "coupling", "away", "remote_contacts", *LOADERS]
+    return [*model.parameters, "r0", "coupling", "away", "remote_contacts", *LOADERS]
 
 
 def table_of(name: str, value: object, parameters: Callable[[], Container[str]]) -> str | None:

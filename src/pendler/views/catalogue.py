@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import pandas as pd
 
@@ -10,13 +9,12 @@ from pendler.problem.measures import find_measure
 from pendler.results.base import Result
 from pendler.results.run import Run
 from pendler.results.saved import Saved
+from pendler.results.savedresult import SavedResult
 from pendler.scenarios.scenario import Scenario
 from pendler.values.errors import InputError, unknown
 from pendler.views.layers import flow_layer, measure_layer, measure_title
 from pendler.views.results import describe, saved_layers
 from pendler.views.view import Layer
-
-_KEYS = ("member", "day", "date", "region", "group")
 
 
 @dataclass(frozen=True)
@@ -80,6 +78,8 @@ class Catalogue:
 
 
 def catalogue_of(result: Result) -> Catalogue:
+    if isinstance(result, SavedResult):
+        return saved_catalogue(result._saved)
     layers = describe(result).layers
     if isinstance(result, Run):
         members = result.summary.get("members", 1)
@@ -88,16 +88,5 @@ def catalogue_of(result: Result) -> Catalogue:
 
 
 def saved_catalogue(saved: Saved) -> Catalogue:
-    columns = saved.columns("trajectories") if saved.has("trajectories") else []
-    keys = [name for name in ("member", "day", "region") if name in columns]
-    measures = [name for name in columns if name not in _KEYS]
-    course, members = partial(_course, saved, keys), saved.summary.get("members", 1)
-    return Catalogue(saved.scenario, saved_layers(saved), measures, course, members)
-
-
-def _course(saved: Saved, keys: Sequence[str], measure: str) -> pd.DataFrame:
-    """All groups together, and the mean of the members."""
-    with saved.trusted():
-        rows = saved.table("trajectories", [*keys, measure]).astype({measure: float})
-        members = rows["member"].nunique() if "member" in keys else 1
-        return rows.groupby(["day", "region"])[measure].sum().unstack() / members
+    members = saved.summary.get("members", 1)
+    return Catalogue(saved.scenario, saved_layers(saved), saved.measures(), saved.course, members)

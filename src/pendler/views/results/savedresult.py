@@ -1,0 +1,113 @@
+"""What a loaded folder shows: its maps, and a chart for each table that runs over time."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from pendler.results.saved import Saved
+from pendler.results.savedresult import SavedResult
+from pendler.views import results
+from pendler.views.estimates import estimate_charts
+from pendler.views.layers import measure_title, measure_unit
+from pendler.views.observed import observed_charts
+from pendler.views.results.comparison import variant_lines
+from pendler.views.results.forecast import days_ahead, fan
+from pendler.views.style import compartment_colour
+from pendler.views.view import Band, Chart, Line, View
+
+
+def describe(result: SavedResult) -> View:
+    saved = result._saved
+    with saved.trusted():
+        kinds = [charts_of for table, charts_of in _CHARTS.items() if saved.has(table)]
+        charts = [chart for charts_of in kinds for chart in charts_of(saved)]
+    together = [chart for chart in charts if chart.lines[0].values.ndim == 1]
+    regional = [chart for chart in charts if chart not in together]
+    return View("Saved result", {}, together, regional, results.saved_layers(saved))
+
+
+def _fitted(saved: Saved) -> Iterator[Chart]:
+    if "variant" in saved.columns("residuals") or not saved.has("parameters"):
+        return
+    together, regional = observed_charts(saved.table("residuals"), saved.scenario, "fitted")
+    courses, regional_courses = estimate_charts(saved.table("parameters"), saved.scenario, "Fitted")
+    yield from (*together, *courses, *regional, *regional_courses)
+
+
+def _forecast(saved: Saved) -> Iterator[Chart]:
+    rows = saved.table("forecasts")
+    rows["day"] = days_ahead(rows, saved.scenario)
+    if saved.has("weeks"):
+        title, past = "Weekly counts", _wide(saved.table("weeks"), "count")
+        total = fan(dict(saved.table("totals").set_axis(rows["day"].unique()).items()))
+    else:  # a backtest
+        title, rows = "Forecasts for week 1", rows[rows["week"] == 1]
+        past = _wide(rows, "observed")
+        total = Line("forecast", _wide(rows, "median").sum(axis=1))
+    regional = fan({name: _wide(rows, name) for name in ("median", "q05", "q25", "q75", "q95")})
+    for ahead, observed in ((total, past.sum(axis=1, min_count=1)), (regional, past)):
+        yield Chart(title, "a week", [ahead, Line("observed", observed, style="points")])
+
+
+def _rt(saved: Saved) -> Iterator[Chart]:
+    if "rt" in (rows := saved.table("rt")):
+        regional = _wide(rows, "rt")
+        for course in (regional.pop(""), regional) if "" in regional else (regional,):
+            yield Chart("Rt", "infections per case", [Line("Rt", course)], level=1)
+
+
+def _members(saved: Saved) -> Iterator[Chart]:
+    if "measure" not in saved.columns("quantiles"):
+        return
+    rows, model = saved.table("quantiles"), saved.scenario.model
+    rows = rows[(rows["region"] == "") & (rows["group"] == "")].set_index("day")
+    for name in sorted(rows["measure"].unique(), key=lambda name: name != "infectious"):
+        own = rows[rows["measure"] == name]
+        bands = [
+            Band("90% of members", own["q05"], own["q95"]),
+            Band("50%", own["q25"], own["q75"]),
+        ]
+        title = f"{measure_title(name, model)}, median"
+        yield Chart(title, measure_unit(name, model), [Line(name, own["median"], bands)])
+
+
+def _variants(saved: Saved) -> Iterator[Chart]:
+    if "day" not in (rows := saved.table("totals")):
+        return
+    rows = rows.set_index("day")
+    if "variant" in rows:
+        courses = {name: own["infectious"] for name, own in rows.groupby("variant", sort=False)}
+        yield Chart("Infectious people", "people", variant_lines(courses))
+    else:
+        courses = dict(rows.select_dtypes("number").items())
+        yield Chart("All regions together", "people", variant_lines(courses))
+
+
+def _trajectories(saved: Saved) -> Iterator[Chart]:
+    model, courses = saved.scenario.model, {name: saved.course(name) for name in saved.measures()}
+    people = [c for c in model.compartments if c in courses and c not in model.not_people]
+    is_whole = all(each.shape[1] == len(saved.scenario.network) for each in courses.values())
+    known = tuple(dict.fromkeys([*model.compartments, *courses]))
+    for names in filter(None, [people, *([name] for name in courses if name not in people)]):
+        title = "Compartments" if len(names) > 1 else measure_title(names[0], model)
+        title += ", mean" * (saved.summary.get("members", 1) > 1)
+        unit, colours = measure_unit(names[0], model), [compartment_colour(n, known) for n in names]
+        lines = [Line(n, courses[n], colour=c) for n, c in zip(names, colours, strict=True)]
+        totals = [Line(each.label, each.values.sum(axis=1), colour=each.colour) for each in lines]
+        yield Chart(title + ", in the regions that were kept" * (not is_whole), unit, totals)
+        yield Chart(title, unit, lines)
+
+
+def _wide(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    return rows.pivot(index="day", columns="region", values=column)
+
+
+# By the table that they are drawn from, the most telling first.
+_CHARTS = {
+    "residuals": _fitted,
+    "forecasts": _forecast,
+    "rt": _rt,
+    "quantiles": _members,
+    "totals": _variants,
+    "trajectories": _trajectories,
+}
