@@ -76,10 +76,10 @@ def calibration(replicates=200):
         report(f"ranks of {name} in fifths: {bins}", f"p = {chance:.2f}", "uniform", chance > 0.01)
 
 
-def against_numpyro(draws=100, peer_draws=40):
-    """Effective draws a CPU second. Pendler's time includes its fit and warm-up; NumPyro's not."""
+def against_numpyro(draws=300, cap=540):
+    """Effective draws (the median over the betas) a CPU second, with fit and warm-up counted."""
     from arviz_stats.base import array_stats
-    from peers.with_numpyro import numpyro_draws
+    from peers.with_numpyro import numpyro_run
 
     network, random, prior = network_of("germany"), np.random.default_rng(0), (-1.2, 0.2)
     scenario = pendler.Scenario("seir", network, days=60, initial={"I": 20})
@@ -91,26 +91,38 @@ def against_numpyro(draws=100, peer_draws=40):
         observed=counts, fit={"loss": "poisson", "pooling": 0, "free": free}
     )
 
-    began = time.process_time()
-    posterior = pendler.sample(scenario, chains=1, draws=draws, threads=1)
+    def effective(betas):
+        return np.median(array_stats.ess(np.array(betas).T[:, None]))
+
+    ticks, began = {}, time.process_time()
+    posterior = pendler.sample(
+        scenario,
+        chains=1,
+        draws=draws,
+        progress=lambda _, doing: ticks.setdefault(doing.split()[0], time.process_time()),
+    )
     seconds, own = time.process_time() - began, posterior.draws.to_numpy()
+    ess, drawing = effective(own), ticks[str(draws)] - ticks["0"]
+    report(
+        f"Pendler: {ess:.0f} effective draws in {seconds:.0f} s", f"{ess / seconds:.2f} a second"
+    )
+
     job = Job(network.matrix, network.population, np.full(len(network), 20.0), days=60)
-    given = job, counts.to_numpy(), prior, own[-1], np.log(own).var(axis=0)
-    peer, peer_seconds, steps = numpyro_draws(*given, 20, peer_draws)
-    rates = []
-    for name, found, cost, per_draw in (
-        ("Pendler", own, seconds, posterior.summary["steps_per_draw"]),
-        ("NumPyro", peer, peer_seconds.sum(), steps.mean()),
-    ):
-        ess = np.median(array_stats.ess(found.T[:, None]))
-        rates.append(ess / cost)
-        what = (
-            f"{name}: median ESS {ess:.0f} of {len(found)}, {cost:.0f} s, {per_draw:.0f} steps each"
-        )
-        report(what, f"{ess / cost:.2f} a second")
-    gaps = (own.mean(axis=0) - peer.mean(axis=0)) / own.std(axis=0)
+    given = job, counts.to_numpy(), prior
+    helped = numpyro_run(*given, 30, 100, cap, own[-1], np.log(own).var(axis=0))
+    betas, times, _ = zip(*list(helped)[30:], strict=True)
+    gaps = (own.mean(axis=0) - np.mean(betas, axis=0)) / own.std(axis=0)
     report("the means differ by, in posterior deviations (RMS)", f"{np.sqrt(np.mean(gaps**2)):.2f}")
-    ratio = rates[0] / rates[1]
+    per_draw, per_second = effective(betas) / len(betas), effective(betas) / sum(times)
+    what = f"draws alone, NumPyro tuned by Pendler's: {per_second:.2f} a second"
+    report(what, f"{ess / drawing / per_second:.1f}×")
+
+    # What the cap cuts off is credited at that tuned pace, which flatters NumPyro.
+    _, spent, steps = zip(*numpyro_run(*given, draws, draws, cap), strict=True)
+    rate = draws * per_draw / (sum(spent) + (2 * draws - len(spent)) * np.mean(times))
+    what = f"NumPyro: {len(spent)} iterations, {sum(steps):,} gradients in {sum(spent):.0f} s"
+    report(what, f"{rate:.2f} a second")
+    ratio = ess / seconds / rate
     report("400 betas, Pendler over NumPyro", f"{ratio:.1f}×", "at least 10×", ratio >= 10)
 
 

@@ -9,6 +9,7 @@ NAMES = (
     "against_peers",
     "fitting",
     "posterior",
+    "filtering",
     "analysis",
     "ensembles",
     "scale",

@@ -39,22 +39,26 @@ def _model(job: Job, counts: np.ndarray, prior: tuple[float, float]):
     return model
 
 
-def numpyro_draws(job, counts, prior, start, variances, warmup, draws):
-    """One chain's draws, with the CPU seconds and gradients of each, compiling left out.
+def numpyro_run(job, counts, prior, warmup, draws, cap, start=None, variances=None):
+    """Yields one chain's iterations for at most `cap` CPU seconds: betas, seconds and gradients.
 
-    It is spared most of its warm-up: it starts in the posterior, with its `variances` of log beta
-    as the diagonal metric that the warm-up would learn, and only tunes its step.
+    It starts at the prior's median. To spare it the warm-up, give it a `start` in the posterior and
+    the `variances` of log beta there, as the diagonal metric that it would learn.
     """
+    start = np.full(counts.shape[1], np.exp(prior[0])) if start is None else start
     kernel = NUTS(
         _model(job, counts, prior),
         init_strategy=init_to_value(values={"beta": start}),
-        inverse_mass_matrix=jnp.asarray(variances),
-        adapt_mass_matrix=False,
+        inverse_mass_matrix=None if variances is None else jnp.asarray(variances),
+        adapt_mass_matrix=variances is None,
     )
     state = kernel.init(jax.random.key(0), warmup, None, (), {})
-    iterate, rows = jax.jit(lambda state: kernel.sample(state, (), {})), []
+    iterate = jax.jit(lambda state: kernel.sample(state, (), {}))
+    jax.block_until_ready(iterate(state))  # compiling is left out
     for _ in range(warmup + draws):
         began = time.process_time()
         state = jax.block_until_ready(iterate(state))
-        rows.append((np.exp(state.z["beta"]), time.process_time() - began, int(state.num_steps)))
-    return map(np.array, zip(*rows[warmup:], strict=True))
+        seconds = time.process_time() - began
+        yield np.exp(state.z["beta"]), seconds, int(state.num_steps)
+        if (cap := cap - seconds) < 0:
+            return

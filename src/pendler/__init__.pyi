@@ -3,6 +3,8 @@
 from .analysis.equilibria import Equilibrium as Equilibrium
 from .analysis.result import Analysis as Analysis
 from .analysis.result import analyse as analyse
+from .assimilation.result import Assimilation as Assimilation
+from .assimilation.verb import assimilate as assimilate
 from .ensembles.result import Ensemble as Ensemble
 from .ensembles.result import Sweep as Sweep
 from .ensembles.simulate import simulate as simulate

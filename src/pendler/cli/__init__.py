@@ -20,6 +20,7 @@ _COMMANDS = {
     "analyse": "R0, growth, equilibria, who infected whom, and which links matter.",
     "fit": "Fit parameters to observations.",
     "sample": "Draw parameters from their posterior, given observations and priors.",
+    "assimilate": "Follow counts with a particle filter: hidden states and Rt, with bands.",
     "forecast": "Forecast weekly counts for each region.",
     "briefing": "Write one page on the counts and their forecast, to hand over.",
     "backtest": "Score forecasts from past dates against what followed.",

@@ -42,7 +42,7 @@ class Checkpoint:
         """`kind` is what is being worked out, and `more` what else decides it, by its name."""
         self._path, self._kind, self._due = Path(folder, NAME), kind, 0.0
         parts = {place: getattr(scenario, key) for key, (place, _, _) in LOADERS.items()}
-        self._identity = {place: _digest(part) for place, part in {**parts, **more}.items()}
+        self._identity = {place: digest(part) for place, part in {**parts, **more}.items()}
         self._identity["Pendler's version"] = pendler.__version__
 
     def load(self, restore: Callable[[Arrays], T]) -> tuple[T | None, list[str]]:
@@ -89,7 +89,7 @@ def discard_checkpoint(folder: str | os.PathLike[str]) -> None:
         raise InputError(f"{Path(folder, NAME)}: cannot be deleted: {error.strerror}") from None
 
 
-def _digest(value: Any) -> str:
+def digest(value: Any) -> str:
     """Of what a part of a scenario says, wherever its files lie."""
     if isinstance(value, Network):
         value = (value.regions, value.matrix.indptr, value.matrix.indices, value.matrix.data)
@@ -102,6 +102,6 @@ def _digest(value: Any) -> str:
     if isinstance(value, Mapping):
         value = list(value.items())
     if isinstance(value, list | tuple):
-        value = [_digest(each) for each in value]
+        value = [digest(each) for each in value]
     content = value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()
     return hashlib.sha256(content).hexdigest()

@@ -128,10 +128,10 @@ class Poisson(Misfit):
     def log_likelihood_slopes(
         self, predicted: np.ndarray, dispersion: float
     ) -> tuple[np.ndarray, float]:
-        """Of `log_likelihood_at`: by each prediction, and by the dispersion."""
+        """Of `log_likelihood_at`: by each prediction, and by a free dispersion."""
         given = self._counts - self._floor, self._means(predicted), dispersion
         by_row = (predicted >= 0) * self._weights * self._people * likelihood.by_mean(*given)
-        return by_row, float(self._weights @ likelihood.by_dispersion(*given))
+        return by_row, float(self._weights @ likelihood.by_dispersion(*given)) if self.prior else 0
 
 
 class NegativeBinomial(Poisson):

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pendler.fitting.filtering.setup import ready_to_filter
 from pendler.scenarios.fit import FitTable, contact_rate, free_dispersion
 from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
 from pendler.values.errors import InputError, warn
@@ -15,10 +16,12 @@ def ready_to_fit(scenario: Scenario) -> Scenario:
         raise InputError(
             "there is nothing to fit to: add an [observed] table, or give --cases FILE"
         )
-    if scenario.ensemble.stochastic:
+    if scenario.fit and scenario.fit.method == "filter":
+        scenario = ready_to_filter(scenario)
+    elif scenario.ensemble.stochastic:
         raise InputError(
-            "a stochastic run has no single course to fit; fit with [ensemble] stochastic = false, "
-            "then simulate the fitted scenario stochastically"
+            'a stochastic run has no single course to fit; use method = "filter" under [fit], or '
+            "fit with [ensemble] stochastic = false"
         )
     table = scenario.fit or FitTable()
     series = problem_of(scenario).observed

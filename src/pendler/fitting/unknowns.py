@@ -125,6 +125,10 @@ class Unknowns:
             point <= self.low, self.least, np.where(point >= self.high, self.most, within)
         )
 
+    def values_at(self, coordinates: np.ndarray, at: np.ndarray) -> np.ndarray:
+        """The same for coordinates that stand at these positions."""
+        return (np.sinh(coordinates) * self._unit[at]).clip(self.least[at], self.most[at])
+
     def slopes(self, point: np.ndarray) -> np.ndarray:
         """Of each value by its coordinate."""
         return np.cosh(point) * self._unit

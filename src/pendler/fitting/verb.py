@@ -58,6 +58,8 @@ def fit(
     with collect_warnings(scenario.warnings) as warnings, reporting(progress) as progress:
         ready = ready_to_fit(scenario)
         objective = Objective(Predictor(ready, threads), progress)
+        if objective.settings.method == "filter":
+            return _by_filtering(scenario, objective, warnings)
         converged, cancelled, uncertainty = False, False, None
         try:
             converged = _method(*_METHODS[objective.settings.method])(objective)
@@ -71,6 +73,20 @@ def fit(
             cancelled = True
     objective.stop_reporting()
     return Fit(scenario, objective, warnings, uncertainty, converged=converged, cancelled=cancelled)
+
+
+def _by_filtering(scenario: Scenario, objective: Objective, warnings: list[str]) -> Fit:
+    from pendler.fitting.filtering.iterated import FilterSearch
+    from pendler.fitting.filtering.result import FilteredFit
+
+    search, converged, cancelled = FilterSearch(objective), False, False
+    try:
+        converged = search.run()
+        objective.report(1, "done")
+    except KeyboardInterrupt:
+        cancelled = True
+    objective.stop_reporting()
+    return FilteredFit(scenario, search, warnings, converged=converged, cancelled=cancelled)
 
 
 def _method(module: str, function: str) -> Callable[..., bool]:

@@ -35,7 +35,7 @@ class Predictive:
     def __init__(self, likelihood: Likelihood, values: np.ndarray) -> None:
         self._observations = observations = likelihood.observations
         self._loss = likelihood.settings.loss
-        count = min(len(values), int(np.clip(_NUMBERS / len(observations), *_DRAWS)))
+        count = int(np.clip(_NUMBERS / len(observations), *_DRAWS))
         chosen = values[np.linspace(0, len(values) - 1, count).astype(int)]
         predicted, replicates, variances = replicated(likelihood, chosen)
         self.table = _with_bands(observations.table(predicted.mean(axis=0)), replicates)

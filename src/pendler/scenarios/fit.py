@@ -12,7 +12,7 @@ from pendler.values.errors import InputError
 from pendler.values.frozen import FrozenDict
 from pendler.values.model import Model
 
-Method = Literal["auto", "gradient", "pso", "bisection", "collocation"]
+Method = Literal["auto", "gradient", "pso", "bisection", "collocation", "filter"]
 LossName = Literal["squares", "poisson", "negative-binomial"]
 Nodes = Literal["lobatto", "radau", "gauss"]
 
@@ -50,7 +50,7 @@ def _by_name(free: Any) -> Any:
 
 
 class FitTable(Section):
-    """What to fit, and how. docs/fitting.md and docs/posterior.md explain each key."""
+    """What to fit, and how. The docs on fitting, posteriors and filtering explain each key."""
 
     method: Method = "auto"
     loss: LossName | None = None
@@ -67,6 +67,8 @@ class FitTable(Section):
     draws: Annotated[Whole, pydantic.Field(ge=10, le=10**6)] | None = None
     warmup: Annotated[Whole, pydantic.Field(ge=20, le=10**6)] | None = None
     acceptance: Annotated[Number, pydantic.Field(gt=0, lt=1)] | None = None
+    filter: Literal["particle", "block"] | None = None
+    drift: pydantic.StrictBool | Annotated[NotNegative, pydantic.Field(le=1)] | None = None
     free: Annotated[dict[str, Free], BeforeValidator(_by_name), AfterValidator(FrozenDict)] = (
         FrozenDict()
     )

@@ -19,6 +19,7 @@ _SAVED = {
     "analyse": {"": "analysis"},
     "compare": {"residuals": "fitcomparison", "": "comparison"},
     "fit": {"": "fit"},
+    "assimilate": {"": "assimilation"},
     "sample": {"": "posterior"},
     "forecast": {"": "forecast"},
     "briefing": {"": "briefing"},

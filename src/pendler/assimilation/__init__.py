@@ -1,0 +1,1 @@
+"""The hidden states and Rt of a stochastic scenario, filtered from its observations."""

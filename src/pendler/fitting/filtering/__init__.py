@@ -1,0 +1,1 @@
+"""The particle filter, which `assimilate` and a fit by `method = "filter"` share."""

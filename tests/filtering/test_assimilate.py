@@ -1,0 +1,166 @@
+"""`assimilate` against the exact Markov chain and known truths. All counts are synthetic."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support.markov import exact_filter
+from support.networks import random_network
+
+import pendler
+from pendler.fitting.filtering.particles import resampled
+
+pytestmark = pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
+
+
+def daily(counts):
+    return pd.DataFrame({"day": range(1, len(counts) + 1), "count": counts})
+
+
+def reported(means, dispersion=0, seed=0):
+    random = np.random.default_rng(seed)
+    factors = random.gamma(1 / dispersion, dispersion, means.shape) if dispersion else 1
+    return (0 * means + random.poisson(means * factors)).iloc[1:]
+
+
+def by_chance(scenario, seed=77):
+    return pendler.simulate(scenario.replace(ensemble={"stochastic": True, "seed": seed}))
+
+
+@pytest.mark.parametrize("measure", ["I", "infections"])
+def test_the_likelihood_and_the_states_are_those_of_the_markov_chain(measure):
+    counts = [2, 3, 5, 4, 6, 3, 2, 3] if measure == "I" else [1, 2, 4, 3, 2, 0, 1, 0]
+    expected, means = exact_filter(counts, 30, 2, 1.0, 0.35, 0.6, of_infections=measure != "I")
+    observed = {"file": daily(counts), "measure": measure, "reporting": 0.6}
+    scenario = pendler.Scenario(
+        "sir", 30, beta=1.0, gamma=0.35, initial={"I": 2}, observed=observed
+    )
+    found = pendler.assimilate(scenario, members=20_000)
+    assert found.method == "particle filter"
+    assert found.log_likelihood == pytest.approx(expected, abs=0.1)
+    states = found.states.set_index(["measure", "day"])["mean"]
+    assert states["I"][1:].to_numpy() == pytest.approx(means, rel=0.03)
+    assert found.reproduction["mean"].to_numpy() == pytest.approx(states["S"] / 30 / 0.35)
+
+
+def test_where_chance_is_negligible_the_likelihood_is_that_of_the_one_observation_model():
+    tables = {"start": "2024-01-01", "days": 30, "initial": {"I": 2e6}}
+    truth = pendler.Scenario("seird", 1e9, **tables)
+    run = pendler.simulate(truth.replace(output={"measures": ["infections", "I"]}))
+    cases = {
+        "file": reported(run["infections"] * 1e-4),
+        "reporting": 1e-4,
+        "delay": [0.2, 0.5, 0.3],
+    }
+    cases["weekday"] = [1.3, 1.2, 1, 1, 1, 0.8, 0.7]
+    ill = {"file": reported(run["I"] * 1e-5).iloc[::4], "measure": "I", "reporting": 1e-5}
+    fit = {"loss": "negative-binomial", "dispersion": 0.1}
+    scenario = truth.replace(observed=[cases, ill], fit=fit)
+    rows, found = pendler.residuals(scenario), pendler.assimilate(scenario, members=50)
+    expected = stats.nbinom.logpmf(rows["observed"], 10, 10 / (10 + rows["predicted"])).sum()
+    assert found.log_likelihood == pytest.approx(expected, abs=0.1)
+    assert found.residuals["predicted"].to_numpy() == pytest.approx(rows["predicted"], rel=0.005)
+
+
+def test_resampling_is_unbiased_and_leaves_survivors_in_place():
+    weights = np.tile([0.05, 0.0, 0.55, 0.25, 0.15], (4000, 1))
+    ancestors = resampled(weights, np.random.default_rng(0))
+    assert np.bincount(ancestors.ravel()) / ancestors.size == pytest.approx(weights[0], abs=0.005)
+    assert all(row[k] == k for row in ancestors[:50] for k in row)
+
+
+@pytest.fixture(scope="module")
+def country():
+    scenario = pendler.Scenario("seir", random_network(20), days=40, beta=0.35, initial={"I": 10})
+    run = by_chance(scenario)
+    observed = {"file": reported(0.5 * run["infections"]), "reporting": 0.5}
+    return scenario.replace(observed=observed), run
+
+
+def test_a_block_filters_bands_hold_the_true_states(country):
+    scenario, run = country
+    found = pendler.assimilate(scenario, members=400)
+    assert found.method == "block particle filter"
+    assert not found.collapsed
+    bands = found.states.query("measure == 'I' and day > 5").pivot(index="day", columns="region")
+    truth = run["I"].iloc[6:][bands["lower"].columns]
+    assert 0.84 < ((bands["lower"] <= truth) & (truth <= bands["upper"])).mean(axis=None) < 0.97
+
+
+def test_one_filter_for_many_regions_collapses_and_says_so(country):
+    scenario = country[0].replace(fit={"filter": "particle", "drift": False, "loss": "poisson"})
+    found = pendler.assimilate(scenario, members=100)
+    assert found.collapsed
+    assert found.finding.startswith("The particles collapsed")
+    assert any("collapsed at" in message for message in found.warnings)
+
+
+@pytest.fixture(scope="module")
+def lockdown():
+    """R falls from 2 to 0.8 on day 30, of which the scenario knows nothing."""
+    scenario = pendler.Scenario("sir", 1e7, days=60, beta=0.4, gamma=0.2, initial={"I": 50})
+    run = by_chance(scenario.replace(changes=[{"from": 30, "scale": {"beta": 0.4}}]))
+    return scenario.replace(days=None, observed=reported(run["infections"], 0.02))
+
+
+def test_a_filter_that_loses_track_lets_transmission_drift_and_finds_rt(lockdown):
+    found = pendler.assimilate(lockdown, members=2000)
+    assert any("collapsed" in each and "drifts" in each for each in found.warnings)
+    assert found.summary["dispersion"] == pytest.approx(0.02, rel=0.7)
+    rt = found.reproduction.set_index("day")
+    for day, truth in ((25, 2), (55, 0.8)):
+        assert rt["lower"][day] < truth < rt["upper"][day] < 1.8 * rt["lower"][day]
+
+
+def test_rt_follows_a_trigger():
+    trigger = {"above": 30, "per": 100_000, "window": 7, "days": 100, "scale": {"beta": 0.25}}
+    scenario = pendler.Scenario("sir", 1e6, days=30, beta=0.4, gamma=0.2, initial={"I": 50})
+    scenario = scenario.replace(triggers=[trigger])
+    counts = reported(by_chance(scenario)["infections"])
+    rt = pendler.assimilate(scenario.replace(observed=counts), members=500).reproduction["median"]
+    assert rt.iloc[[0, -1]].to_numpy() == pytest.approx([2, 0.5], rel=0.01)
+
+
+@pytest.mark.parametrize("regions", [2, 6])
+def test_carrying_on_from_a_saved_state_changes_nothing(regions, tmp_path):
+    truth = pendler.Scenario("seir", random_network(regions), days=20, initial={"I": 30})
+    counts, fit = reported(by_chance(truth)["infections"]), {"drift": True}
+
+    def knowing(counts):
+        observed = {"file": counts, "delay": [0.6, 0.3, 0.1], "incomplete": [0.9]}
+        return truth.replace(days=None, observed=observed, fit=fit, ensemble={"members": 100})
+
+    folder = pendler.save(pendler.assimilate(knowing(counts[:12])), tmp_path, plots=False)
+    whole, later = (pendler.assimilate(knowing(counts), since=each) for each in (None, folder))
+    assert later.summary["carried_on_from"] == 11
+    assert later.log_likelihood == whole.log_likelihood
+    pd.testing.assert_frame_equal(later.states, whole.states, check_exact=True)
+
+    counts.iloc[5, 0] += 1
+    for scenario, cause in (
+        (knowing(counts), "revised"),
+        (whole.scenario.replace(beta=0.31), "[parameters]"),
+    ):
+        afresh = pendler.assimilate(scenario, since=folder)
+        assert afresh.summary["carried_on_from"] is None
+        assert any(cause in message for message in afresh.warnings)
+
+
+def test_the_command_writes_a_report_that_can_be_mapped(command, tmp_path):
+    given = [
+        "--network",
+        "altenkirchen-koblenz",
+        "--cases",
+        "altenkirchen-koblenz-2022",
+        "--days",
+        20,
+    ]
+    status, out, _ = command(
+        "assimilate", *given, "--members", 300, "--drift", "learn", "--out", "rt"
+    )
+    assert (status, "Rt is" in out) == (0, True)
+    assert {"report.html", "reproduction.csv", "state.npz"} <= {
+        p.name for p in (tmp_path / "rt").iterdir()
+    }
+    assert command("map", "rt")[0] == 0
+    assert "no state.npz" in command("assimilate", *given, "--since", tmp_path)[2]
