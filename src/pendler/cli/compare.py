@@ -18,7 +18,7 @@ from pendler.values.progress import progress_bar
 def compare(
     scenario: Path | None = None,
     /,
-    *,
+    *others: Path,
     variant: tuple[str, ...] = (),
     models: str | None = None,
     no_fit: bool = False,
@@ -29,15 +29,18 @@ def compare(
     workers: Workers = DEFAULT_WORKERS,
     delivery: Delivery = DEFAULT_DELIVERY,
 ) -> None:
-    """Show what commuting changes, or which variant fits the data best.
+    """Show what a variant would change, or which variant fits the data best.
 
     Parameters
     ----------
     scenario
         A scenario file. If it has observations, each variant is fitted to them. Or the folder of a
         fit or a posterior: then each variant is run for --members draws (256) from it.
+    others
+        More scenario files to set beside it: whole ones, or just the tables that differ.
     variant
-        A coupling, shuffled, mobility=0.5, close=REGION or beta=0.2. Repeatable. By default, none.
+        A coupling, shuffled, close=REGION, beta=0.2, or in quotes "mobility=0.5 from 2020-11-01"
+        or "beta*=0.7 from 30 until 60 in REGION,REGION for GROUP". Repeatable. By default, none.
     models
         Compare these models instead, as in sir,seir,mine.toml.
     no_fit
@@ -52,7 +55,7 @@ def compare(
     with progress_bar() as progress:
         result = pendler.compare(
             ensemble.applied(loaded),
-            variant or None,
+            [*variant, *others] or None,
             draws=source,
             models=None if models is None else [name.strip() for name in models.split(",")],
             fit=not no_fit,

@@ -136,7 +136,7 @@ def _put(tables: dict[str, Any], keys: list[str], value: Any) -> None:
     for key in keys[:-1]:
         inner = tables.setdefault(key, {})
         if isinstance(inner, int | float):  # one region is about to differ from the rest
-            inner = tables[key] = {"default": inner}
+            inner = tables[key] = {} if keys[-1] == "total" else {"default": inner}
         if not isinstance(inner, dict):
             raise InputError(f"cannot set {'.'.join(keys)}: {key} is not a table of keys")
         tables = inner

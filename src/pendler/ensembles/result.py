@@ -17,12 +17,15 @@ from pendler.ensembles.tally import Tally
 from pendler.problem.measures import limited_flows
 from pendler.readers.gazetteer import Gazetteer
 from pendler.results.base import Table, day_in_words, readable
+from pendler.results.mobility import mobility_assumption
 from pendler.results.run import Run, run_scenario, warn_of_unmet
 from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError, collect_warnings, warn
 
 if TYPE_CHECKING:
     import xarray
+
+_FEW = 8  # members that can be told apart by colour
 
 
 class Ensemble(Run):
@@ -36,6 +39,11 @@ class Ensemble(Run):
         self._campaign, self._arrivals, self._kept = campaign, tally.arrivals, tally.series
         self._outcomes = pd.DataFrame(tally.outcomes, columns=list(OUTCOMES))
         self._quantiles = Quantiles(campaign, tally)
+        self._each: pd.DataFrame | None = None  # day by measure and member, of a few set apart
+        if self._is_few(campaign):
+            rows = tally.bands["totals"].rows.reshape(campaign.size, len(campaign.totals), -1)
+            tables = (pd.DataFrame(each.T, problem.times) for each in rows.swapaxes(0, 1))
+            self._each = pd.concat(dict(zip(campaign.totals, tables, strict=True)), axis=1)
         self._rank_error = max(bands.rank_error for bands in tally.bands.values())
         summaries = tally.bands["summaries"]
         by_region = zip(REGIONAL, summaries.statistics().swapaxes(0, 1), strict=True)
@@ -63,6 +71,18 @@ class Ensemble(Run):
         warn_of_unmet(typical)
         self._warn_of_limits(tally)
         super().__init__(scenario, typical, warnings)
+
+    @staticmethod
+    def _is_few(campaign: Campaign) -> bool:
+        """Whether the members are a handful of chosen cases, of which quantiles say nothing."""
+        is_chosen = 0 < campaign.table.shape[1] <= 3 and not campaign.scenario.ensemble.stochastic
+        return is_chosen and 1 < campaign.size <= _FEW
+
+    @property
+    def _labels(self) -> list[str]:
+        table = self._campaign.table
+        varied = table.loc[:, (table.nunique() > 1) | (table.nunique() == 1).all()]
+        return [", ".join(f"{k} = {v:.4g}" for k, v in row.items()) for _, row in varied.iterrows()]
 
     def _warn_of_limits(self, tally: Tally) -> None:
         if not self._outcomes["peak"].any():
@@ -191,12 +211,29 @@ class Ensemble(Run):
     @property
     def finding(self) -> str:
         """The outcome in a sentence or two."""
-        found, scenario = self.summary, self.scenario
+        found = self.summary
         if not found["peak"]:
             return "Nobody is ever infectious."
         if self._size == 1:
             fate = " Then it dies out." if found.get("chance_of_dying_out") else ""
             return super().finding + fate
+        words = [self._spread() if self._each is None else self._listed()]
+        if (rising := (self._outcomes["peak_day"] == self.scenario.days).mean()) >= 0.05:
+            words.append(f"In {rising:.0%} of runs the number is still rising on the last day.")
+        return " ".join([*words, *self._assumed()])
+
+    def _listed(self) -> str:
+        pairs = zip(self._labels, self._outcomes["infections"], strict=True)
+        totals = "; ".join(f"{readable(infections)} with {label}" for label, infections in pairs)
+        return f"Infections in {self.scenario.days:g} days: {totals}."
+
+    def _assumed(self) -> list[str]:
+        problem, varied = problem_of(self.scenario), self._campaign.variation.names
+        is_open = problem.setting("remote_contacts") in varied
+        return [mobility_assumption(problem)] if "mobility" in varied and not is_open else []
+
+    def _spread(self) -> str:
+        found, scenario = self.summary, self.scenario
         runs, which, words = self._outcomes, f"In {self._size:,} runs{self._over()}", []
         if dying := found.get("chance_of_dying_out"):
             words.append(f"The epidemic dies out in {dying:.1%} of {which[3:]}.")
@@ -209,8 +246,6 @@ class Ensemble(Run):
                 f"between {low} and {high}), and {readable(runs['peak'].median())} infectious "
                 f"people at the peak, on {day}."
             )
-        if (rising := (self._outcomes["peak_day"] == scenario.days).mean()) >= 0.05:
-            words.append(f"In {rising:.0%} of runs the number is still rising on the last day.")
         if found.get("undecided", 0) >= 0.01:
             words.append(f"At the end, {found['undecided']:.0%} are still small and may die out.")
         return " ".join(words)
@@ -226,6 +261,8 @@ class Ensemble(Run):
     def _overview(self) -> pd.DataFrame:
         if self._size == 1:
             return super()._overview()
+        if self._each is not None:
+            return self.members.set_index("member")
         spread = pd.DataFrame(self.summary["quantiles"]).T.rename_axis("all regions")
         return spread[sorted(LEVELS, key=LEVELS.__getitem__)]
 

@@ -41,3 +41,10 @@ def limited_flows(model: Model) -> dict[str, tuple[int, ...]]:
         if each.kind == "fixed" and each.source:
             found[each.name] = (*found.get(each.name, ()), position)
     return found
+
+
+def counts_people(model: Model, parameter: str) -> bool:
+    """Whether it can be people a day: in such a flow, or in a rate beside a number of people."""
+    sizes = {"population", "N", *model.compartments} - model.parameters.keys()
+    users = (each for each in model.transitions if parameter in each.rate.names)
+    return any(each.kind == "fixed" or each.rate.names & sizes for each in users)

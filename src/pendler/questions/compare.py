@@ -4,16 +4,22 @@ from typing import Any
 
 import pandas as pd
 
-from pendler.ensembles.draws import Draws, has_draws, left_to_draw
-from pendler.ensembles.result import run_ensemble
-from pendler.ensembles.simulate import sharing_luck, simulate
+from pendler.ensembles.draws import Draws, has_draws, left_to_draw, names_in
+from pendler.ensembles.simulate import sharing_luck
 from pendler.questions.comparison import Comparison
 from pendler.questions.doubts import Doubts
 from pendler.questions.models import Models, with_models
-from pendler.questions.variants import Variants, coupled, has_commuters, with_variants
-from pendler.results.run import Run
+from pendler.questions.pairs import Members, run_members
+from pendler.questions.variants import (
+    Variants,
+    coupled,
+    has_commuters,
+    with_fixed_start,
+    with_variants,
+)
+from pendler.results.run import Run, run_scenario
 from pendler.scenarios.scenario import Scenario, as_scenario
-from pendler.values.errors import InputError, collect_warnings, warn
+from pendler.values.errors import InputError, collect_warnings, listing, warn
 from pendler.values.progress import Progress, reporting
 
 
@@ -30,7 +36,7 @@ def compare(
     client: Any = None,
     progress: Progress | bool | None = None,
 ) -> Comparison:
-    """Show what commuting changes or, with observations, whether it explains them better.
+    """Show what a variant would change or, with observations, whether it explains them better.
 
     With observations, the variants are "literature" (not fitted), "none", the scenario's coupling
     and "shuffled", and each is tested on days that its fit did not see.
@@ -41,9 +47,10 @@ def compare(
         A Scenario; or a Fit, a Posterior or the folder of either, which stands for its fitted
         scenario and its `draws`.
     variants
-        Couplings, "shuffled", "mobility=0.5", "close=REGION" or "beta=0.2". Or a dict by name of
-        those, of arguments for `Scenario.replace`, or of Scenarios. Without observations they take
-        the place of "none"; with observations they are added.
+        Couplings, "shuffled", "mobility=0.5", "close=REGION", "beta*=0.7 from 2020-11-01 in
+        REGION,REGION", or scenario files. Or a dict by name of those, of arguments for
+        `Scenario.replace`, or of Scenarios. Without observations they take the place of "none";
+        with observations they are added.
     draws
         A Fit, a Posterior or the folder of either. Nothing is fitted: every variant is run for
         the same draws, but for the values that it sets itself.
@@ -85,8 +92,13 @@ def compare(
             raise InputError("holdout and r0 are for fitting a scenario with [observed]")
         members, seed = scenario.ensemble.members, scenario.ensemble.seed
         table = drawn.table(members if members > 1 else None, seed) if drawn else None
-        runs = _runs(of_models or _to_run(scenario, variants), table, threads, client, progress)
-    return Comparison(scenario, runs, next(iter(runs)), warnings)
+        scenarios = of_models or _to_run(scenario, variants)
+        runs, kept = _runs(scenarios, table, threads, client, progress)
+    comparison = Comparison(scenario, runs, next(iter(runs)), warnings)
+    sizes = {run.summary.get("members", 1) for run in runs.values()}
+    if len(sizes) == 1 and sizes != {1}:
+        comparison._members = kept
+    return comparison
 
 
 def _to_run(scenario: Scenario, variants: Variants | None) -> dict[str, Scenario]:
@@ -97,7 +109,10 @@ def _to_run(scenario: Scenario, variants: Variants | None) -> dict[str, Scenario
     scenarios = with_variants(scenario, variants)
     if len(scenarios) < 2:
         raise InputError(f"name a variant other than the scenario's own, {next(iter(scenarios))}")
-    return scenarios
+    for name, each in scenarios.items():
+        if each.days != scenario.days:
+            warn(f"{name}: its totals cover {each.days:g} days, and the others' {scenario.days:g}")
+    return {name: with_fixed_start(each, like=scenario) for name, each in scenarios.items()}
 
 
 def _runs(
@@ -106,8 +121,9 @@ def _runs(
     threads: int | None,
     client: Any,
     progress: Progress | None,
-) -> dict[str, Run]:
+) -> tuple[dict[str, Run], dict[str, Members]]:
     runs: dict[str, Run] = {}
+    kept: dict[str, Members] = {}
     doubts, base = Doubts(), next(iter(scenarios.values()))
 
     def report(share: float, doing: str) -> None:
@@ -117,10 +133,20 @@ def _runs(
     for name, each in zip(scenarios, sharing_luck(list(scenarios.values())), strict=True):
         report(0, "running")
         with doubts.of(name):
-            if table is None:
-                runs[name] = simulate(each, threads=threads, client=client, progress=report)
-            else:
-                own = left_to_draw(table, base, each)
-                runs[name] = run_ensemble(each, threads, client, report, None, own)
+            if table is None and not each.ensemble.stochastic:
+                runs[name] = run_scenario(each)
+                continue
+            own = None if table is None else _own_draws(table, base, each)
+            runs[name], kept[name] = run_members(each, own, threads, client, report)
     doubts.say()
-    return runs
+    return runs, kept
+
+
+def _own_draws(table: pd.DataFrame, base: Scenario, variant: Scenario) -> pd.DataFrame:
+    own = left_to_draw(table, base, variant)
+    if len(lost := names_in(table).difference(names_in(own))):
+        warn(
+            f"it has its own {listing(lost)} in place of the estimates and their draws; to build "
+            "on those, multiply them with *=, or give a file of [[changes]] alone"
+        )
+    return own

@@ -7,16 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pendler.questions.pairs import Members, interval
+from pendler.questions.reasons import Contrast
 from pendler.questions.variants import in_words
-from pendler.results.base import Result, Table, dates_of, day_in_words, readable
+from pendler.results.base import Result, Table, dates_of, day_in_words, readable, signed
+from pendler.results.doses import dose_totals
 from pendler.results.run import Run
-from pendler.scenarios.scenario import Scenario
+from pendler.scenarios.scenario import Scenario, problem_of
 
 OUTCOMES = ("arrival_day", "peak_day", "peak", "attack_rate")
+_SHIFTED = ["infections", "peak", "peak_day"]
 
 
 class Comparison(Result):
     """What differs between variants. A shift is a variant's value minus that of the baseline.
+
+    Stochastic or drawn variants share their random numbers and draws. Each difference then has
+    its 5% and 95% quantiles over the pairs of members, in columns that end in _q05 and _q95.
 
     Attributes
     ----------
@@ -33,23 +40,20 @@ class Comparison(Result):
     ) -> None:
         self.scenario, self.warnings = scenario, tuple(warnings)
         self.runs, self.baseline = dict(runs), baseline
+        self._members: Mapping[str, Members] = {}  # of every variant, if they pair up
 
     @property
     def table(self) -> pd.DataFrame:
-        """By variant: infections, attack_rate, peak, peak_day, regions_reached, and the shifts.
-
-        Stochastic or drawn variants also have the 5% and 95% quantiles of the shift in infections
-        between members that shared their random numbers and draws.
-        """
+        """By variant: infections, attack_rate, peak, peak_day, regions_reached, and the shifts."""
         keys = ["infections", "attack_rate", "peak", "peak_day", "regions_reached"]
         summaries = [run.summary for run in self.runs.values()]
         table = pd.DataFrame(summaries, pd.Index(list(self.runs), name="variant"))
         table = table[keys + ["chance_of_dying_out"] * ("chance_of_dying_out" in table)]
-        for key in ("infections", "peak", "peak_day"):
+        for key in _SHIFTED:
             table[f"{key}_shift"] = table[key] - table[key][self.baseline]
-        if (paired := self._paired_infections()) is not None:
-            table["infections_shift_q05"] = paired.quantile(0.05)
-            table["infections_shift_q95"] = paired.quantile(0.95)
+        for key in _SHIFTED if self._members else ():
+            each = self._by_member(key)
+            table = table.join(interval(f"{key}_shift", each - each.loc[self.baseline]))
         return table
 
     @cached_property
@@ -57,6 +61,7 @@ class Comparison(Result):
         """By variant and region: arrival_day, peak_day, peak, attack_rate and the shift in each.
 
         A day has no shift where one of the two variants never reaches the region.
+        `infections_averted` is the baseline's infections minus the variant's.
         """
         ids = self.scenario.network.ids.rename("region")
         own = {name: run.regions.reindex(ids) for name, run in self.runs.items()}
@@ -66,39 +71,94 @@ class Comparison(Result):
             for key in OUTCOMES:
                 shift = table[key] - base[key]
                 table[f"{key}_shift"] = shift.where(reached) if key.endswith("day") else shift
-        return pd.concat(own, names=["variant"])
+            table["infections_averted"] = _infections(base) - _infections(table)
+        tables = {name: table.join(self._regional_intervals(name)) for name, table in own.items()}
+        return pd.concat(tables, names=["variant"])
+
+    @cached_property
+    def averted(self) -> pd.DataFrame:
+        """By variant and day: the baseline's infections so far minus the variant's."""
+        so_far = {name: run.totals["infections"].cumsum() for name, run in self.runs.items()}
+        tables = {}
+        for name in (name for name in self.runs if name != self.baseline):
+            table = (so_far[self.baseline] - so_far[name]).dropna().to_frame("infections_averted")
+            if self._members:
+                base, own = (self._members[each].so_far for each in (self.baseline, name))
+                if base is not None and own is not None:
+                    table = table.join(interval("infections_averted", base - own))
+            tables[name] = table
+        if not tables:
+            return pd.DataFrame(columns=["variant", "day"]).set_index(["variant", "day"])
+        return pd.concat(tables, names=["variant"])
 
     @property
     def summary(self) -> dict[str, Any]:
-        """The baseline's name, and the table by variant."""
-        return {"baseline": self.baseline, "variants": self.table.to_dict("index")}
+        """The baseline's name, the table by variant, and whether the outbreak has yet to arrive."""
+        variants = self.table.to_dict("index")
+        return {"baseline": self.baseline, "variants": variants, "arriving": self._is_arriving}
 
     @property
     def finding(self) -> str:
-        """The outcome in a sentence for each variant."""
-        table, regions = self.table, len(self.scenario.network)
-        sentences = []
-        for name in sorted(self.runs, key=lambda name: name != self.baseline):
-            row = table.loc[name]
-            text = f"{in_words(name)}, {readable(row['infections'])} infections"
-            if name != self.baseline:
-                text += self._change(row, table["infections"][self.baseline])
-            if regions > 1:
-                text += f" in {row['regions_reached']:,.0f} of {regions:,} regions"
-            if row["peak"]:
-                rising = row["peak_day"] == self.runs[name].scenario.days
-                text += f", {'still rising at' if rising else 'with a peak of'} "
-                text += f"{readable(row['peak'])} infectious on "
-                text += day_in_words(self.scenario, row["peak_day"])
-            sentences.append(f"{text[0].upper()}{text[1:]}{self._delay(name)}.")
-        return " ".join(sentences)
+        """A sentence for each variant; then what they assume, and why an effect is small."""
+        contrasts, table = self._contrasts, self.table
+        names = sorted(self.runs, key=lambda name: name != self.baseline)
+        sentences = [
+            *(self._outcome(name, table.loc[name]) for name in names),
+            *self._doses(),
+            *dict.fromkeys(each.assumption for each in contrasts.values()),
+            *(each.why_small(in_words(name)) for name, each in contrasts.items()),
+        ]
+        return " ".join(filter(None, sentences))
 
-    def _change(self, row: pd.Series, base: float) -> str:
+    @cached_property
+    def _contrasts(self) -> dict[str, Contrast]:
+        by_variant = self.averted.groupby("variant", sort=False)
+        return {
+            name: Contrast(self.runs[self.baseline], self.runs[name], rows["infections_averted"])
+            for name, rows in by_variant
+        }
+
+    @cached_property
+    def _is_arriving(self) -> bool:
+        """Whether most regions are still free of it when the variants begin to differ."""
+        begins = min((each.begins for each in self._contrasts.values()), default=0)
+        reached = self.runs[self.baseline].regions["arrival_day"] <= begins
+        return bool(len(reached) > 1 and reached.mean() <= 0.5)
+
+    def _outcome(self, name: str, row: pd.Series) -> str:
+        text = f"{in_words(name)}, {readable(row['infections'])} infections"
+        if name != self.baseline:
+            text += self._change(name)
+        if self._is_arriving:
+            text += f" in {row['regions_reached']:,.0f} of {len(self.scenario.network):,} regions"
+        if row["peak"]:
+            rising = row["peak_day"] == self.runs[name].scenario.days
+            text += f", {'still rising at' if rising else 'with a peak of'} "
+            text += f"{readable(row['peak'])} infectious on "
+            text += day_in_words(self.scenario, row["peak_day"])
+        return f"{text[0].upper()}{text[1:]}{self._delay(name) * self._is_arriving}."
+
+    def _doses(self) -> list[str]:
+        """The totals of the variants that change them."""
+        totals = {name: dose_totals(problem_of(run.scenario)) for name, run in self.runs.items()}
+        return [
+            f"{in_words(name)[0].upper()}{in_words(name)[1:]}, {phrase}."
+            for name, phrases in totals.items()
+            for phrase in phrases
+            if phrase not in totals[self.baseline]
+        ]
+
+    def _change(self, name: str) -> str:
+        base, own = (self.runs[each].summary["infections"] for each in (self.baseline, name))
         if not base:
             return ""
-        shares = row.filter(like="infections_shift") / base
-        change, *spread = (f"{share:+,.1%}".replace("-", "−") for share in shares)
-        return f" ({change}{'; {} to {} in 9 of 10 paired runs'.format(*spread) if spread else ''})"
+        text = signed(own / base - 1)
+        if own != base:
+            text += f", {readable(abs(own - base))} {'fewer' if own < base else 'more'}"
+        if self._members:
+            shifts = self.table.loc[name, ["infections_shift_q05", "infections_shift_q95"]]
+            text += "; {} to {} in 9 of 10 paired runs".format(*map(signed, shifts / base))
+        return f" ({text})"
 
     def _delay(self, name: str) -> str:
         later = self.regions.loc[name].query("arrival_day > 0")["arrival_day_shift"].dropna()
@@ -109,19 +169,40 @@ class Comparison(Result):
             f"{'later' if days > 0 else 'earlier'}"
         )
 
-    def _paired_infections(self) -> pd.DataFrame | None:
-        members = {name: getattr(run, "members", None) for name, run in self.runs.items()}
-        if any(each is None or len(each) < 2 for each in members.values()):
-            return None
-        totals = pd.DataFrame({k: v["infections"] for k, v in members.items() if v is not None})
-        return totals.sub(totals[self.baseline], axis=0)
+    def _by_member(self, key: str) -> pd.DataFrame:
+        """Variant × member."""
+        members = {name: run.members[key] for name, run in self.runs.items()}  # type: ignore[attr-defined]
+        return pd.DataFrame(members).T
+
+    def _regional_intervals(self, name: str) -> list[pd.DataFrame]:
+        if not self._members:
+            return []
+        base, own = (self._members[each].regions for each in (self.baseline, name))
+        if not (base and own):
+            return []
+        shifts = {key: own[key] - base[key] for key in own}
+        reached = shifts["arrival_day"].notna()
+        residents = self.runs[name].regions["population"].replace(0, np.inf)
+        return [
+            interval("arrival_day_shift", shifts["arrival_day"]),
+            interval("peak_day_shift", shifts["peak_day"].where(reached)),
+            interval("peak_shift", shifts["peak"]),
+            interval("attack_rate_shift", shifts["infections"].div(residents, axis=0)),
+            interval("infections_averted", 0 - shifts["infections"]),
+        ]
 
     def _overview(self) -> pd.DataFrame:
-        return self.table[["infections", "attack_rate", "peak", "peak_day", "regions_reached"]]
+        table = self.table.assign(averted=lambda table: 0 - table["infections_shift"])
+        shown = ["infections", "averted", "attack_rate", "peak", "peak_day"]
+        return table[shown + ["regions_reached"] * self._is_arriving]
 
     def _tables(self) -> dict[str, Table]:
-        totals = {name: run.totals for name, run in self.runs.items()}
-        curves = pd.concat(totals, names=["variant"]).reset_index()
-        if self.scenario.start:
-            curves.insert(2, "date", np.array(dates_of(self.scenario, curves["day"]).normalize()))
-        return {"comparison": self.table, "regions": self.regions, "totals": curves}
+        totals = pd.concat({name: run.totals for name, run in self.runs.items()}, names=["variant"])
+        dated = {"totals": totals.reset_index(), "averted": self.averted.reset_index()}
+        for rows in dated.values() if self.scenario.start else ():
+            rows.insert(2, "date", np.array(dates_of(self.scenario, rows["day"]).normalize()))
+        return {"comparison": self.table, "regions": self.regions, **dated}
+
+
+def _infections(regions: pd.DataFrame) -> pd.Series:
+    return regions["attack_rate"] * regions["population"]

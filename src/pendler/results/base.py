@@ -93,6 +93,14 @@ def in_a_row(words: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
+def signed(share: float) -> str:
+    """A change in per cent, with the digits that tell a small one from none."""
+    if abs(share) < 5e-6:
+        return "under 0.001%" if share else "0%"
+    digits = 1 if abs(share) >= 0.01 else 2 if abs(share) >= 0.001 else 3
+    return f"{share:+,.{digits}%}".replace("-", "−")
+
+
 def day_index(times: np.ndarray) -> pd.Index:
     """Days as integers where they all are."""
     return pd.Index(times.astype(int) if (times % 1 == 0).all() else times, name="day")

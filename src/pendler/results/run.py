@@ -11,6 +11,7 @@ from pendler.engine.request import Batch
 from pendler.engine.simulator import Simulator
 from pendler.problem.measures import find_measure
 from pendler.results.base import Result, Table, dates_of, day_in_words, day_index, readable
+from pendler.results.doses import dose_totals
 from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
 from pendler.values.errors import InputError, collect_warnings, listing, warn
 
@@ -150,8 +151,9 @@ class Run(Result):
     def finding(self) -> str:
         """The outcome in a sentence or two."""
         found, scenario = self.summary, self.scenario
+        doses = "".join(f" {each}." for each in dose_totals(problem_of(scenario)))
         if not found["peak"]:
-            return "Nobody is ever infectious."
+            return f"Nobody is ever infectious.{doses}"
         regions = len(scenario.network)
         spread = f", in {found['regions_reached']:,} of {regions:,} regions" if regions > 1 else ""
         peak = f"{readable(found['peak'])} on {day_in_words(scenario, found['peak_day'])}"
@@ -159,7 +161,7 @@ class Run(Result):
         return (
             f"{readable(found['infections'])} infections in {scenario.days:g} days "
             f"({found['attack_rate']:.1%} of the population){spread}. The number of infectious "
-            f"people {'is still rising, at' if rising else 'peaks at'} {peak}."
+            f"people {'is still rising, at' if rising else 'peaks at'} {peak}.{doses}"
         )
 
     def _overview(self) -> pd.DataFrame:

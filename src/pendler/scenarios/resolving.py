@@ -1,6 +1,6 @@
 """From what the user said to the Problem, with every name and number checked against the others."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pendler.problem.initial import by_group, check_initial
-from pendler.problem.measures import find_measure
+from pendler.problem.measures import counts_people, find_measure
 from pendler.problem.problem import (
     SETTINGS,
     Change,
@@ -129,7 +129,7 @@ class _Resolver:
             if name not in self.model.parameters:
                 raise unknown("parameter", name, self.model.parameters)
             with located(name):
-                fields[name] = self.axes.field(name, quantity)
+                fields[name] = self._field(name, quantity, counts_people(self.model, name))
         for name, parameter in self.model.parameters.items():
             if name not in fields and parameter.default is None:
                 raise InputError(f"{name} is missing, and the model has no default for it")
@@ -141,6 +141,22 @@ class _Resolver:
         if self.model._reads_calendar and not self.tables.start:
             warn("the model reads day_of_year and there is no `start`, so day 0 is 1 January")
         return fields
+
+    def _field(
+        self, name: str, quantity: Any, is_people: bool, missing: float | None = None
+    ) -> Field:
+        """People may also be given as the `total` of all regions, to be shared by population."""
+        is_total = isinstance(quantity, Mapping) and "total" in quantity
+        if not is_total or "total" in (*self.axes.groups, *self.axes.ids):
+            return self.axes.field(name, quantity, missing=missing)
+        if not is_people:
+            raise InputError("it is not a number of people, so it has no total to share out")
+        total = self.axes.field(name, quantity["total"], missing=0)
+        if len(quantity) > 1 or total.values.shape[3] > 1:
+            raise InputError("a total is of all regions, so it names none, and has no default")
+        people = self.strata.population
+        everyone = people.sum(axis=1, keepdims=True) if total.values.shape[2] > 1 else people.sum()
+        return Field(total.values * people / np.where(everyone > 0, everyone, 1), total.days)
 
     def _mobility_fields(self) -> dict[str, Field]:
         fields, table = {}, self.tables.mobility
@@ -314,7 +330,7 @@ class _Resolver:
             if not isinstance(quantity, str):
                 with located(name):
                     missing = np.nan if name == self.model.susceptible[0] else 0
-                    fields[name] = self.axes.field(name, quantity, missing=missing)
+                    fields[name] = self._field(name, quantity, True, missing)
         return fields
 
     def _observed_start(self) -> ObservedStart | None:

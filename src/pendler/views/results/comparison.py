@@ -8,13 +8,13 @@ import pandas as pd
 
 from pendler.questions.comparison import Comparison
 from pendler.questions.variants import in_words, label_of
-from pendler.results.base import readable
+from pendler.results.base import readable, signed
 from pendler.results.run import Run
 from pendler.results.saved import Saved
 from pendler.values.network import Network
 from pendler.views.layers import PER_100K, per_100k, rate_layer, summary_layers
 from pendler.views.results.run import has_infectious
-from pendler.views.view import Band, Chart, Course, Layer, Line, View
+from pendler.views.view import Band, Chart, Course, Layer, Line, Scale, View
 
 
 def describe(comparison: Comparison) -> View:
@@ -24,23 +24,23 @@ def describe(comparison: Comparison) -> View:
     totals = [
         replace(line, bands=_bands(run)) for line, run in zip(totals, runs.values(), strict=True)
     ]
-    charts = [Chart("Infectious people", "people", totals)]
-    if len(network) > 1:
+    charts = [_averted(comparison), Chart("Infectious people", "people", totals)]
+    if comparison._is_arriving:
         reached = variant_lines({name: _reached(run) for name, run in runs.items()})
         charts.append(Chart("Regions reached", "regions", reached))
     courses = {name: run["infectious"] for name, run in runs.items() if has_infectious(run)}
-    layers = _layers(comparison.regions, baseline, network)
+    layers = _layers(comparison.regions, baseline, network, comparison._is_arriving)
     if layers and baseline in courses:
         title = f"Infectious people, {in_words(baseline)}"
         layers.append(rate_layer("infectious", title, courses[baseline], network))
     return View(
         title="Comparison",
-        figures={
-            f"infections {in_words(name)}": readable(infections)
-            for name, infections in table["infections"].head(4).items()
-        },
+        figures=_figures(table, baseline),
         charts=charts,
-        regional=[Chart("Infectious people", "people", variant_lines(courses))] if courses else [],
+        regional=[
+            *([Chart("Infectious people", "people", variant_lines(courses))] if courses else []),
+            *_averted_by_region(comparison),
+        ],
         layers=layers,
         tables={"Variants": table, "Regions": comparison.regions},
     )
@@ -48,7 +48,52 @@ def describe(comparison: Comparison) -> View:
 
 def saved_layers(saved: Saved) -> list[Layer]:
     regions = saved.table("regions").set_index(["variant", "region"])
-    return _layers(regions, saved.summary["baseline"], saved.scenario.network)
+    arriving = saved.summary.get("arriving", True)
+    return _layers(regions, saved.summary["baseline"], saved.scenario.network, arriving)
+
+
+def averted_layer(title: str, averted: pd.Series, network: Network) -> Layer:
+    rates = per_100k(averted, network)
+    # A diverging scale would spend half its colours on nothing.
+    scale: Scale = "diverging" if rates.min() < -0.02 * rates.max() else "linear"
+    return Layer("infections_averted", title, PER_100K, rates, scale)
+
+
+def _figures(table: pd.DataFrame, baseline: str) -> dict[str, str]:
+    base, figures = table.loc[baseline, "infections"], {}
+    for name, shift in table["infections_shift"].drop(baseline).head(3).items():
+        share = f" ({signed(shift / base)})" if base else ""
+        label = f"{'more infections' if shift > 0 else 'infections averted'} {in_words(name)}"
+        figures[label + share] = readable(abs(shift))
+    return figures | {f"infections {in_words(baseline)}": readable(base)}
+
+
+def _averted(comparison: Comparison) -> Chart:
+    """Each variant keeps the colour and the style that it has beside the baseline."""
+    lines, marks = [], dict[float, str]()
+    styles = variant_lines(dict.fromkeys(comparison.runs, pd.Series()))
+    for at, (name, line) in enumerate(zip(comparison.runs, styles, strict=True)):
+        if name in comparison._contrasts:
+            middle, *ends = (each for _, each in comparison.averted.loc[name].items())
+            bands = [Band("9 of 10 paired runs", *ends)] if ends else []
+            lines.append(replace(line, values=middle, bands=bands, colour=at))
+            marks |= {day: "" for day in [comparison._contrasts[name].begins] if day}
+    title = f"Infections averted so far{f' {in_words(name)}' * (len(lines) == 1)}"
+    return Chart(title, "people", lines, marks, level=0)
+
+
+def _averted_by_region(comparison: Comparison) -> list[Chart]:
+    if any("infections" not in run.measures for run in comparison.runs.values()):
+        return []
+    so_far = {name: run["infections"].cumsum() for name, run in comparison.runs.items()}
+    base = so_far[comparison.baseline]
+    lines = variant_lines({name: (base - own).dropna(how="all") for name, own in so_far.items()})
+    others = [
+        replace(line, colour=at)
+        for at, (name, line) in enumerate(zip(so_far, lines, strict=True))
+        if name != comparison.baseline
+    ]
+    return [Chart("Infections averted so far", "people", others, level=0)]
 
 
 def variant_lines(courses: Mapping[str, Course]) -> list[Line]:
@@ -60,8 +105,11 @@ def variant_lines(courses: Mapping[str, Course]) -> list[Line]:
     ]
 
 
-def _layers(regions: pd.DataFrame, baseline: str, network: Network) -> list[Layer]:
-    """The shifts, after the arrival days if too few regions are reached twice to have a shift."""
+def _layers(regions: pd.DataFrame, baseline: str, network: Network, arriving: bool) -> list[Layer]:
+    """What differs comes first: the arrival of an outbreak that arrives, and else what is averted.
+
+    If too few regions are reached twice to have a shift, the arrival days themselves lead.
+    """
     if len(network) == 1:
         return []
     reached = regions["arrival_day"].groupby("variant", sort=False).count()
@@ -77,9 +125,17 @@ def _layers(regions: pd.DataFrame, baseline: str, network: Network) -> list[Laye
         for layer in summary_layers(regions.loc[name], network)
         if layer.name in ("arrival_day", "attack_rate")
     ]
-    if len(others) and regions.loc[others[0], "arrival_day_shift"].notna().mean() < 0.2:
+    if (
+        arriving
+        and len(others)
+        and regions.loc[others[0], "arrival_day_shift"].count() < (0.2 * len(network))
+    ):
         return [*own, *shifts]
-    return [*sorted(shifts, key=lambda layer: not layer.values.fillna(0).any()), *own]
+    shifts.sort(key=lambda layer: not layer.values.fillna(0).any())
+    # Where nothing has yet to arrive, those maps say nothing, and are only there to be asked for.
+    return sorted(
+        [*shifts, *own], key=lambda each: not arriving and "arrival" in each.name.split()[0]
+    )
 
 
 def _shifts(regions: pd.DataFrame, name: str, baseline: str, network: Network) -> list[Layer]:
@@ -93,7 +149,7 @@ def _shifts(regions: pd.DataFrame, name: str, baseline: str, network: Network) -
     }
     shifts["attack_rate"] = ("Attack rate", "percentage points", 100 * own["attack_rate_shift"])
     shifts["peak"] = ("Infectious at the peak", PER_100K, peak)
-    return [
+    arrival, *others = (
         Layer(
             f"{key}_shift",
             f"{title} {in_words(name)}, compared to {label_of(baseline)}",
@@ -104,7 +160,10 @@ def _shifts(regions: pd.DataFrame, name: str, baseline: str, network: Network) -
             minus_never=f"reached only {in_words(name)}",
         )
         for key, (title, unit, values) in shifts.items()
-    ]
+    )
+    averted = -own["attack_rate_shift"] * own["population"]
+    title = f"Infections averted {in_words(name)}, compared to {label_of(baseline)}"
+    return [arrival, averted_layer(title, averted, network), *others]
 
 
 def _bands(run: Run) -> list[Band]:

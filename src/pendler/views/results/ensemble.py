@@ -15,6 +15,7 @@ from pendler.scenarios.scenario import problem_of
 from pendler.values.network import Network
 from pendler.views.layers import measure_title, measure_unit, summary_layers
 from pendler.views.results import run
+from pendler.views.results.comparison import variant_lines
 from pendler.views.style import PALETTE, short
 from pendler.views.view import Band, Chart, Layer, Line, Picture, View
 
@@ -35,6 +36,10 @@ def describe(ensemble: Ensemble) -> View:
     figures = {"members": f"{len(members):,}"}
     figures["median infections"] = readable(found["quantiles"]["infections"]["median"])
     figures["median peak"] = readable(found["quantiles"]["peak"]["median"])
+    if ensemble._each is not None:
+        totals = [*zip(ensemble._labels, members["infections"], strict=True)]
+        shown = totals if len(totals) <= 4 else [totals[0], totals[-1]]
+        figures = {f"infections with {label}": readable(total) for label, total in shown}
     over_time = [layer for layer in view.layers if isinstance(layer.values, pd.DataFrame)]
     if scenario.ensemble.stochastic:
         figures["die out"] = f"{found['chance_of_dying_out']:.1%}"
@@ -75,6 +80,13 @@ def _line(label: str, band: Mapping[str, Any] | pd.DataFrame) -> Line:
 
 
 def _charts(ensemble: Ensemble) -> list[Chart]:
+    if (each := ensemble._each) is not None:
+        new = each["infections"].div(each.index.to_series().diff(), axis=0)
+        return [
+            Chart("Infectious people", "people", _lines(ensemble, each["infectious"])),
+            Chart("New infections", "people a day", _lines(ensemble, new)),
+        ]
+
     def chart(title: str, unit: str, band: pd.DataFrame) -> Chart:
         mean = Line("Mean", band["mean"], style="dashed")
         return Chart(title, unit, [_line("Median", band), mean])
@@ -90,6 +102,10 @@ def _charts(ensemble: Ensemble) -> list[Chart]:
         title = f"{measure_title(name, model)} by group, median"
         charts.append(Chart(title, measure_unit(name, model), lines))
     return charts
+
+
+def _lines(ensemble: Ensemble, courses: pd.DataFrame) -> list[Line]:
+    return variant_lines(dict(zip(ensemble._labels, map(courses.get, courses), strict=True)))
 
 
 def _regional(ensemble: Ensemble) -> list[Chart]:

@@ -25,7 +25,7 @@ def describe(comparison: FitComparison) -> View:
         cut = comparison._split.cut
         return [_overlay(dict(zip(charts, each, strict=True)), cut) for each in by_series]
 
-    onwards = replace(runs.charts[0], title="Infectious people, fitted to all days")
+    onwards = replace(runs.charts[1], title="Infectious people, fitted to all days")
     evidence = {} if comparison.evidence is None else {"Evidence": comparison.evidence}
     return replace(
         runs,
