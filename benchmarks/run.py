@@ -16,6 +16,7 @@ NAMES = (
     "overheads",
     "reading",
     "forecasting",
+    "planning",
     "explorer",
 )
 

@@ -18,6 +18,8 @@ from .fitting.verb import fit as fit
 from .output.exports import convert as convert
 from .output.folder import save as save
 from .output.scenario_file import write_scenario as write_scenario
+from .planning.result import Plan as Plan
+from .planning.verb import optimise as optimise
 from .posterior.result import Posterior as Posterior
 from .posterior.verb import sample as sample
 from .questions.backtest import backtest as backtest

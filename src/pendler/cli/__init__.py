@@ -16,11 +16,12 @@ from pendler.values.inputs import one_command
 _COMMANDS = {
     "demo": "Run an outbreak on the US counties, with and without commuting.",
     "simulate": "Run a scenario.",
-    "compare": "Show what commuting changes, or which variant fits the data best.",
+    "compare": "Show what a variant would change, or which variant fits the data best.",
     "analyse": "R0, growth, equilibria, who infected whom, and which links matter.",
     "fit": "Fit parameters to observations.",
     "sample": "Draw parameters from their posterior, given observations and priors.",
     "assimilate": "Follow counts with a particle filter: hidden states and Rt, with bands.",
+    "optimise": "Plan where doses, or cuts in commuting or contacts, do the most good.",
     "forecast": "Forecast weekly counts for each region.",
     "briefing": "Write one page on the counts and their forecast, to hand over.",
     "backtest": "Score forecasts from past dates against what followed.",

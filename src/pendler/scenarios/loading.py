@@ -18,6 +18,7 @@ from pendler.scenarios.fit import FitTable
 from pendler.scenarios.groups import Groups
 from pendler.scenarios.mobility import Mobility
 from pendler.scenarios.observed import Observed
+from pendler.scenarios.optimise import OptimiseTable
 from pendler.scenarios.paths import locate
 from pendler.scenarios.quantities import load_quantity
 from pendler.scenarios.section import Positive, Section, parse_as, parse_day
@@ -55,6 +56,7 @@ class Tables:
     ensemble: EnsembleTable
     observed: tuple[Observed, ...]
     fit: FitTable | None
+    optimise: OptimiseTable | None
 
 
 def _model(given: Any) -> Model:
@@ -166,6 +168,7 @@ LOADERS: dict[str, tuple[str, Callable[[Any], Any], Any]] = {
     "ensemble": ("[ensemble]", EnsembleTable._parse, {}),
     "observed": ("[observed]", _several(Observed), ()),
     "fit": ("[fit]", FitTable._parse, None),
+    "optimise": ("[optimise]", OptimiseTable._parse, None),
 }
 
 

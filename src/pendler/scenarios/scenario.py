@@ -51,7 +51,7 @@ class Scenario(Tables):
     parameters, initial
         By parameter or compartment: a number, a dict or Series by region id, or a table.
         `r0` sets the contact rate to the value that gives this R0 before any intervention.
-    mobility, groups, solver, output, ensemble, observed, fit
+    mobility, groups, solver, output, ensemble, observed, fit, optimise
         The other tables of a scenario file.
     travel, changes, imports, transfers, triggers
         Its arrays of tables.
@@ -218,6 +218,7 @@ class Scenario(Tables):
             "triggers",
             "observed",
             "fit",
+            "optimise",
         )
         extras = ", ".join(table for table in tables if getattr(self, table))
         lines = [html.escape(values), *[f"with {extras}"] * bool(extras)]

@@ -27,6 +27,7 @@ from pendler.views.view import Layer
 
 _MOST_NAMES_IN_GRAPH = 60  # where nothing else tells the regions apart
 _FEW_ARROWS = 150
+_MOST_PERIODS, _PERIODS_INCHES = 15, 10.4
 _NARROWEST, _FLATTEST = 0.8, 0.4  # the page is at least this wide and high, relative to its size
 
 
@@ -92,6 +93,47 @@ def draw_blank_map(
         title.set_text(textwrap.fill(heading, room))
 
     return colour_in
+
+
+def periods_size(count: int, network: Network) -> tuple[float, float]:
+    """In inches, for `draw_periods`."""
+    rows, columns = _period_grid(count)
+    width, height = _page(atlas_of(network))[1]
+    panel = min(3.4, _PERIODS_INCHES / columns)
+    return panel * columns, rows * (panel * height / width + 0.3) + 0.5 + LEGEND_INCHES
+
+
+def draw_periods(figure: Figure, layer: Layer, network: Network, start: Start) -> None:
+    """Small maps on one scale, for the days of a layer; of many, for some spread evenly."""
+    atlas, (width, height) = atlas_of(network), figure.get_size_inches()
+    chosen = np.linspace(0, len(layer.values) - 1, min(len(layer.values), _MOST_PERIODS))
+    table = layer.values.iloc[chosen.round().astype(int)].reindex(columns=network.ids)
+    scale = colour_scale(layer, table.to_numpy(float), start)
+    paths, (corner, size) = _paths(atlas.shapes[atlas.order]), _page(atlas)
+    figure.set_layout_engine("none")
+    bottom = LEGEND_INCHES / height
+    edges = {"left": 0.01, "right": 0.99, "top": 1 - 0.75 / height, "bottom": bottom}
+    grid = figure.add_gridspec(*_period_grid(len(table)), **edges, wspace=0.03, hspace=0.16)
+    for at, (day, values) in enumerate(table.iterrows()):
+        ax = figure.add_subplot(grid[at])
+        ax.set(xlim=corner[0] + [0, size[0]], ylim=corner[1] + [0, size[1]], aspect="equal")
+        ax.set_axis_off()
+        _add(ax, paths, facecolors="none", edgecolors=MUTED, linewidths=0.5)
+        colours = scale.colours(values.to_numpy(float)[atlas.order])
+        _add(ax, paths, facecolors=colours, edgecolors="face", linewidths=0.1)
+        ax.set_title(f"from {day_name(day, start)}", size=9, weight="normal", pad=2, loc="center")
+    some = f" ({len(table)} of {len(layer.values)})" * (len(table) < len(layer.values))
+    figure.suptitle(
+        f"{layer.title}, by period{some}", x=0.12 / width, y=1 - 0.15 / height, ha="left"
+    )
+    legend = figure.add_axes((0.01, bottom, min(0.98, 7 / width), 1e-3), frameon=False)
+    legend.set(xticks=[], yticks=[])
+    draw_legend(legend, layer, scale, None, start, atlas.note)
+
+
+def _period_grid(count: int) -> tuple[int, int]:
+    rows = -(-min(count, _MOST_PERIODS) // 5)
+    return rows, -(-min(count, _MOST_PERIODS) // rows)
 
 
 def _page(atlas: Atlas) -> tuple[np.ndarray, np.ndarray]:

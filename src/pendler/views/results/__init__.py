@@ -21,6 +21,7 @@ _SAVED = {
     "fit": {"": "fit"},
     "assimilate": {"": "assimilation"},
     "sample": {"": "posterior"},
+    "optimise": {"": "plan"},
     "forecast": {"": "forecast"},
     "briefing": {"": "briefing"},
     "backtest": {"": "backtest"},
