@@ -68,6 +68,21 @@ double slack_for(const Model& model) {
   return latent ? 3 : 1;
 }
 
+// In a quiet spell steps grow without bound, and would pass over a pulse in a rate that reads the
+// time. No gap between stages exceeds 0.58 of a step, so these see any pulse of half a day if it is
+// written with a condition, and of four days otherwise.
+double longest_step(const Model& model) {
+  double longest = 1e300;
+  std::vector<char> timed;
+  for (const auto& [op, operands] : model.program) {
+    auto is_timed = [&](size_t step) { return timed[step]; };
+    timed.push_back(op == Op::time || (op > Op::people && std::ranges::any_of(operands, is_timed)));
+    if (timed.back()) longest = std::min(longest, 6.5);
+    if (op >= Op::if_positive && timed[operands[0]]) longest = 0.8;
+  }
+  return longest;
+}
+
 class Adaptive final : public Stepper {
  public:
   explicit Adaptive(Equations& equations)
@@ -77,6 +92,7 @@ class Adaptive final : public Stepper {
         everyone_(model_.people()),
         others_(everyone_),
         slack_(slack_for(model_)),
+        longest_(longest_step(model_)),
         switches_(equations),
         before_(state_.size()),
         trial_(state_.size()),
@@ -137,6 +153,7 @@ class Adaptive final : public Stepper {
 
     for (double growth = 5;; growth = 1) {
       watch.tick(state_.size());
+      length_ = std::min(length_, longest_);
       const size_t left = steps_within(limit - time_, length_ * 1.05);
       const double length = left <= 2 ? (limit - time_) / double(left) : length_;
       const double error = attempt(length);
@@ -270,7 +287,7 @@ class Adaptive final : public Stepper {
   const Model& model_;
   const std::vector<size_t> everyone_;
   std::vector<size_t> others_;  // the people who are in no family
-  const double slack_;
+  const double slack_, longest_;
   Switches switches_;
   std::array<Array, kStages> slopes_;
   Array before_, trial_, earlier_;  // earlier: infections up to the last jump

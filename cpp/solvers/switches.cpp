@@ -23,6 +23,13 @@ Switches::Switches(Equations& equations)
       probe_(formulas_.switches.empty() ? 0 : equations.layout.size) {
   const Array zeros(equations.layout.places);
   watched_.assign(formulas_.switches.size(), {zeros, zeros, zeros, zeros, zeros, zeros});
+  const auto& program = equations.problem.model.program;
+  for (size_t at = 0; at < program.size(); ++at) {
+    const auto& [op, sides] = program[at];
+    if (op != Op::min && op != Op::max) continue;
+    const size_t count = uniform_[at] ? equations.layout.lanes : equations.layout.places;
+    corners_.push_back({sides[0], sides[1], std::vector<char>(count)});
+  }
 }
 
 void Switches::start() {
@@ -62,6 +69,10 @@ void Switches::derivative(double time, const double* state, double* change) {
     for (size_t i = 0; i < watched_[k].side.size(); ++i) {
       if (side(k, i) != watched_[k].side[i]) watched_[k].flipped[i] = 1, flipped_ = true;
     }
+  }
+  for (const auto& [left, right, left_is_less] : corners_) {
+    const double *a = formulas_.values(left), *b = formulas_.values(right);
+    for (size_t i = 0; i < left_is_less.size(); ++i) flipped_ |= (a[i] < b[i]) != left_is_less[i];
   }
 }
 
@@ -135,6 +146,10 @@ void Switches::review(double time, const double* state, double* change) {
   derivative(time, state, change);
   for (size_t k = 0; k < watched_.size(); ++k) {
     for (size_t i = 0; i < watched_[k].side.size(); ++i) watched_[k].side[i] = side(k, i);
+  }
+  for (auto& [left, right, left_is_less] : corners_) {
+    const double *a = formulas_.values(left), *b = formulas_.values(right);
+    for (size_t i = 0; i < left_is_less.size(); ++i) left_is_less[i] = a[i] < b[i];
   }
 }
 

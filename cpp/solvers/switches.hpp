@@ -5,6 +5,8 @@
 // The solution then slides along the threshold with the blend of the two branches that keeps it
 // there (Filippov, 1988). Where the push acts through another compartment, the flips only quicken,
 // and a ramp as narrow as the tolerance ends them.
+//
+// A `min` or `max` has no jump, but its corner misleads the error estimate too, so it is watched.
 #pragma once
 
 #include "dynamics/equations.hpp"
@@ -15,7 +17,7 @@ class Switches {
  public:
   explicit Switches(Equations& equations);
 
-  bool empty() const { return watched_.empty(); }
+  bool empty() const { return watched_.empty() && corners_.empty(); }
   void start();
   void remember(std::vector<std::span<double>>& memory);
 
@@ -37,6 +39,11 @@ class Switches {
     Array drift_if_no, drift_if_yes;
   };
 
+  struct Corner {
+    size_t left, right;              // steps
+    std::vector<char> left_is_less;  // by place, at the last review
+  };
+
   bool slides() const;
   void blend(double time, const double* state, double* change);
   void measure(size_t which, double time, const double* state, double* change, Array& drift);
@@ -45,6 +52,7 @@ class Switches {
   Equations& equations_;
   Formulas& formulas_;
   std::vector<Watched> watched_;
+  std::vector<Corner> corners_;
   std::vector<char> uniform_;
   Array probe_;
   bool flipped_ = false;
