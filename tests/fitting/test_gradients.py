@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support.networks import random_network
-from support.outbreaks import counts_of
+from support.outbreaks import assert_exact_gradient, counts_of
 
 import pendler
 
@@ -25,27 +25,13 @@ def observing(model="seir", measure="infections", observed=(), fit=(), network=N
     return truth.replace(observed=series, fit=dict(fit))
 
 
-def assert_exact(scenario):
-    loss = pendler.Loss(scenario)
-    least, most = loss.bounds.T
-    values = np.clip(loss.start, least + 1e-3 * (most - least), most - 1e-2 * (most - least))
-    values = np.where(loss.start > least, np.minimum(loss.start, 0.99 * most), values)
-    value, gradient = loss(values)
-    nudges = np.diag(1e-4 * values)
-    far_left, left, right, far_right = (loss.value(values + k * nudges) for k in (-2, -1, 1, 2))
-    differences = (8 * (right - left) - (far_right - far_left)) / 12e-4
-    assert value == pytest.approx(loss.value(values), rel=1e-9)
-    assert abs(gradient).max() > 0
-    assert gradient * values == pytest.approx(differences, rel=1e-6, abs=1e-9 * value)
-
-
 @pytest.mark.parametrize("coupling", ["commuting", "cohorts", "net-flow", "none"])
 @pytest.mark.parametrize("model", pendler.builtin_models())
 def test_every_model_and_coupling(model, coupling):
     first, *others = pendler.read_model(model).parameters
     free = {first: {"by": "region", "every": 6}, "I": {"by": "region"}}
     free |= {name: {} for name in [*others, "away", "reporting"]}
-    assert_exact(observing(model, mobility={"coupling": coupling}, fit={"free": free}))
+    assert_exact_gradient(observing(model, mobility={"coupling": coupling}, fit={"free": free}))
 
 
 @pytest.mark.parametrize("loss", ["squares", "poisson", "negative-binomial"])
@@ -61,7 +47,7 @@ def test_every_model_and_coupling(model, coupling):
 )
 def test_every_loss_and_kind_of_observation(loss, measure, observed):
     free = {"beta": {"by": "region"}, "sigma": {}, "reporting": {"every": 6}}
-    assert_exact(observing("seir", measure, observed, {"loss": loss, "free": free}))
+    assert_exact_gradient(observing("seir", measure, observed, {"loss": loss, "free": free}))
 
 
 @pytest.mark.parametrize(
@@ -78,7 +64,9 @@ def test_every_loss_and_kind_of_observation(loss, measure, observed):
 )
 def test_every_feature_of_a_scenario(tables):
     by = ["region", "group"] if "groups" in tables else "region"
-    assert_exact(observing(fit={"free": {"beta": {"by": by}, "gamma": {}, "away": {}}}, **tables))
+    assert_exact_gradient(
+        observing(fit={"free": {"beta": {"by": by}, "gamma": {}, "away": {}}}, **tables)
+    )
 
 
 @pytest.mark.parametrize("model", ["seir", "seiapr"])
@@ -86,12 +74,14 @@ def test_every_feature_of_a_scenario(tables):
 def test_a_well_linked_network_whose_day_is_one_matrix_where_rates_are_shared(model, beta):
     first, *others = pendler.read_model(model).parameters
     free = {first: beta} | {name: {} for name in [*others, "away", "I"]}
-    assert_exact(observing(model, fit={"free": free}, network=random_network(13, density=1)))
+    assert_exact_gradient(
+        observing(model, fit={"free": free}, network=random_network(13, density=1))
+    )
 
 
 def test_through_initial_values_that_follow_from_the_counts():
     free = {"beta": {}, "sigma": {"by": "region"}, "gamma": {}, "reporting": {}}
-    assert_exact(observing(fit={"free": free}).replace(initial="observed"))
+    assert_exact_gradient(observing(fit={"free": free}).replace(initial="observed"))
 
 
 def test_the_loss_is_that_of_a_plain_run():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import pendler
 from support.networks import random_network
@@ -27,3 +28,18 @@ def counts_of(scenario, measure="infections", seed=None):
         return counts
     noisy = np.random.default_rng(seed).poisson(counts.clip(0))
     return pd.DataFrame(noisy, counts.index, counts.columns, dtype=float)
+
+
+def assert_exact_gradient(scenario, nudge=1e-4):
+    """Against differences of the fourth order."""
+    loss = pendler.Loss(scenario)
+    least, most = loss.bounds.T
+    values = np.clip(loss.start, least + 1e-3 * (most - least), most - 1e-2 * (most - least))
+    values = np.where(loss.start > least, np.minimum(loss.start, 0.99 * most), values)
+    value, gradient = loss(values)
+    nudges = np.diag(nudge * values)
+    far_left, left, right, far_right = (loss.value(values + k * nudges) for k in (-2, -1, 1, 2))
+    differences = (8 * (right - left) - (far_right - far_left)) / (12 * nudge)
+    assert value == pytest.approx(loss.value(values), rel=1e-9)
+    assert abs(gradient).max() > 0
+    assert gradient * values == pytest.approx(differences, rel=1e-6, abs=1e-9 * value)
