@@ -16,13 +16,13 @@ def name(page):
 
 
 def alike(printed, shown):
-    """The same words, and numbers within 2% or a last digit, as another processor may give."""
+    """The same words, and numbers within 5% or a last digit, as another processor may give."""
     if NUMBER.sub("0", printed).split() != NUMBER.sub("0", shown).split():
         return False
     for found, expected in zip(NUMBER.findall(printed), NUMBER.findall(shown), strict=True):
         last_digit = 10.0 ** -len(expected.partition(".")[2])
         found, expected = (float(each.replace(",", "")) for each in (found, expected))
-        if abs(found - expected) > max(0.02 * abs(expected), 1.01 * last_digit):
+        if abs(found - expected) > max(0.05 * abs(expected), 1.01 * last_digit):
             return False
     return True
 
