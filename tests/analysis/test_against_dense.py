@@ -5,7 +5,7 @@ from support.dense_town import DAYS, Town
 from support.networks import random_network
 
 import pendler
-from pendler.analysis import course, meetings, sources
+from pendler.analysis import meetings, sources
 from pendler.analysis.reproduction import network_r0, r_alone
 from pendler.values.field import Field
 
@@ -56,7 +56,6 @@ def test_rt(town):
 @pytest.mark.parametrize("in_pieces", [False, True])
 def test_sources(town, in_pieces, monkeypatch):
     if in_pieces:
-        monkeypatch.setattr(course, "_BYTES_AT_ONCE", 20_000)
         monkeypatch.setattr(sources, "_NUMBERS_AT_ONCE", 200)
         monkeypatch.setattr(meetings, "_MEETINGS_AT_ONCE", 5)
     analysis, (night, day) = pendler.analyse(town.scenario), town.counted

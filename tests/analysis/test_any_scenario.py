@@ -7,7 +7,7 @@ import pytest
 from support.networks import random_network
 
 import pendler
-from pendler.analysis import equilibria, sources
+from pendler.analysis import equilibria, meetings, sources
 from pendler.results.saved import Saved
 from pendler.views.results import describe, saved_layers
 
@@ -83,12 +83,16 @@ def test_every_model(model):
 def test_the_force_that_is_split_is_the_engines(coupling, kind):
     """Sources are scaled to the engine's count, which would hide a force that differed."""
     scenario = awkward("seiaphrd", coupling, **TABLES[kind]).replace(solver={"tolerance": 1e-9})
-    moments = pendler.analyse(scenario)._moments
-    times, weights = sources.quadrature(moments)
+    equations = pendler.analyse(scenario)._equations
+    times, weights = sources.quadrature(equations)
+    matrices = equations.timeline.travel.commuters.matrices
+    phases = [meetings.Slots(matrices, by_day=by_day) for by_day in (False, True)]
+    routes = [at for at, route in enumerate(equations.routes) if route.kind == "infection"]
     infections = 0
-    for weight, (dynamics, state) in zip(weights, sources.states(moments, times), strict=True):
-        by_place = dynamics.mixing.present(-dynamics.change(state)[0], False)
-        infections += weight * by_place.reshape(-1, len(AWKWARD)).sum(axis=0)
+    for weight, (today, state) in zip(weights, sources.states(equations, times), strict=True):
+        for slots in phases:
+            met = slots.meet(*slots.sides(today, state, today.coefficients(state), routes))
+            infections += weight * sum(met).sum(axis=1)
     np.testing.assert_allclose(
         infections, pendler.simulate(scenario)["infections"].sum(), rtol=1e-4, atol=1e-4
     )

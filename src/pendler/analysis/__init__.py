@@ -1,1 +1,5 @@
-"""What follows from a model's description: R0, equilibria, sources and the effect of links."""
+"""R0, growth, equilibria, sources and links, all derived from the core's equations."""
+
+
+class LeftOut(Exception):
+    """Why a scenario lacks a part of the analysis, as a clause. The other parts are still given."""

@@ -1,18 +1,19 @@
 """The disease-free and the endemic equilibrium, and whether they are stable."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pendler.analysis.left_out import LeftOut
-from pendler.analysis.moments import Moments
-from pendler.analysis.reproduction import Generations
+from pendler.analysis import LeftOut
 from pendler.analysis.settling import Settling
-from pendler.analysis.spectrum import dense, linearised
+from pendler.engine.equations import Equations
+from pendler.engine.linearisation import Linearisation
 
 MOST_STATES = 2_000  # for all eigenvalues, which take cubic time
 _ZERO = 1e-10  # per day
+_EIGENVALUES_IN_BRIEF = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,33 +45,43 @@ class Equilibrium:
         people = ", ".join(f"{name} = {each:,.6g}" for name, each in self.people.sum().items())
         return f"<Equilibrium: {people}. {self.verdict}>"
 
+    def _brief(self) -> dict[str, Any]:
+        leading = self.eigenvalues[:_EIGENVALUES_IN_BRIEF].tolist()
+        return {
+            "people": self.people.sum().to_dict(),
+            "r": self.r,
+            "stable": self.stable,
+            "verdict": self.verdict,
+            "eigenvalues": [[z.real, z.imag] for z in leading],
+        }
 
-def disease_free(moments: Moments) -> Equilibrium:
-    settling = _settling(moments)
-    state = settling.disease_free()
-    generations = Generations(settling.dynamics, state, settling.dilution(state))
-    r, eigenvalues = generations.r(), _eigenvalues(settling, state)
+
+def disease_free(equations: Equations) -> Equilibrium:
+    settling = Settling(equations, equations.uninfected())
+    state = settling.settled()
+    if settling.infected_share(state):
+        raise LeftOut("people become infected without any contact, so the disease never goes")
+    linear = Linearisation(equations, state, dilution=settling.dilution(state))
+    r, eigenvalues = linear.r(), _eigenvalues(settling, state)
     if not len(eigenvalues):  # the rest of the Jacobian only moves the uninfected about
-        eigenvalues = np.array([generations.growth_rate()], dtype=complex)
+        eigenvalues = np.array([linear.growth_rate()], dtype=complex)
     if abs(r - 1) < 1e-9:
         stable, verdict = None, "On the threshold: a few cases neither grow nor die out."
     elif stable := bool(eigenvalues[0].real < _ZERO):
         verdict = "Stable: a few cases die out."
     else:
         verdict = f"Unstable: a few cases grow, at {eigenvalues[0].real:.3g} a day."
-    return _described(moments, settling, state, r, eigenvalues, stable, verdict)
+    return _described(settling, state, r, eigenvalues, stable, verdict)
 
 
-def endemic(moments: Moments) -> Equilibrium:
-    settling = _settling(moments)
-    if settling.dynamics.net_flow and settling.dynamics.mixing.moves:
+def endemic(equations: Equations) -> Equilibrium:
+    if equations.is_net_flow:
         raise LeftOut("net-flow does not keep people from going negative, so none is sought")
-    state = settling.endemic()
-    if (share := settling.infected_share(state)) < 1e-10:
+    settling = Settling(equations, equations.uninfected())
+    state = settling.settled(equations.problem.model.infected)
+    if not settling.is_endemic(state):
         raise LeftOut("there is none, since the infection dies out in the long run")
-    if share < 1e-6 and Generations(settling.dynamics, settling.start).r() < 1 + 1e-9:
-        raise LeftOut("there is none, since R0 is not above 1")
-    r = Generations(settling.dynamics, state, settling.dilution(state)).r()
+    r = Linearisation(equations, state, dilution=settling.dilution(state)).r()
     eigenvalues = _eigenvalues(settling, state)
     stable = bool(eigenvalues[0].real < _ZERO) if len(eigenvalues) else None
     waves = eigenvalues[eigenvalues.imag > _ZERO]
@@ -79,38 +90,36 @@ def endemic(moments: Moments) -> Equilibrium:
             f"Stability is not determined for more than {MOST_STATES:,} states; "
             "merge regions or take a subset."
         )
+    elif not stable:
+        verdict = "Unstable: disturbances grow."
     elif len(waves):
-        period = f"waves {2 * np.pi / waves[0].imag:,.4g} days apart"
-        verdict = (
-            f"Stable: disturbances fade in {period}." if stable else "Unstable: disturbances grow."
-        )
+        verdict = f"Stable: disturbances fade in waves {2 * np.pi / waves[0].imag:,.4g} days apart."
     else:
-        verdict = "Stable: disturbances fade." if stable else "Unstable: disturbances grow."
-    return _described(moments, settling, state, r, eigenvalues, stable, verdict)
+        verdict = "Stable: disturbances fade."
+    return _described(settling, state, r, eigenvalues, stable, verdict)
 
 
-def _settling(moments: Moments) -> Settling:
-    model, dynamics = moments.scenario.model, moments.at(0)
-    uninfected = tuple(name for name in model.compartments if name not in model.infected)
-    return Settling(dynamics, moments.initial(dynamics, uninfected))
+def as_tables(found: dict[str, Equilibrium]) -> dict[str, pd.DataFrame]:
+    people = {name: each.people for name, each in found.items()}
+    values = {
+        name: pd.DataFrame({"real": each.eigenvalues.real, "imaginary": each.eigenvalues.imag})
+        for name, each in found.items()
+    }
+    return {
+        "equilibria": pd.concat(people, names=["equilibrium"]),
+        "eigenvalues": pd.concat(values, names=["equilibrium"]).droplevel(1),
+    }
 
 
 def _eigenvalues(settling: Settling, state: np.ndarray) -> np.ndarray:
-    peopled = (settling.start + state).sum(axis=0) > 0
-    if not 0 < (size := len(state) * peopled.sum()) <= MOST_STATES:
+    peopled = np.broadcast_to((settling.start + state).sum(axis=0) > 0, state.shape)
+    if not 0 < peopled.sum() <= MOST_STATES:
         return np.zeros(0, dtype=complex)
-
-    def change(some: np.ndarray) -> np.ndarray:
-        whole = state.astype(complex)
-        whole[:, peopled] = some
-        return settling.change(whole)[:, peopled]
-
-    found = np.linalg.eigvals(dense(linearised(change, state[:, peopled]), size))
+    found = np.linalg.eigvals(settling.jacobian(state, peopled))
     return np.sort_complex(np.where(abs(found) < 1e-13, 0, found))[::-1]
 
 
 def _described(
-    moments: Moments,
     settling: Settling,
     state: np.ndarray,
     r: float,
@@ -118,11 +127,12 @@ def _described(
     stable: bool | None,
     verdict: str,
 ) -> Equilibrium:
-    ids, mixing = moments.scenario.network.ids.rename("region"), settling.dynamics.mixing
+    equations, problem = settling.equations, settling.equations.problem
     people = {
-        name: mixing.present(cells, False).reshape(-1, len(ids)).sum(axis=0)
-        for name, cells in zip(moments.scenario.model.compartments, state, strict=True)
+        name: equations.by_place(state[equations.rows_of([name])].sum(axis=0))[0].sum(axis=0)
+        for name in problem.model.compartments
     }
     if abs(settling.dilution(state)).max() > 1e-14:
-        verdict += " Births and deaths differ, so it is the shares that rest, not the numbers."
-    return Equilibrium(pd.DataFrame(people, ids), r, eigenvalues, stable, verdict)
+        verdict += " Births and deaths differ, so the equilibrium is in shares, not in counts."
+    table = pd.DataFrame(people, problem.ids.rename("region"))
+    return Equilibrium(table, r, eigenvalues, stable, verdict)

@@ -6,24 +6,23 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pendler.analysis.moments import Moments
+from pendler.engine.equations import Equations
 from pendler.results.run import Run
-from pendler.scenarios.scenario import problem_of
 
 if TYPE_CHECKING:
     import networkx
 
 
-def invasion_table(moments: Moments, run: Run, first: sparse.csr_array) -> pd.DataFrame:
+def invasion_table(equations: Equations, run: Run, first: sparse.csr_array) -> pd.DataFrame:
     """`source`, `region`, `day` and `probability`, in order of arrival. A seed has no source.
 
     Each region takes the likeliest source of its first case among those reached before it. No
     circle can form that way, so the likeliest choices together are the likeliest tree.
     """
-    ids, infections = moments.scenario.network.ids.to_numpy(), run["infections"].cumsum()
+    ids, infections = equations.problem.ids.to_numpy(), run["infections"].cumsum()
     arrival = run.regions["arrival_day"].to_numpy()
     reached = np.flatnonzero(np.isfinite(arrival))
-    seeded = _seeded(moments, arrival)
+    seeded = _seeded(equations, arrival)
     by_then = infections.to_numpy()[
         infections.index.searchsorted(arrival[reached]).clip(max=len(infections) - 1), reached
     ]
@@ -52,12 +51,12 @@ def invasion_table(moments: Moments, run: Run, first: sparse.csr_array) -> pd.Da
     return table[["source", "region", "day", "probability"]]
 
 
-def _seeded(moments: Moments, arrival: np.ndarray) -> np.ndarray:
+def _seeded(equations: Equations, arrival: np.ndarray) -> np.ndarray:
     """The regions that were given cases by the time that the epidemic arrived."""
-    model, dynamics = moments.scenario.model, moments.at(0, alone=True)
-    infected = moments.initial(dynamics, model.infected)[dynamics.rows(model.infected)]
+    model = equations.problem.model
+    infected = equations.by_place(equations.initial()[equations.rows_of(model.infected)])
     seeded = infected.reshape(-1, len(arrival)).sum(axis=0) > 0
-    for each in problem_of(moments.scenario).imports:
+    for each in equations.problem.imports:
         seeded |= (
             each.people.any(axis=0) & (each.day <= arrival) & (each.compartment in model.infected)
         )

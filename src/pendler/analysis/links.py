@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from pendler.analysis import LeftOut
 from pendler.analysis.course import quickest
-from pendler.analysis.left_out import LeftOut
 from pendler.engine import steps
 from pendler.engine.request import Request
 from pendler.engine.tracer import Tracer
@@ -28,7 +28,7 @@ def link_effects(scenario: Scenario, counted: np.ndarray | float = 1) -> pd.Data
 def _gradient(scenario: Scenario, counted: np.ndarray | float) -> np.ndarray | None:
     request = Request(np.array([float(scenario.days)]), ["infections"])
     try:
-        tracer = Tracer(problem_of(quickest(scenario)), request)
+        tracer = Tracer(quickest(problem_of(scenario)), request)
         batch = tracer.forward(links=True)
     except InputError as error:
         raise LeftOut(str(error)) from None

@@ -1,24 +1,27 @@
-"""Who meets whom by day, summed over a run.
+"""Who meets whom away from home, summed over a run.
 
 A slot is a home-work pair, those who stay included, and slots are ordered by workplace. At one
 workplace, every slot's exposure meets every slot's pressure: over time, a product of two matrices.
 """
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from pendler.analysis.dynamics import Dynamics
-from pendler.analysis.left_out import LeftOut
-from pendler.analysis.mixing import Mixing
+from pendler.analysis import LeftOut
+from pendler.engine.equations import Equations
 
 _MEETINGS_AT_ONCE = 4_000_000
 _MOST_PAIRS = 100_000_000
 
 
 class Slots:
-    def __init__(self, matrices: list[sparse.csr_array]) -> None:
+    """Of the day or of the night, for those who travel by these matrices."""
+
+    def __init__(self, matrices: list[sparse.csr_array], *, by_day: bool) -> None:
+        self._by_day = by_day
         self.regions = regions = matrices[0].shape[0]
         pattern = sparse.csc_array(sum(matrices, sparse.eye_array(regions, format="csr")))
         pattern.sort_indices()
@@ -26,32 +29,36 @@ class Slots:
         self._sizes = np.diff(self._starts).astype(np.int64)
         self._work = np.arange(regions).repeat(self._sizes)
         self._staying = np.flatnonzero(self.home == self._work)
-        self._latest: tuple[Mixing, list[sparse.csr_array]] | None = None
+        self._latest: tuple[object, list[sparse.csc_array]] | None = None
         if (pairs := min(regions**2, (self._sizes**2).sum())) > _MOST_PAIRS:
             raise LeftOut(f"up to {pairs:,} pairs of regions meet; merge regions or take a subset")
 
-    def exposure(self, dynamics: Dynamics, state: np.ndarray) -> np.ndarray:
-        """Group × slot: new infections a day for each unit of daytime force."""
-        return np.sum(
-            [
-                self._spread(
-                    dynamics.mixing,
-                    dynamics.away * rate * state[dynamics.row[each.source]],
-                    dynamics.catches_at_work(each.source),
-                )
-                for each, rate in dynamics.of_kind("infection")
-            ],
-            axis=0,
-        )
+    def sides(
+        self, equations: Equations, state: np.ndarray, known: dict[str, Any], routes: list[int]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each as (force and group) × slot, from the `known` coefficients of one state.
 
-    def pressure(self, dynamics: Dynamics, state: np.ndarray, per_person: np.ndarray) -> np.ndarray:
-        """Group × slot: the force that a slot's people exert on each group at their workplace."""
-        exerted = sum(
-            (rate * per_person).reshape(-1, self.regions).repeat(self._sizes, axis=1)
-            * self._spread(dynamics.mixing, state[dynamics.row[name]], dynamics.commutes(name))
-            for name, rate in dynamics.contact_rates.items()
+        The exposure is the infections a day along these routes for each unit of force. The pressure
+        is the force that a slot's people exert on each group where they are.
+        """
+        problem, model = equations.problem, equations.problem.model
+        exposure, exerted = np.zeros(
+            (2, len(model.forces), len(problem.strata.contacts), len(self.home))
         )
-        return dynamics.contacts @ exerted
+        travelling = ~problem.compiled.mask({*model.stay_home, *model.not_people})
+        part = known["away"] if self._by_day else 1 - known["away"]
+        for at in routes:
+            route = equations.routes[at]
+            people = part * known["rates"][at] * state[route.source, 0]
+            is_out = travelling[route.source] and not equations.is_net_flow
+            exposure[route.force] += self._spread(equations, people, is_out)
+        for contact, rate in zip(problem.compiled.contacts, known["contacts"], strict=True):
+            by_place = (rate * known["per_person"][self._by_day]).reshape(-1, self.regions)
+            people = state[list(contact.rows), 0].sum(axis=0)
+            present = self._spread(equations, people, travelling[contact.rows[0]])
+            exerted[contact.force] += by_place.repeat(self._sizes, axis=1) * present
+        pressure = problem.strata.contacts @ exerted
+        return exposure.reshape(-1, len(self.home)), pressure.reshape(-1, len(self.home))
 
     def meet(self, exposure: np.ndarray, pressure: np.ndarray) -> list[sparse.csr_array]:
         """Region × source: infections in the region, in the source's region, and elsewhere.
@@ -83,18 +90,20 @@ class Slots:
             elsewhere,
         ]
 
-    def _spread(self, mixing: Mixing, people: np.ndarray, commuting: bool) -> np.ndarray:
+    def _spread(self, equations: Equations, people: np.ndarray, travelling: bool) -> np.ndarray:
         """From people by cell to people by group and slot."""
-        if self._latest is None or self._latest[0] is not mixing:
-            whereabouts = mixing.by_night, mixing.by_day
-            self._latest = mixing, [self._by_slot(mixing, each.tocoo()) for each in whereabouts]
-        return (self._latest[1][commuting] @ people).reshape(-1, len(self.home))
+        out, home = equations.whereabouts(by_day=self._by_day), equations.home
+        if self._latest is None or self._latest[0] is not out:
+            cells = np.arange(len(home))
+            staying = sparse.coo_array((np.ones(len(home)), (cells, home)), shape=out.shape)
+            self._latest = out, [self._by_slot(home, each) for each in (staying, out)]
+        return (self._latest[1][bool(travelling)] @ people).reshape(-1, len(self.home))
 
-    def _by_slot(self, mixing: Mixing, where: sparse.coo_array) -> sparse.csc_array:
+    def _by_slot(self, home: np.ndarray, where: sparse.coo_array) -> sparse.csc_array:
         group, work = np.divmod(where.col.astype(np.int64), self.regions)
-        wanted = work * self.regions + mixing.home[where.row] % self.regions
+        wanted = work * self.regions + home[where.row] % self.regions
         slot = np.searchsorted(self._work * self.regions + self.home, wanted)
-        shape = where.shape[1] // self.regions * len(self.home), len(mixing.home)
+        shape = where.shape[1] // self.regions * len(self.home), len(home)
         return sparse.csc_array(
             (where.data, (group * len(self.home) + slot, where.row)), shape=shape
         )

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from pendler.analysis.left_out import LeftOut
-from pendler.analysis.moments import Moments
-from pendler.analysis.reproduction import Generations
+from pendler.analysis import LeftOut
+from pendler.engine.equations import Equations
+from pendler.engine.linearisation import Linearisation
 from pendler.engine.request import Batch, Request
+from pendler.engine.residence import traced
 from pendler.engine.simulator import Simulator
 from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError
+from pendler.values.model import Model
+from pendler.values.model_roles import reached
 
 _YEARS = 40
 _TOLERANCE = 1e-8
@@ -17,10 +20,9 @@ _TOLERANCE = 1e-8
 class Outcome:
     """The run is carried on further and further past its last day, until it has told all."""
 
-    def __init__(self, moments: Moments) -> None:
-        scenario = moments.scenario
+    def __init__(self, scenario: Scenario, equations: Equations) -> None:
         self._residents = scenario.network.population.sum()
-        self._lasts = _can_last(moments)
+        self._lasts = _can_last(equations.at(scenario.days))
         self._drifts = scenario.mobility.drift and scenario.mobility.coupling == "net-flow"
         tolerance = min(scenario.solver.tolerance, _TOLERANCE)
         self._solver = {"method": "adaptive", "step": None, "tolerance": tolerance}
@@ -78,11 +80,23 @@ class Outcome:
             raise LeftOut(f"the run cannot be carried on to day {days:g}: {error}") from None
 
 
-def _can_last(moments: Moments) -> bool:
-    """Whether, at the last day's rates, the infection can spread and gets new people to infect."""
-    model, dynamics = moments.scenario.model, moments.at(moments.scenario.days)
-    replenished = any(
-        each.target in model.susceptible and each.source not in model.susceptible and rate.any()
-        for each, rate in dynamics.of_kind("rate", "birth", "fixed")
-    )
-    return replenished and Generations(dynamics, moments.unexposed(dynamics)).r() > 1
+def _can_last(equations: Equations) -> bool:
+    """Whether, at these rates, the infection can spread and gets new people to infect."""
+    model, state = equations.problem.model, equations.unexposed()
+    susceptible = equations.rows_of(k for k in model.susceptible if k not in model.not_people)
+    # Recovery from one strain may leave people open to another, which ends all the same.
+    renewing = [
+        at
+        for at, route in enumerate(equations.routes)
+        if route.target in susceptible and route.source not in susceptible
+        if route.source is None or _comes_back(model, equations.rows[route.source])
+    ]
+    if not equations.flows(traced(state))[renewing].any():
+        return False
+    return model._reads_time or Linearisation(equations, state).r() > 1
+
+
+def _comes_back(model: Model, name: str) -> bool:
+    """Whether those who leave a compartment may enter it again."""
+    steps = [(each.source, each.target) for each in model.transitions if each.source]
+    return name in reached([to for origin, to in steps if origin == name], steps)

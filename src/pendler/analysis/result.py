@@ -1,31 +1,33 @@
 """The Analysis, whose parts are worked out when they are first asked for."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from pendler.analysis import course, equilibria, invasion
+from pendler.analysis import LeftOut, course, equilibria, invasion, strains
 from pendler.analysis.equilibria import Equilibrium
-from pendler.analysis.left_out import LeftOut
 from pendler.analysis.links import link_effects
-from pendler.analysis.moments import Moments
 from pendler.analysis.outcome import Outcome
-from pendler.analysis.reproduction import Generations, r_alone
+from pendler.analysis.reproduction import r_alone
 from pendler.analysis.sources import Sources, trace_sources
-from pendler.analysis.tables import FIGURES, summary_of, tables_of
-from pendler.results.base import Result, Table
+from pendler.engine.equations import Equations
+from pendler.engine.linearisation import Linearisation
+from pendler.problem.strains import strains_of
+from pendler.results.base import Result, Table, dates_of, in_a_row
 from pendler.results.run import Run
-from pendler.scenarios.scenario import Scenario, as_scenario
+from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
 from pendler.values.errors import InputError, collect_warnings, warn
 
 if TYPE_CHECKING:
     import networkx
 
 Part = TypeVar("Part")
+
+_FIGURES = ("r0", "growth_rate", "doubling_time", "herd_immunity", "peak", "peak_day", "final_size")
 
 
 def analyse(scenario: Scenario) -> "Analysis":
@@ -50,11 +52,14 @@ class Analysis(Result):
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.warnings = scenario, scenario.warnings
         self.left_out: dict[str, str] = {}
-        self._moments = Moments(scenario)
+        self._equations = Equations(problem_of(scenario))
 
     @cached_property
     def r0(self) -> float:
-        """The network's, with the rates and commuters of day 0 and nobody immune."""
+        """The network's, with the rates and commuters of day 0 and nobody immune.
+
+        With several strains it is the largest. With vectors it runs from person to person.
+        """
         return self._generations.r()
 
     @cached_property
@@ -62,6 +67,20 @@ class Analysis(Result):
         """By region: its R0 if nobody commuted."""
         ids = self.scenario.network.ids.rename("region")
         return pd.Series(r_alone(self.scenario)[0], ids, name="r0_alone")
+
+    @cached_property
+    def strains(self) -> pd.DataFrame:
+        """By strain: its own `r0` and `growth_rate`. With several, also its `invasion_number`,
+        and in words the state that this is taken `against`."""
+        table = strains.each_alone(self._equations)
+        if len(table) < 2:
+            return table
+        invasion = self._optional("invasion_number", lambda: strains.invasion(self._equations))
+        return (
+            table.assign(invasion_number=np.nan, against="")
+            if invasion is None
+            else table.join(invasion)
+        )
 
     @cached_property
     def growth_rate(self) -> float:
@@ -109,12 +128,12 @@ class Analysis(Result):
     @cached_property
     def disease_free(self) -> Equilibrium | None:
         """Where the population settles without the disease."""
-        return self._optional("disease_free", lambda: equilibria.disease_free(self._moments))
+        return self._optional("disease_free", lambda: equilibria.disease_free(self._equations))
 
     @cached_property
     def endemic(self) -> Equilibrium | None:
         """Where it settles with the disease; of several, the one with the most infection."""
-        return self._optional("endemic", lambda: equilibria.endemic(self._moments))
+        return self._optional("endemic", lambda: equilibria.endemic(self._equations))
 
     @cached_property
     def sources(self) -> pd.DataFrame | None:
@@ -170,7 +189,15 @@ class Analysis(Result):
     @property
     def summary(self) -> dict[str, Any]:
         """Every single figure, the equilibria in brief, and what was left out."""
-        return summary_of(self)
+        summary, regions = {name: getattr(self, name) for name in _FIGURES}, self.regions
+        summary["infections"] = infections = float(regions["infections"].sum())
+        imported = (regions["infections"] * regions["imported_share"]).sum(min_count=1)
+        summary["imported_share"] = float(imported / infections) if imported >= 0 else None
+        summary |= {"disease_free": None, "endemic": None}
+        summary |= {name: found._brief() for name, found in self._equilibria.items()}
+        if self._has_strains:
+            summary["strains"] = self.strains.to_dict("index")
+        return summary | {"left_out": dict(self.left_out)}
 
     @property
     def finding(self) -> str:
@@ -178,23 +205,65 @@ class Analysis(Result):
         alone = self.r0_alone[self.scenario.network.population > 0]
         differ = len(alone) > 1 and not np.allclose(alone, self.r0, rtol=1e-3)
         spread = f" ({alone.min():.3g} to {alone.max():.3g} in regions alone)" if differ else ""
+        r0 = f"R0 is {self.r0:.4g}{' on day 0' * self.scenario.model._reads_time}{spread}"
         if self.doubling_time is None:
-            return f"R0 is {self.r0:.4g}{spread}, so an outbreak does not grow."
+            return f"{r0}, so an outbreak does not grow.{self._about_strains()}"
         return (
-            f"R0 is {self.r0:.4g}{spread}: an outbreak doubles every {self.doubling_time:.3g} "
-            f"days, and herd immunity takes {self.herd_immunity:.1%} of the population."
+            f"{r0}: an outbreak doubles every {self.doubling_time:.3g} days, and herd immunity "
+            f"takes {self.herd_immunity:.1%} of the population.{self._about_strains()}"
         )
 
+    def _about_strains(self) -> str:
+        if not self._has_strains:
+            return ""
+        table = self.strains
+        text = f" By strain, R0 is {in_a_row(f'{r:.3g} for {k}' for k, r in table['r0'].items())}."
+        for name, row in table.iloc[1:].dropna().iterrows():
+            text += (
+                f" The strain {name} {'can' if row['invasion_number'] > 1 else 'cannot'} spread "
+                f"{row['against']}: its invasion number is {row['invasion_number']:.3g}."
+            )
+        return text
+
     def _overview(self) -> pd.DataFrame:
-        return pd.DataFrame([{name: getattr(self, name) for name in FIGURES}], dtype=float)
+        return pd.DataFrame([{name: getattr(self, name) for name in _FIGURES}], dtype=float)
 
     def _tables(self) -> dict[str, Table]:
-        return tables_of(self)
+        tables = {
+            "regions": self.regions,
+            "rt": self._long_rt(),
+            "sources": self.sources,
+            "invasion": self._invasion,
+            "links": self.links,
+            "strains": self.strains if self._has_strains else None,
+            **(equilibria.as_tables(self._equilibria) if self._equilibria else {}),
+        }
+        return {name: table for name, table in tables.items() if table is not None}
+
+    def _long_rt(self) -> Iterator[pd.DataFrame]:
+        """A row for each day and region, where an empty region is all of them together."""
+        wide = pd.concat([self.rt.rename(""), self.rt_by_region], axis=1)
+        for first in range(0, len(wide), step := max(1, 100_000 // wide.shape[1])):
+            some = wide.iloc[first : first + step]
+            columns = {"day": some.index.repeat(wide.shape[1])}
+            if self.scenario.start:
+                columns["date"] = dates_of(self.scenario, columns["day"]).normalize()
+            codes = np.tile(np.arange(wide.shape[1]), len(some))
+            columns["region"] = pd.Categorical.from_codes(codes, wide.columns)
+            yield pd.DataFrame(columns | {"rt": some.to_numpy().ravel()})
+
+    @property
+    def _equilibria(self) -> dict[str, Equilibrium]:
+        both = {"disease_free": self.disease_free, "endemic": self.endemic}
+        return {name: found for name, found in both.items() if found}
+
+    @property
+    def _has_strains(self) -> bool:
+        return len(strains_of(self.scenario.model)) > 1
 
     @cached_property
-    def _generations(self) -> Generations:
-        dynamics = self._moments.at(0)
-        return Generations(dynamics, self._moments.unexposed(dynamics))
+    def _generations(self) -> Linearisation:
+        return Linearisation(self._equations, self._equations.unexposed())
 
     @cached_property
     def _run(self) -> Run:
@@ -202,11 +271,11 @@ class Analysis(Result):
 
     @cached_property
     def _rt(self) -> tuple[pd.Series, pd.DataFrame]:
-        return self._noting(lambda: course.rt_along(self._moments))
+        return self._noting(lambda: course.rt_along(self._equations))
 
     @cached_property
     def _outcome(self) -> Outcome:
-        return Outcome(self._moments)
+        return Outcome(self.scenario, self._equations)
 
     @cached_property
     def _peak(self) -> Any:
@@ -214,14 +283,16 @@ class Analysis(Result):
 
     @cached_property
     def _sources(self) -> Sources | None:
-        return self._optional("sources", lambda: trace_sources(self._moments, self._run), loud=True)
+        return self._optional(
+            "sources", lambda: trace_sources(self._equations, self._run), loud=True
+        )
 
     @cached_property
     def _invasion(self) -> pd.DataFrame | None:
         if self._sources is None:
             self.left_out["invasion_tree"] = self.left_out["sources"]
             return None
-        return invasion.invasion_table(self._moments, self._run, self._sources.first)
+        return invasion.invasion_table(self._equations, self._run, self._sources.first)
 
     def _noting(self, work: Callable[[], Part]) -> Part:
         with collect_warnings() as notes:

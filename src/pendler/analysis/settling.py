@@ -1,99 +1,153 @@
 """Finding the states that do not change.
 
-With the force of infection held fixed, each cell is a small linear system whose resting state is
-known exactly. An equilibrium is a fixed point of: work out the force, then let every cell rest.
-That finds unstable equilibria too, which running the equations would not.
+With every rate per person held fixed, the force of infection among them, the equations are linear
+and their equilibrium is known exactly. A true equilibrium is a fixed point of: work out the rates,
+then solve for that. This finds unstable ones too, which running the equations would not.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
 
 import numpy as np
 
-from pendler.analysis.dynamics import Dynamics, ratio
-from pendler.analysis.left_out import LeftOut
-from pendler.analysis.residence import LEAK, Moves
+from pendler.analysis import LeftOut
+from pendler.engine.equations import Equations
+from pendler.engine.linearisation import Linearisation
+from pendler.engine.residence import LEAK, Residence, per_person, ratio, summed, traced
 from pendler.values.errors import listing
 
 _PLAIN_ROUNDS = 60
-_TOLERANCE = 1e-12
 _NOBODY = 1e-20  # of a cell's people
+# People who move or age link the cells. Each round is then an implicit step of this many days.
+_LONG_STEP = 1e7
 
 
-@dataclass(frozen=True, eq=False)
 class Settling:
     """`start` has nobody infected. It decides whatever the rates leave open."""
 
-    dynamics: Dynamics
-    start: np.ndarray
+    def __init__(self, equations: Equations, start: np.ndarray) -> None:
+        self.equations, self.start = equations, start
+        self._model = model = equations.problem.model
+        self._rows = list(range(len(start)))
+        self._is_person = ~np.isin(equations.rows, model.not_people)[:, None, None]
+        self._residents = (start * self._is_person).sum(axis=0)
+        if model._reads_time:
+            raise LeftOut("the model's rates change with time, so no state stays as it is")
+        self._transport = equations.transport(start, self._rows)
+        if self._transport is not None:
+            leaving = self._transport.leaving * start
+            gain = self._total(self._transport.arriving(start) - leaving)
+            if (abs(gain) > 1e-9 * self._total(leaving)).any():
+                raise LeftOut("more people move one way than back, so populations keep changing")
 
-    @property
-    def in_shares(self) -> np.ndarray:
-        """By cell: births follow the population, which has no size of its own to settle at."""
-        fixed = [rate for each, rate in self.dynamics.of_kind("fixed") if not each.source]
-        births = [rate for _, rate in self.dynamics.of_kind("birth")]
-        nobody = np.zeros(self.start.shape[1])
-        return (sum(births, nobody) > 0) & (sum(fixed, nobody) == 0)
+        # Where births follow the population, it has no size of its own to settle at.
+        born = {"birth": np.zeros_like(start), "fixed": np.zeros_like(start)}
+        for route, flow in zip(equations.routes, equations.flows(start), strict=True):
+            if route.source is None:
+                born[model.transitions[route.transition].kind][route.target] += flow
+        self._in_shares = (self._total(born["birth"]) > 0) & (self._total(born["fixed"]) == 0)
 
     def dilution(self, state: np.ndarray) -> np.ndarray:
         """By cell: the growth of the population a day, which is taken off to follow shares."""
-        return self.in_shares * ratio(self.dynamics.change(state).sum(axis=0), state.sum(axis=0))
+        change = self.equations.derivative(state)
+        return self._in_shares * ratio(self._total(change), self._total(state))
 
-    def change(self, state: np.ndarray) -> np.ndarray:
-        change = self.dynamics.change(state)
-        return change - state * self.dilution(state) if self.in_shares.any() else change
+    def jacobian(self, state: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        """Of dx/dt − dilution · x, among the entries that the mask `chosen` picks."""
+        row, _, cell = np.nonzero(chosen)
+        units = np.zeros((len(state), len(row), state.shape[2]))
+        units[row, np.arange(len(row)), cell] = 1
+        # The dilution depends on the state too, through the change and the size of its population.
+        own = self._in_shares * ratio(self._total(units * state), self._total(state))
+        bars = units - own * self._is_person
+        slopes = self.equations.pull_back(np.broadcast_to(state, bars.shape), change_bar=bars)
+        return (slopes - self.dilution(state) * self._is_person * bars)[row, :, cell].T
 
-    def disease_free(self) -> np.ndarray:
-        state = self._fixed_point(self.start, infecting=False)
-        if self.infected_share(state) > _NOBODY:
-            raise LeftOut("people become infected without any contact, so the disease never goes")
-        return self._without_dust(state)
+    def settled(self, present: Collection[str] = ()) -> np.ndarray:
+        """The equilibrium with the most people in these infected compartments. It may have none."""
+        state = self.start
+        if present:
+            rows, state = self.equations.rows_of(present), state / 2
+            state[rows] = self._residents / 2 / len(rows)
+        forces = [name for name, rates in self._model.forces.items() if rates.keys() & {*present}]
+        state = self._fixed_point(self._solved(state, forces, self.start), forces)
+        if self._model.not_people and abs(self.dilution(state)).max() > 1e-12:
+            raise LeftOut("births and deaths differ, so people and not_people drift apart")
+        return np.where(state < _NOBODY * self._residents, 0, state)
 
-    def endemic(self) -> np.ndarray:
-        """The equilibrium with the most infection, which may be none."""
-        model, state = self.dynamics.model, self.start / 2
-        state[self.dynamics.rows(model.infectious)] = state.sum(axis=0) / len(model.infectious)
-        return self._without_dust(self._fixed_point(state, infecting=True))
+    def is_endemic(self, state: np.ndarray) -> bool:
+        """On the threshold, the search stops short of nobody being infected."""
+        share = self.infected_share(state)
+        if 1e-10 < share < 1e-6:
+            return Linearisation(self.equations, self.start).r() > 1 + 1e-9
+        return share > 1e-10
 
-    def infected_share(self, state: np.ndarray) -> float:
+    def infected_share(self, state: np.ndarray, among: Collection[str] = ()) -> float:
         """In the cell where it is highest."""
-        infected = state[self.dynamics.rows(self.dynamics.model.infected)].sum(axis=0)
-        return float(ratio(infected, self.start.sum(axis=0)).max())
+        rows = self.equations.rows_of(among or self._model.infected)
+        return float(ratio(state[rows].sum(axis=0), self._residents).max())
 
-    def _without_dust(self, state: np.ndarray) -> np.ndarray:
-        return np.where(state < _NOBODY * self.start.sum(axis=0), 0, state)
+    def _total(self, by_row: np.ndarray) -> np.ndarray:
+        """Over the people of each cell, or of its whole region where they change cells."""
+        total = (by_row * self._is_person).sum(axis=0)
+        return self._pooled(total, np.sum)
 
-    def _rest(self, state: np.ndarray, infecting: bool) -> np.ndarray:
-        dynamics, names = self.dynamics, self.dynamics.model.compartments
-        rates = dynamics.leaving(state) + (dynamics.infecting(state) if infecting else [])
-        moves, inflow = Moves.among(names, rates, state.shape[1]), dynamics.entering(state)
+    def _pooled(self, by_cell: np.ndarray, reduce: Callable[..., np.ndarray]) -> np.ndarray:
+        if self._transport is None:
+            return by_cell
+        by_group = by_cell.reshape(len(by_cell), *self.equations.problem.strata.population.shape)
+        return np.tile(reduce(by_group, axis=1), by_group.shape[1])
+
+    def _solved(self, state: np.ndarray, forces: Collection[str], before: np.ndarray) -> np.ndarray:
+        """The equilibrium under the rates per person of `state`."""
+        equations, inflow = self.equations, np.zeros_like(state)
+        flows, names = equations.flows(some := traced(state)), list(self._model.forces)
+        for route, flow in zip(equations.routes, flows, strict=True):
+            flow *= route.kind != "infection" or names[route.force] in forces
+            if route.source is None:
+                inflow[route.target] += flow
+        residence = Residence.among(self._rows, equations, per_person(equations, some, flows))
+
         # In shares, births dilute everyone and deaths concentrate them; neither may go negative.
-        in_shares, everyone, least = self.in_shares, state.sum(axis=0), moves.exits.min(axis=0)
-        growth = in_shares * (ratio(inflow.sum(axis=0), everyone) - least)
-        inflow += in_shares * state * ratio(((moves.exits - least) * state).sum(axis=0), everyone)
-        rested = moves.held(inflow + LEAK * self.start, growth)
-        if (endless := (rested > LEAK**-0.75).any(axis=1)).any():
-            raise LeftOut(f"{listing(np.array(names)[endless])} would grow without bound")
-        return rested * np.where(in_shares, ratio(self.start.sum(axis=0), rested.sum(axis=0)), 1)
+        diluted, people = self._in_shares * self._is_person, self._total(state)
+        least = self._pooled(np.where(self._is_person, residence.exits, np.inf).min(axis=0), np.min)
+        growth = diluted * (ratio(self._total(inflow), people) - least)
+        inflow += diluted * state * ratio(self._total((residence.exits - least) * state), people)
+        if (transport := equations.transport(state, self._rows)) is None:
+            found = residence.held(inflow + LEAK * self.start, growth)
+        else:
+            growth = growth + transport.leaving + 1 / _LONG_STEP
+            found = summed(
+                residence.held(inflow + before / _LONG_STEP, growth),
+                lambda x: residence.held(transport.arriving(x), growth),
+                guess=before,
+            )
+        if (endless := (found > LEAK**-0.75).any(axis=(1, 2))).any():
+            names = dict.fromkeys(np.array(equations.rows)[endless])
+            raise LeftOut(f"{listing(names)} would grow without bound")
+        return found * np.where(diluted, ratio(self._total(self.start), self._total(found)), 1)
 
-    def _fixed_point(self, state: np.ndarray, *, infecting: bool) -> np.ndarray:
+    def _fixed_point(self, state: np.ndarray, forces: Collection[str]) -> np.ndarray:
         from scipy.optimize import NoConvergence, newton_krylov
 
-        residents = self.start.sum(axis=0)
-        for _ in range(_PLAIN_ROUNDS):
-            state, before = self._rest(state, infecting), state
-            largest = ratio(state, residents).max(axis=1, keepdims=True)
-            scale = np.where(residents > 0, residents, 1) * largest.clip(1e-9)
-            if (abs(state - before) <= _TOLERANCE / 100 * scale).all():
+        tolerance = 1e-12 if self._transport is None else 1e-8
+        for done in range(_PLAIN_ROUNDS):
+            state, before = self._solved(state, forces, state), state
+            largest = ratio(state, self._residents).max(axis=2, keepdims=True)
+            scale = np.where(self._residents > 0, self._residents, 1) * largest.clip(1e-9)
+            if (abs(state - before) <= tolerance / 100 * scale).all():
                 return state
-            if infecting and self.infected_share(state) < _NOBODY:
+            if forces and self.infected_share(state) < _NOBODY:
                 return state
+            if done > _PLAIN_ROUNDS / 2:  # strong feedback, as from behaviour, overshoots
+                state = (state + before) / 2
 
         def gap(scaled: np.ndarray) -> np.ndarray:
-            return self._rest(scaled.clip(0) * scale, infecting) / scale - scaled
+            people = scaled.clip(0) * scale
+            return self._solved(people, forces, people) / scale - scaled
 
         try:  # near a threshold the rounds above converge too slowly
             with np.errstate(all="ignore"):
-                found = newton_krylov(gap, state / scale, f_tol=_TOLERANCE, maxiter=60)
+                found = newton_krylov(gap, state / scale, f_tol=tolerance, maxiter=60)
         except (NoConvergence, ValueError):
             raise LeftOut("the search for it did not converge") from None
-        return self._rest(found.clip(0) * scale, infecting)
+        return (found + gap(found)) * scale

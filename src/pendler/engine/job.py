@@ -39,12 +39,12 @@ class Job:
         check_away(in_force["away"])
         check_remote_contacts(self.rates.remote)
         self._mobility, self._travel = plan.timeline.travel.scales(fields)
-        self._drift = np.zeros((1, 1, 1, 1))
+        self.drift = np.zeros((1, 1, 1, 1))
         if self.problem.mobility.coupling == "net-flow":
             if (self.rates.remote != 1).any():
                 raise InputError('remote_contacts needs coupling = "commuting" or "cohorts"')
             if self.problem.mobility.drift:
-                self._mobility, self._drift = self._drifted(self._mobility)
+                self._mobility, self.drift = self._drifted(self._mobility)
         self._initial = self._initial_state()
 
     def with_transmission(self, factor: Field, members: int) -> "Job":
@@ -166,7 +166,7 @@ class Job:
                 terms=rates.terms,
                 away=rates.away,
                 mobility=self._mobility[None],
-                drift=self._drift[None],
+                drift=self.drift[None],
                 travel=self._travel[None],
                 remote=rates.remote,
                 transmission=factor.on(plan.timeline.starts)[None],

@@ -1,65 +1,59 @@
 """A contact rate straight from the counts: infections over exposure, by region and period."""
 
-import numpy as np
-from scipy.linalg import expm
+from dataclasses import replace
 
+import numpy as np
+
+from pendler.engine.equations import Equations, isolated
+from pendler.engine.job import TRANSMISSION
+from pendler.engine.response import Response
 from pendler.fitting.observations import Part
 from pendler.fitting.predictor import Predictor
 from pendler.fitting.unknowns import Unknown
-from pendler.problem.initial import initial_state
-from pendler.scenarios.scenario import problem_of
+from pendler.problem.problem import Mobility
+from pendler.problem.strains import strains_of
+from pendler.values.errors import InputError
+from pendler.values.field import Field
 
 _BORROWED = 0.5  # infections that each estimate takes from all regions together
 
 
 class DirectEstimate:
-    """The counts drive a linear copy of the model, which gives the infectious and the susceptible.
+    """The counts drive the model's linear response, which gives the infectious and the susceptible.
 
-    It is rough: rates are averaged, and every coupling is taken for `commuting`. Applied to a
+    It is rough: rates are those of day 0, and every coupling is taken for `commuting`. Applied to a
     run's own counts it shows its own error, which is how `start.py` removes that.
     """
 
     def __init__(self, predictor: Predictor, rate: Unknown, part: Part, point: np.ndarray) -> None:
-        scenario, unknowns = predictor.scenario, predictor.unknowns
-        model, strata = scenario.model, problem_of(scenario).strata
+        problem, unknowns, model = predictor.problem, predictor.unknowns, predictor.problem.model
+        if len(strains_of(model)) > 1 or not {*model.infected}.isdisjoint(model.not_people):
+            raise InputError("counts of people do not tell the strains or the vectors")
         self._rate, self._part, self._one = rate, part, predictor.observations.one
         values = unknowns.values(point)
         shares = predictor.fields(values)
         values[rate.at] = 1
-        job = predictor.job(values)
-        people = initial_state(model, job.fields, strata)
-        shape = strata.population.shape
-        self._state = np.array([np.broadcast_to(p[0], shape).sum(0) for p in people.values()])
-        self._residents = strata.population.sum(axis=0).clip(1e-300)
-        self._commuters = job.plan.timeline.travel.commuters.matrices[0] * min(
-            1, scenario.mobility.scale
+        fields = {k: Field(v.values[:1]) for k, v in predictor.job(values).fields.items()}
+        coupling = "none" if problem.mobility.coupling == "none" else "commuting"
+        mobility = Mobility(
+            coupling, problem.mobility.commuters, visits=problem.mobility.visits[:1]
         )
-        self._at_home = 1 - self._commuters.sum(axis=1) / self._residents
-        self._away = job.rates.away.mean()
-
-        row = {name: at for at, name in enumerate(model.compartments)}
-        self._susceptible = row[model.susceptible[0]]
-        mixing = (strata.shares.mean(axis=1) @ strata.contacts).sum()
-        self._contacts = np.zeros(len(row))
-        self._contacts[[row[name] for name in model.infectious]] = [
-            mixing * each.mean() for each in job.rates.contacts
+        problem = replace(problem, days=1, fields=fields, changes=(), triggers=(), imports=())
+        self._equations = equations = Equations(replace(problem, mobility=mobility))
+        alone = Equations(isolated(problem))
+        self._day = Response(alone, alone.uninfected(), model.infected).one_day()
+        self._state = alone.initial()[:, 0]
+        self._susceptible = equations.rows_of(model.susceptible)
+        self._infections = [
+            route.counted and route.transition in model._roles.infections
+            for route in equations.routes
         ]
-        flows = np.zeros((len(row) + 1,) * 2)  # the last column is one infection a day
-        for each, speed in zip(model.transitions, job.rates.transitions, strict=True):
-            infects = each.kind == "infection" and each.source == model.susceptible[0]
-            if infects or each.kind == "rate":
-                column = -1 if infects else row[str(each.source)]
-                for name, sign in ((each.source, -1), (each.target, 1)):
-                    flows[row.get(str(name), -1), column] += sign * speed.mean() * bool(name)
-        self._contacts *= (susceptibility := -flows[self._susceptible, -1])
-        flows[:, -1] /= susceptibility or 1
-        self._day = expm(flows)[:-1]
 
         self._days = int(np.ceil(predictor.observations.request.times[-1]))
         period = np.searchsorted(rate.days, np.arange(self._days) + 0.5) - 1
         self._by_period = 1.0 * (period == np.arange(len(rate.days))[:, None])
         self._per_day = 1 / (part.factor(shares)[0] * (part.days - part.begins))
-        self._lay_out_days(len(self._residents))
+        self._lay_out_days(len(problem.ids))
 
     def _lay_out_days(self, regions: int) -> None:
         """For each day and region, the two counts to interpolate between."""
@@ -84,38 +78,32 @@ class DirectEstimate:
         rates = counts.clip(0) * self._per_day
         daily = rates[self._before] * (1 - self._along) + rates[self._after] * self._along
         daily *= self._is_observed
-        states = np.empty((self._days + 1, len(self._state) + 1, daily.shape[1]))
-        states[0, :-1], states[:-1, -1] = self._state, daily
-        for day in range(self._days):
-            np.matmul(self._day, states[day], out=states[day + 1, :-1])
-        edges = (
-            (self._contacts @ states[:, :-1]).clip(0),
-            states[:, self._susceptible] / self._residents,
+        strata, equations = self._equations.problem.strata, self._equations
+        # Each period's mean state, by the trapezoid rule.
+        weights = self._by_period / self._by_period.sum(axis=1, keepdims=True).clip(1)
+        today, states = (
+            self._state,
+            np.zeros((len(self._state), len(weights), self._state.shape[1])),
         )
-        pressure, susceptible = ((each[1:] + each[:-1]) / 2 for each in edges)
-        susceptible = susceptible.clip(0.02) * self._is_observed
-
-        infections, own, pressure, unweighted = (
-            self._by_period @ each
-            for each in (daily, susceptible * pressure, pressure, susceptible)
-        )
-        plain = unweighted / self._by_period.sum(axis=1, keepdims=True).clip(1)
-        susceptible = np.where(pressure > 0, own / pressure.clip(1e-300), plain)
-        by_day = self._at_work(pressure) / self._at_work(self._residents[None]).clip(1e-300)
+        for day, period in enumerate(weights.argmax(axis=0)):
+            tomorrow = self._day @ np.vstack([today, (daily[day] * strata.shares).ravel()])
+            states[:, period] += weights[period, day] / 2 * (today + tomorrow)
+            today = tomorrow
+        first = self._susceptible[0]  # counts may ask for more susceptibles than there are
+        states[first] = states[first].clip(0.02 * strata.population.ravel())
+        infections, states = self._by_period @ daily, states.clip(0)
+        days = self._by_period.sum(axis=1, keepdims=True) * self._is_observed
 
         def expected(rate: np.ndarray) -> np.ndarray:
-            met = rate * by_day
-            at_work = self._at_home * self._residents * met + (self._commuters @ met.T).T
-            return (1 - self._away) * rate * own + self._away * susceptible * at_work
+            by_period = equations.with_values({TRANSMISSION: Field(rate[None, :, None])})
+            flows = by_period.flows(states)[self._infections].sum(axis=0)
+            return days * equations.by_place(flows).sum(axis=1)
 
         borrowed = _BORROWED * self._one
-        exposure = expected(np.ones(own.shape)).sum(axis=1, keepdims=True)
+        exposure = expected(np.ones(infections.shape)).sum(axis=1, keepdims=True)
         overall = infections.sum(axis=1, keepdims=True) + 1e-3 * borrowed
         overall /= exposure + 1e-3 * borrowed * (exposure.sum() + 1e-300) / overall.sum()
         rate = overall
         for _ in range(4 * self._rate.by_region):
             rate = rate * (infections + borrowed) / (expected(rate) + borrowed * rate / overall)
         return rate[:, None]
-
-    def _at_work(self, people: np.ndarray) -> np.ndarray:
-        return self._at_home * people + (people / self._residents) @ self._commuters

@@ -28,7 +28,7 @@ _ROUGH, _FINE = 0.77, 0.13
 _FEW_PLACES = 30  # whose runs cost next to nothing
 _MOST_STEPS = 1_000_000
 _NUMBERS_AT_ONCE = 4_000_000
-_NUDGE = 1e-100
+_NUDGE = 1e-5  # of a value
 _FITTING_THE_START = ("gradient", "pso", "collocation")
 
 
@@ -134,8 +134,11 @@ class Predictor:
             return {
                 name: self.problem.fields[name] for name in chain(*self._scaled.values())
             } | free
-        with np.errstate(all="ignore"):
-            return self._outset.fields(self.problem.fields | free) | free
+        try:
+            with np.errstate(all="ignore"):
+                return self._outset.fields(self.problem.fields | free) | free
+        except InputError:  # these values cannot be run either, and the run says why
+            return {name: self.problem.fields[name] for name in self._outset.compartments} | free
 
     def _with_factors(self, unscaled: Mapping[str, Field]) -> dict[str, Field]:
         fields = dict(unscaled)
@@ -247,15 +250,21 @@ class Predictor:
         assert self._outset
         values = fields[name].values
         gradient = np.zeros(values.shape[2:])
-        for group in range(len(gradient)):
-            nudged = values.astype(complex)
-            nudged[0, 0, group] += 1j * _NUDGE
+        # Two steps to one side, since the other may be out of range, give second order too.
+        parameter = self.problem.model.parameters.get(name)
+        least = parameter.range[0] if parameter else 0
+        steps = _NUDGE * np.maximum(abs(values[0, 0]), 1e-4)
+        steps = np.where(values[0, 0] - 2 * steps >= least, -steps, steps)
+        for group, step in enumerate(steps):
+            nudged = values.repeat(3, axis=1)
+            nudged[0, :, group] += np.arange(3)[:, None] * step
             given = self.problem.fields | fields | {name: Field(nudged, fields[name].days)}
             for compartment, field in self._outset.fields(given).items():
-                if not self.unknowns.get(compartment):
-                    by_region = (by_field[compartment] * field.values.imag).sum(axis=(0, 1, 2))
+                if not self.unknowns.get(compartment) and field.values.shape[1] > 1:
+                    slope = np.tensordot([-1.5, 2, -0.5], field.values[0], 1) / step
+                    by_region = (by_field[compartment] * slope).sum(axis=(0, 1, 2))
                     gradient[group] += by_region if values.shape[3] > 1 else by_region.sum()
-        return gradient / _NUDGE
+        return gradient
 
     @cached_property
     def _tracer(self) -> Tracer:

@@ -139,7 +139,7 @@ class Fit(Estimate):
         fitted = self.fitted
         days = np.unique(np.concatenate([each.days for each in self._unknowns]))
         with unheard():
-            batch = Simulator(problem_of(fitted), Request(days, fitted.model.susceptible)).run()
+            batch = Simulator(problem_of(fitted), Request(days, fitted.model.compartments)).run()
         people = {name: values[0] for name, values in batch.series.items()}
         index = pd.MultiIndex.from_product(
             [days.astype(self.estimates["from_day"].dtype), fitted.network.ids],

@@ -1,11 +1,16 @@
 """The state on day 0, where [initial] says "observed"."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from pendler.engine.equations import Equations, isolated
+from pendler.engine.response import Response
 from pendler.problem.problem import Problem
 from pendler.problem.series import Series, reporting_name
+from pendler.problem.strains import Strain, downstream, strains_of
 from pendler.values.errors import InputError, listing, warn
 from pendler.values.field import Field
 
@@ -22,6 +27,7 @@ class Outset:
 
     def __init__(self, problem: Problem) -> None:
         assert problem.observed_start
+        self._problem = problem
         self._model, self._strata = model, _ = problem.model, problem.strata
         asked = problem.observed_start.asked
         fixed = problem.observed_start.given | {model.susceptible[0]}
@@ -37,17 +43,20 @@ class Outset:
         counted.sort(key=lambda pair: (pair[1].group is not None, pair[1].name != "infections"))
         if asked and asked.isdisjoint(model.infected):
             counted = []
-        by_group = {each.group: (key, each) for key, each in reversed(counted)}
+        chosen: dict[tuple[int | None, Strain], tuple[str, Series]] = {}
+        for key, each in counted:
+            strain = self._strain_of(each, asked, problem.observed_start.given)
+            chosen.setdefault((each.group, strain), (key, each))
         self._counted = [
-            (key, each, *self._trend(each)) for key, each in reversed(by_group.values())
+            (key, each, strain, *self._trend(each)) for (_, strain), (key, each) in chosen.items()
         ]
-        self._counted.sort(key=lambda entry: entry[1].group is not None)
+        seen = {name for _, strain in chosen for name in strain.compartments}
 
         measured = {name for _, each, _ in self._read for name in each.measure.compartments}
         self.compartments = [
             name
             for name in model.compartments
-            if name not in fixed and (name in measured or (counted and name in model.infected))
+            if name not in fixed and (name in measured or name in seen)
         ]
         self.counted = [name for name in self.compartments if name not in measured]
         if missing := asked - {*self.compartments, model.susceptible[0]}:
@@ -55,25 +64,39 @@ class Outset:
                 f'{listing(sorted(missing))} cannot be "observed": the observations measure '
                 f"{listing(each.name for each in named.values())}"
             )
-        rates = [t.rate.names for t in model.transitions] if counted else []
-        derived = [getattr(p.default, "names", ()) for p in model.parameters.values() if counted]
-        self.depends_on = {name for names in (*rates, *derived, named) for name in names}
+        rates = [each.rate for each in model.transitions] + [*model.initial.values()]
+        if len(model.forces) > 1:
+            rates += [rate for force in model.forces.values() for rate in force.values()]
+        derived = [getattr(each.default, "names", ()) for each in model.parameters.values()]
+        used = [*(rate.names for rate in rates), *derived, model.susceptible[1:]] if counted else []
+        self.depends_on = {name for names in (*used, named) for name in names} - {*model.infected}
 
     def fields(self, values: Mapping[str, Field]) -> dict[str, Field]:
-        """Analytic in `values`, so that a complex step differentiates it."""
-        today = {name: field.values[0] for name, field in {**self._reporting, **values}.items()}
-        residents = self._strata.population
-        state = dict.fromkeys(self._model.compartments, np.zeros((1, *residents.shape)))
-        for number, (key, series, incidence, growth) in enumerate(self._counted):
-            held, events = self._per_infection(series, today, growth)
-            infections = incidence / today[key] / events
-            where = self._groups(series) | (number == 0)
-            for name, days in held.items():
-                state[name] = np.where(where, infections * days * residents, state[name])
+        """The initial values under these, which are all of a problem's."""
+        model, residents = self._model, self._strata.population
+        shares = {key: values.get(key, own).values[0] for key, own in self._reporting.items()}
+        state = dict.fromkeys(model.compartments, np.zeros((1, *residents.shape)))
+        if self._counted:
+            given = {k: v for k, v in values.items() if k not in (*shares, *self.compartments)}
+            known = {*model.parameters, *self._equations.problem.fields}
+            members = max(each.values.shape[1] for each in given.values())
+            equations = self._equations.with_values(
+                {k: given[k] for k in known & {*given}}, members
+            )
+            uninfected = equations.uninfected(given)
+        for number, (key, series, strain, incidence, growth) in enumerate(self._counted):
+            response = Response(equations, uninfected, strain.compartments)
+            held, events = self._per_infection(response, series, growth)
+            is_first = all(earlier[2] != strain for earlier in self._counted[:number])
+            for name in strain.compartments:
+                people = (
+                    held[equations.rows_of([name])].sum(axis=0) * incidence / shares[key] / events
+                )
+                state[name] = np.where(self._groups(series) | is_first, people, state[name])
         for key, series, share in self._read:
             names = series.measure.compartments
             for name in names:
-                people = share / today[key] * residents / len(names)
+                people = share / shares[key] * residents / len(names)
                 state[name] = np.where(self._groups(series), people, state[name])
         return {name: Field(state[name][None]) for name in self.compartments}
 
@@ -131,55 +154,59 @@ class Outset:
         below_one = one / 2 / np.where(known, expected, 1) / residents.clip(1e-300)
         return np.where(share > 0, share, np.minimum(_UNSEEN * overall, below_one)), growth
 
+    def _strain_of(self, series: Series, asked: frozenset[str], given: frozenset[str]) -> Strain:
+        """The strain that a series counts. If it may be of several, it is taken for the first."""
+        model = self._model
+        if len(strains := strains_of(model)) < 2:
+            return Strain("", (), model.infected)
+        counted = [model.transitions[at] for at in series.measure.transitions]
+        possible = [
+            strain
+            for strain in strains
+            if any(
+                each.target in strain.compartments
+                if each.force
+                else each.source in downstream(model, strain.compartments)
+                for each in counted
+            )
+        ]
+        wanted = [
+            each
+            for each in possible
+            if {*each.compartments} - given and (not asked or asked & {*each.compartments})
+        ]
+        if len(wanted) > 1:
+            warn(
+                f"[initial]: {series.name} does not tell the strains apart, so all first cases are "
+                f"of {wanted[0].name}; give the others' first cases under [initial]"
+            )
+        return (wanted or possible or strains)[0]
+
     def _per_infection(
-        self, series: Series, today: Mapping[str, np.ndarray], growth: np.ndarray
-    ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """For one infection a day: the people in each compartment, and the events measured."""
-        model, residents = self._model, self._strata.population
-        values = model.with_defaults({**today, "population": residents[None]})
-        rates = [np.asarray(each.rate(values)) for each in model.transitions]
-        rows = [name for name in model.compartments if name not in model.susceptible]
-        shape = np.broadcast_shapes((1, *residents.shape), *(rate.shape for rate in rates))
-        kind = np.result_type(float, *rates)
-        moves, entering = (
-            np.zeros((*shape, len(rows), len(rows)), kind),
-            np.zeros((*shape, len(rows)), kind),
+        self, response: Response, series: Series, growth: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For one infection a day of each resident: the people in each row, and the events that
+        the series counts per resident."""
+        equations, residents = self._equations, self._strata.population
+        people, flows = response.steady(np.broadcast_to(growth, residents.shape).ravel())
+        counted = [
+            f.counted and f.transition in series.measure.transitions for f in equations.routes
+        ]
+        chosen = self._groups(series)
+        events = (equations.by_place(flows[counted].sum(axis=0)) * chosen).sum(
+            axis=1, keepdims=True
         )
-        infections = {
-            at: rate
-            for at, (each, rate) in enumerate(zip(model.transitions, rates, strict=True))
-            if each.kind == "infection" and each.source == model.susceptible[0]
-        }
-        all_ways = sum(infections.values()) + 1e-300
-        for at, (each, rate) in enumerate(zip(model.transitions, rates, strict=True)):
-            if at in infections and each.target in rows:
-                entering[..., rows.index(each.target)] += rate / all_ways
-            elif each.kind == "rate" and each.source in rows:
-                source = rows.index(each.source)
-                moves[..., source, source] += rate
-                if each.target in rows:
-                    moves[..., rows.index(each.target), source] -= rate
-        diagonal = np.arange(len(rows))
-        leaving = moves[..., diagonal, diagonal]
-        # Counts cannot go on falling faster than people leave a compartment.
-        growing, slowest = leaving + growth[:, None], leaving / 2 + 1e-3
-        moves[..., diagonal, diagonal] = np.where(growing.real > slowest.real, growing, slowest)
-        held = np.linalg.solve(moves, entering[..., None])[..., 0]
-        events = np.zeros(shape, kind)
-        for at in series.measure.transitions:
-            each = model.transitions[at]
-            if at in infections:
-                events += rates[at] / all_ways
-            elif each.kind == "rate" and each.source in rows:
-                events += rates[at] * held[..., rows.index(each.source)]
-        weights = residents * self._groups(series) + 1e-300
-        events = (events * weights).sum(axis=1, keepdims=True) / weights.sum(axis=0)
-        if not (events.real > 0).any():
+        events /= (residents * chosen).sum(axis=0) + 1e-300
+        if not (events > 0).any():
             raise InputError(f"counts of {series.name} do not tell how many are infected")
-        events = np.where(events.real > 0, events, np.inf)
-        return {
-            name: held[..., rows.index(name)] for name in model.infected if name in rows
-        }, events
+        return equations.by_place(people), np.where(events > 0, events, np.inf)
+
+    @cached_property
+    def _equations(self) -> Equations:
+        """Without initial values, which may not add up yet."""
+        problem = self._problem
+        fields = {k: v for k, v in problem.fields.items() if k not in self._model.compartments}
+        return Equations(replace(isolated(problem), days=1, fields=fields, imports=(), triggers=()))
 
 
 def _growth(counts: np.ndarray, lengths: np.ndarray, middles: np.ndarray) -> np.ndarray:

@@ -43,7 +43,7 @@ def find_roles(
 
     def leading_to(ends: Iterable[str], avoiding: Collection[str | None]) -> set[str | None]:
         steps = [(to, origin) for origin, to in moves if origin and origin not in avoiding]
-        return _reached(ends, steps)
+        return reached(ends, steps)
 
     contagions = [
         each
@@ -58,8 +58,8 @@ def find_roles(
     # Spillover may have a latent stage of its own. What merely leaks into E is no such stage.
     spilt = {to for origin, to in moves if origin in healthy}
     spilt &= leading_to({*exerting} - caught, healthy | caught)
-    after = _reached({*caught, *spilt, *exerting, *(each.target for each in contagions)}, steps)
-    before = _reached(exerting, [step[::-1] for step in steps])
+    after = reached({*caught, *spilt, *exerting, *(each.target for each in contagions)}, steps)
+    before = reached(exerting, [step[::-1] for step in steps])
     infected = after & before
 
     people = [name for name in compartments if name not in not_people]
@@ -136,7 +136,7 @@ def _vanishes(tree: Tree, empty: Collection[str]) -> bool:
     return (any if head in ("*", "min") else all)(_vanishes(each, empty) for each in deciding)
 
 
-def _reached(start: Iterable[str | None], steps: Sequence[_Step]) -> set[str | None]:
+def reached(start: Iterable[str | None], steps: Sequence[_Step]) -> set[str | None]:
     found = set(start)
     while new := {to for origin, to in steps if origin in found} - found:
         found |= new

@@ -68,13 +68,15 @@ def _disagreement(objective: Objective, point: np.ndarray) -> float:
 def _check(objective: Objective) -> None:
     scenario = objective.predictor.scenario
     cells = math.prod(Request(np.zeros(1), detail="pair").shape(problem_of(scenario)))
-    states = cells * len(scenario.model.compartments)
+    states = cells * len(problem_of(scenario).compiled.compartments)
     faults = {
         f"is for one region or a few, up to {_MOST_STATES} states, but this has {states:,}": (
             states > _MOST_STATES
         ),
         f"takes few free values, not {objective.unknowns.shown:,}": objective.unknowns.shown > FEW,
-        "needs a smooth run, with no [[imports]]": bool(scenario.imports),
+        "needs a smooth run, with no [[imports]] or [[transfers]]": bool(
+            problem_of(scenario).imports
+        ),
         "needs an observation after day 0": not objective.observations.request.times[-1],
     }
     for fault in (fault for fault, is_so in faults.items() if is_so):

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from pendler.analysis.result import Analysis
-from pendler.analysis.tables import equilibria_of
 from pendler.results.base import readable
 from pendler.results.saved import Saved
 from pendler.scenarios.scenario import Scenario
@@ -25,6 +24,8 @@ _RT = "infections per case"
 def describe(analysis: Analysis) -> View:
     connected = _connected(analysis.scenario)
     tables, pictures = {"Regions": analysis.regions}, {}
+    if analysis._has_strains:
+        tables = {"Strains": analysis.strains, **tables}
     if connected and analysis.links is not None:
         tables["The links that matter most"] = analysis.links.head(_IN_TABLE)
         caption = "What each link's commuters add to the infections up to the last day."
@@ -34,7 +35,7 @@ def describe(analysis: Analysis) -> View:
     if connected and analysis.sources is not None:
         between = analysis.sources.query("source != region").nlargest(_IN_TABLE, "infections")
         tables["The largest sources from other regions"] = between
-    if found := equilibria_of(analysis):
+    if found := analysis._equilibria:
         rows = {
             _words(k): {**v.people.sum(), "R": v.r, "verdict": v.verdict} for k, v in found.items()
         }
@@ -149,7 +150,7 @@ def _draw_links(links: pd.DataFrame, scenario: Scenario, figure: "Figure") -> No
 
 
 def _draw_eigenvalues(analysis: Analysis, figure: "Figure") -> None:
-    found = equilibria_of(analysis)
+    found = analysis._equilibria
     for axes, (name, each) in zip(
         figure.subplots(1, len(found), squeeze=False)[0], found.items(), strict=True
     ):

@@ -9,22 +9,12 @@ from pendler.values.errors import InputError
 Linear = Callable[[np.ndarray], np.ndarray]
 
 _LARGEST_DENSE = 40
-_NUDGE = 1e-100
-
-
-def linearised(function: Linear, at: np.ndarray) -> Linear:
-    """The Jacobian of an analytic function, exact to rounding by a complex step."""
-    return lambda step: function(at + 1j * _NUDGE * step.reshape(at.shape)).imag.ravel() / _NUDGE
-
-
-def dense(apply: Linear, size: int) -> np.ndarray:
-    return np.array([apply(column) for column in np.eye(size)]).T
 
 
 def rightmost(apply: Linear, guess: np.ndarray) -> tuple[float, np.ndarray]:
     """The largest real part of an eigenvalue, and the sizes of its vector's entries."""
     if len(guess) <= _LARGEST_DENSE:
-        values, vectors = np.linalg.eig(dense(apply, len(guess)))
+        values, vectors = np.linalg.eig(np.transpose([apply(each) for each in np.eye(len(guess))]))
     else:
         from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
