@@ -1,7 +1,9 @@
 """The command line. Each command is the function of its name in the module of its name."""
 
 import io
+import os
 import sys
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -66,6 +68,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         except MemoryError:
             _leave("error: out of memory; keep less with [output], or run fewer members", 1)
         except KeyboardInterrupt:
+            if arguments is None and threading.active_count() > 1:
+                print("stopped", file=sys.stderr, flush=True)
+                sys.stdout.flush()
+                os._exit(130)  # files are in order by now, and Python would wait for the workers
             _leave("stopped", 130)
     sys.exit(0)
 

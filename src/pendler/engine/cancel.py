@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from pendler.engine._core import Cancel
+from pendler.engine._core import Cancel as Cancel
 
 _token: ContextVar[Cancel | None] = ContextVar("cancel", default=None)
 

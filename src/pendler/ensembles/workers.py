@@ -3,12 +3,13 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any, TypeVar
 
+from pendler.engine.cancel import Cancel, cancelled_by, token_in_force
 from pendler.scenarios.section import Count, parse_as
-from pendler.values.errors import collect_warnings, located, warn
+from pendler.values.errors import collect_warnings, is_unheard, located, unheard, warn
 from pendler.values.machine import all_threads
 
 T = TypeVar("T")
@@ -73,12 +74,23 @@ def _noting_warnings(work: Callable[[Any, Any], T], shared: Any, task: Any) -> t
 def _on_threads(
     work: Callable[[Any], Any], threads: int
 ) -> Iterator[tuple[Callable[[Any], Any], Callable[[], int]]]:
-    """Yield how to submit a task, and how many to keep waiting."""
-    pool = ThreadPoolExecutor(threads)
+    """Yield how to submit a task, and how many to keep waiting.
+
+    Only the main thread sees Ctrl-C, so whatever ends this block also stops the workers' runs.
+    """
+    pool, callers, is_quiet = ThreadPoolExecutor(threads), token_in_force(), is_unheard()
+    token = callers or Cancel()
+
+    def cancellable(task: Any) -> Any:
+        with cancelled_by(token), unheard() if is_quiet else nullcontext():
+            return work(task)
+
     try:
-        yield partial(pool.submit, work), lambda: 2 * threads
+        yield partial(pool.submit, cancellable), lambda: 2 * threads
     finally:
-        pool.shutdown(cancel_futures=True)
+        if not callers:
+            token.set()
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _in_order(

@@ -89,6 +89,10 @@ def unheard() -> Iterator[list[str]]:
         _unheard.reset(token)
 
 
+def is_unheard() -> bool:
+    return _unheard.get() is not None
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put a file or a key in front of any InputError raised inside."""
