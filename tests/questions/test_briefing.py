@@ -105,7 +105,7 @@ def test_one_region_from_the_command_line_with_too_few_weeks_to_score(tmp_path, 
 
 @pytest.mark.parametrize(
     ("what_if", "message"),
-    [("masks", "expected contacts="), ("bta=1", "beta"), ("close=Rome", "Rome"), ("beta=-1", "0")],
+    [("masks", "expected a form"), ("bta=1", "beta"), ("close=Rome", "Rome"), ("beta=-1", "0")],
 )
 def test_a_wrong_what_if_is_refused_before_any_work(scenario, what_if, message):
     with pytest.raises(pendler.InputError, match=f"what-if {what_if}: .*{message}"):

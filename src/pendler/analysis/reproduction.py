@@ -23,10 +23,14 @@ class Alone:
     def __init__(self, problem: Problem, values: Mapping[str, Field] | None = None) -> None:
         self.equations = Equations(isolated(problem), values)
 
-    def r(self, day: float, state: np.ndarray) -> np.ndarray:
-        """With the rates of this day, in a state of row × group × region."""
+    def r(self, day: float, state: np.ndarray, triggered: int = 0) -> np.ndarray:
+        """With the rates of this day, in a state of row × group × region.
+
+        `triggered` has a bit for each trigger that is in force everywhere.
+        """
+        today = self.equations.at(day, np.full(len(self.equations.problem.ids), triggered))
         people = state.reshape(len(state), 1, -1).clip(0)
-        return Linearisation(self.equations.at(day), people).r_by_region()[0]
+        return Linearisation(today, people).r_by_region()[0]
 
 
 def r_alone(

@@ -7,14 +7,14 @@ or rates that read the state, the constant of proportion is that of the particle
 
 import numpy as np
 
-from pendler.analysis.moments import Moments
-from pendler.analysis.reproduction import Generations
+from pendler.analysis.reproduction import Alone
 from pendler.scenarios.scenario import Scenario, problem_of
 
 
 class Reproduction:
     def __init__(self, scenario: Scenario) -> None:
-        problem, self._moments = problem_of(scenario), Moments(scenario)
+        problem = problem_of(scenario)
+        self._alone = Alone(problem)
         self._susceptible = problem.compiled.mask(problem.model.susceptible)
         self._people = ~problem.compiled.mask(problem.model.not_people)
         self._is_exact = not (problem.compiled.program or problem.model.not_people)
@@ -39,11 +39,9 @@ class Reproduction:
 
     def _constant(self, variant: int, day: float, state: np.ndarray) -> np.ndarray:
         """Rt over the share of susceptibles, by region. A variant has a bit for each trigger."""
-        key = variant, float(self._moments.timeline.regime(day)) if self._is_exact else day
+        key = variant, float(self._alone.equations.timeline.regime(day)) if self._is_exact else day
         if key not in self._known:
             mean = state.mean(axis=0)
             share = self._susceptible_shares(mean[None])[0]
-            dynamics = self._moments.at(day, variant, alone=True)
-            r = Generations(dynamics, mean.reshape(len(mean), -1)).r_by_region()
-            self._known[key] = r / share.clip(1e-300)
+            self._known[key] = self._alone.r(day, mean, variant) / share.clip(1e-300)
         return self._known[key]

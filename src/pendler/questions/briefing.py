@@ -16,8 +16,9 @@ from pendler.fitting.result import Fit
 from pendler.questions.backtest import backtest
 from pendler.questions.forecast import Forecast, Origin, forecast
 from pendler.questions.forecasting.knowledge import known_on
+from pendler.questions.measures import WhatIfs, as_measures, effects, recent_fit
 from pendler.questions.variants import has_commuters
-from pendler.questions.what_ifs import WhatIfs, as_changes, effects, recent_fit
+from pendler.questions.what_if import WhatIf
 from pendler.results.base import Result, Table, day_name, readable, roughly
 from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
 from pendler.scenarios.section import day_number, parse_day
@@ -56,12 +57,12 @@ def briefing(
         As in `forecast`.
     what_if
         Measures that begin after the origin: "contacts=0.8" and "mobility=0.5" are factors,
-        "close=REGION" stops commuting there, and "PARAMETER=VALUE" sets a parameter. Or a dict by
-        name of those, or of [[changes]] tables.
+        and the other forms of `compare` hold too, such as "close=REGION" and "beta*=0.7 from DATE
+        in REGION". Or a dict of those by name.
     threads, progress
         As in `fit`.
     """
-    changes: dict[str, Any] = as_changes(as_scenario(scenario), what_if)
+    changes: dict[str, Any] = as_measures(as_scenario(scenario), what_if)
 
     def part(first: float, last: float, name: str) -> Progress:
         def report(share: float, _: str) -> None:
@@ -79,7 +80,7 @@ def briefing(
         if any(each.start >= found._day for each in problem_of(scenario).changes):
             changes[NO_PLANS] = None
         if commutes := has_commuters(scenario) and scenario.mobility.coupling != "none":
-            changes.setdefault(NO_COMMUTING, {"scale": {"mobility": 0}})
+            changes.setdefault(NO_COMMUTING, WhatIf.parse("mobility*=0"))
         with found._leaving_out("what-ifs"):
             if changes:
                 fit = recent_fit(scenario, found._day, threads, part(0.5, 0.8, "fitting"))

@@ -14,6 +14,7 @@ from pendler.problem.series import Series
 from pendler.questions.briefing import NO_COMMUTING, TRENDS, Briefing
 from pendler.readers.log import counted
 from pendler.results.base import in_a_row, readable, rough_share, roughly
+from pendler.results.mobility import remote_contacts
 from pendler.scenarios.fit import contact_rate
 from pendler.scenarios.scenario import problem_of
 from pendler.values.errors import by_weight
@@ -191,9 +192,11 @@ def _assumptions(briefing: Briefing) -> Iterator[str]:
     if NO_COMMUTING in briefing.what_ifs.index:
         away = rough_share(float(problem_of(fitted).fields["away"].values[-1].mean()))
         source = "modelled, not counted" if scenario.network.modelled else "as in the data"
+        remote = float(remote_contacts(problem_of(fitted)).mean())
+        instead = "all" if remote == 1 else rough_share(remote)
         yield (
-            f"Commuters ({source}) make {away} of their contacts where they work. Those who stay "
-            "at home make them there instead."
+            f"Commuters ({source}) make {away} of their contacts where they work. Those who stop "
+            f"commuting make {instead} of these contacts near home instead."
         )
 
 

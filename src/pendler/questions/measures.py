@@ -16,15 +16,16 @@ from pendler.fitting.result import Fit
 from pendler.fitting.verb import fit
 from pendler.questions.compare import compare
 from pendler.questions.forecasting.knowledge import known_on
-from pendler.results.base import rough_share
+from pendler.questions.what_if import WhatIf
+from pendler.results.base import dates_of, rough_share
 from pendler.scenarios.fit import contact_rate
 from pendler.scenarios.scenario import Scenario, problem_of
-from pendler.scenarios.section import NotNegative, day_number, parse_as
-from pendler.values.errors import InputError, listing, located, unheard, unknown
+from pendler.scenarios.section import day_number, parse_day
+from pendler.values.errors import InputError, listing, located, unheard
 from pendler.values.progress import Progress
 
-# Such as "contacts=0.8", or else by any name: one of those, or a [[changes]] table.
-WhatIfs = str | Iterable[str] | Mapping[str, str | Mapping[str, Any]]
+# Such as "contacts=0.8", or else a dict of those by any name.
+WhatIfs = str | Iterable[str] | Mapping[str, str]
 
 _RECENT = 56  # days that the fit looks back, where it need not begin on day 0
 _PERIOD = 14  # days with one contact rate
@@ -32,43 +33,56 @@ _DRAWS = 128
 _WORST_MISS = 0.25  # of the last period's total
 
 
-def as_changes(scenario: Scenario, what_ifs: WhatIfs) -> dict[str, dict[str, Any]]:
-    """By a name in words, each a [[changes]] table that may lack its `from`."""
+def as_measures(scenario: Scenario, what_ifs: WhatIfs) -> dict[str, WhatIf]:
+    """By a name in words. Each is tried on the scenario, so that a wrong one is refused now."""
     listed = [what_ifs] if isinstance(what_ifs, str) else what_ifs
     named = listed.items() if isinstance(listed, Mapping) else [("", each) for each in listed]
-    changes = {}
-    for name, given in named:
-        with located(f"what-if {name or given}"):
-            words, change = ("", given) if isinstance(given, Mapping) else _parsed(scenario, given)
-            with unheard():
-                scenario.replace(changes=[{"from": 0, **change}])
-            changes[name or words or str(given)] = dict(change)
-    return changes
+    measures = {}
+    for name, text in named:
+        with located(f"what-if {name or text}"), unheard():
+            said = WhatIf.parse(str(text))
+            settings = tuple(_as_factor(scenario, *each) for each in said.settings)
+            measure = WhatIf(settings, said.scope | _dated(scenario, said.scope))
+            bare = scenario.replace(observed=None, initial=None, fit=None, days=scenario.days + 999)
+            tried = _begun(measure, 0).applied(bare)
+            measures[name or _in_words(tried, measure) or text] = measure
+    return measures
 
 
-def _parsed(scenario: Scenario, text: str) -> tuple[str, dict[str, Any]]:
-    key, equals, value = (part.strip() for part in str(text).partition("="))
-    if not equals:
-        raise InputError("expected contacts=0.8, mobility=0.5, close=REGION or PARAMETER=VALUE")
-    if key == "close":
-        change = {"regions": [each.strip() for each in value.split(",")], "scale": {"mobility": 0}}
-        with unheard():
-            (closure,) = problem_of(scenario.replace(changes=[{"from": 0, **change}])).changes
-        names = scenario.network.regions["name"][
-            np.broadcast_to(closure.regions, len(scenario.network))
-        ]
-        return f"No commuting to or from {listing(names, 3)}", change
-    number, parameters = parse_as(NotNegative, value), scenario.model.parameters
-    if key in parameters:
-        about = f" ({parameters[key].description})" * bool(parameters[key].description)
-        return f"{key} = {number:g}{about}", {"set": {key: number}}
-    if key not in ("contacts", "mobility"):
-        raise unknown("what-if", key, ("contacts", "mobility", "close", *parameters))
-    name, what, less = (key, "commuting", "less")
-    if key == "contacts":
-        name, what, less = contact_rate(scenario.model), key, "fewer"
-    words = f"{rough_share(abs(number - 1))} {less if number < 1 else 'more'} {what}"
-    return words if number else f"No {what}", {"scale": {name: number}}
+def _as_factor(scenario: Scenario, name: str, sign: str, value: str) -> tuple[str, str, str]:
+    if name == "contacts" and name not in scenario.model.parameters:
+        return contact_rate(scenario.model), "*=", value
+    return name, "*=" if name == "mobility" else sign, value
+
+
+def _dated(scenario: Scenario, scope: Mapping[str, str]) -> dict[str, str]:
+    """Dates in place of day numbers, since the fit may begin on another day."""
+    days = {
+        k: day_number(parse_day(scope[k]), scenario.start) for k in {"from", "until"} & {*scope}
+    }
+    return {
+        k: str(dates_of(scenario, [day])[0].date()) for k, day in days.items() if scenario.start
+    }
+
+
+def _begun(measure: WhatIf, day: float) -> WhatIf:
+    return WhatIf(measure.settings, {"from": f"{day:g}"} | measure.scope)
+
+
+def _in_words(tried: Scenario, measure: WhatIf) -> str | None:
+    (name, sign, value), *others = measure.settings
+    if others or measure.scope:
+        return None
+    if name == "close":
+        closed = np.broadcast_to(problem_of(tried).changes[-1].regions, len(tried.network))
+        return f"No commuting to or from {listing(tried.network.regions['name'][closed], 3)}"
+    words = {"mobility": ("less", "commuting"), contact_rate(tried.model): ("fewer", "contacts")}
+    if sign != "*=" or name not in words:
+        return None
+    (less, what), factor = words[name], float(value)
+    if not factor:
+        return f"No {what}"
+    return f"{rough_share(abs(factor - 1))} {less if factor < 1 else 'more'} {what}"
 
 
 def recent_fit(
@@ -128,14 +142,14 @@ def _begun_later(scenario: Scenario, skipped: int) -> Scenario:
 
 def effects(
     fitted: Fit,
-    changes: Mapping[str, Mapping[str, Any] | None],
+    measures: Mapping[str, WhatIf | None],
     days: float,
     threads: int | None,
     progress: Progress | None,
 ) -> pd.DataFrame:
     """By name: the `change` in these days' new infections as a share, from `q05` to `q95`.
 
-    None in place of a change leaves out those that the scenario has planned.
+    None in place of a measure leaves out the changes that the scenario has planned.
     """
     origin = fitted.fitted.days
     with unheard():
@@ -144,12 +158,16 @@ def effects(
         )
     begun = [each for each in base.changes if day_number(each.start, base.start) < origin]
     variants: dict[str, Any] = {"so far": {"days": origin}}
-    for number, change in enumerate(changes.values()):
-        own = begun if change is None else [*base.changes, {"from": origin, **change}]
-        variants[str(number)] = {"changes": own}
+    for number, (name, measure) in enumerate(measures.items()):
+        variants[str(number)] = {"changes": begun}
+        if measure:
+            with located(f"what-if {name}"), unheard():
+                if day_number(parse_day(measure.scope.get("from", origin)), base.start) < origin:
+                    raise InputError("it begins before the last known day")
+                variants[str(number)] = _begun(measure, origin).applied(base)
     with unheard():
         runs: Any = compare(base, variants, draws=fitted, threads=threads, progress=progress).runs
     usual, so_far, *others = (run.members["infections"].to_numpy() for run in runs.values())
     shares = (np.array(others) - usual) / (usual - so_far).clip(1e-300)
     quantiles = np.quantile(shares, [0.5, 0.05, 0.95], axis=1).T
-    return pd.DataFrame(quantiles, pd.Index(changes, name="what_if"), ["change", "q05", "q95"])
+    return pd.DataFrame(quantiles, pd.Index(measures, name="what_if"), ["change", "q05", "q95"])
