@@ -136,10 +136,13 @@ def _total_classes(
     if len(labels) > _MOST_CELLS:
         return none, none
     by_class = _by_class(codes, cells, amounts)
-    named = np.array([classes.is_one_class(label) for label in labels])
+    named = np.array([classes.is_one_class(each) or classes.is_unknown(each) for each in labels])
     top = int(np.nansum(by_class, axis=1).argmax())
-    if not named[top] and _holds_the_others(by_class, top, named.sum() == len(labels) - 1):
-        return codes == top, none
+    if not named[top]:
+        finest = np.delete(by_class, [top, *classes.wider_ages(labels)], axis=0)
+        odd_one = named.sum() == len(labels) - 1 and not classes.is_rest(labels[top])
+        if _holds_the_others(by_class[top], finest, odd_one):
+            return codes == top, none
     plain = named | [is_number(label) or classes.is_rest(label) for label in labels]
     if split in (Split.AGES, Split.SEXES) and plain.all() and not classes.overlapping(labels):
         return none, none
@@ -160,15 +163,15 @@ def _by_class(codes: np.ndarray, cells: np.ndarray, amounts: np.ndarray) -> np.n
     return by_class.reshape(len(by_class), -1)
 
 
-def _holds_the_others(by_class: np.ndarray, top: int, only_odd_one: bool) -> bool:
+def _holds_the_others(total: np.ndarray, parts: np.ndarray, only_odd_one: bool) -> bool:
     """A total is nowhere below its parts, and above them by little: the people of unknown class."""
-    total, parts = by_class[top], np.delete(by_class, top, axis=0)
     if len(parts) < 2 or not total.any():
         return False
     excess = total - parts.sum(axis=0)
-    rounded = np.abs(excess).sum() <= 0.01 * total.sum()
+    rounded = np.abs(excess).sum() <= 0.03 * total.sum()
     if only_odd_one:  # "Yhteensä" beside classes that are plainly ages or sexes
-        return bool((total >= parts.max(axis=0)).all() and excess.sum() > -total.sum() * 1.1)
+        above = (total >= parts.max(axis=0)).mean() > 0.95
+        return bool(above and excess.sum() > -0.05 * total.sum())
     # Women are about as many as men and those of unknown sex, but not to within the latter.
     lesser = parts.sum() - parts.sum(axis=1).max()
     close = np.abs(excess).sum() <= min(0.15 * total.sum(), lesser / 2) and lesser > 0

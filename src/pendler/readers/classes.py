@@ -42,6 +42,10 @@ def is_year(word: str) -> bool:
     return bool(_YEAR.fullmatch(word))
 
 
+def without_year(label: str) -> str:
+    return re.sub(rf"(?<!\d){_YEAR.pattern}(?!\d)", "", label).strip()
+
+
 def sex_in(label: str) -> str:
     """The word for one sex in a label, if it names one and not both."""
     parts = [word for word in headings.tokens(label) if not word.isdigit()]
@@ -55,11 +59,18 @@ def is_sex(label: str) -> bool:
 
 def is_rest(label: str) -> bool:
     """The class of whoever fits no other."""
-    return is_missing(label) or bool(_REST.search(label))
+    return is_missing(label) or is_unknown(label)
+
+
+def is_unknown(label: str) -> bool:
+    """The same, in so many words: an empty cell can mean all the classes too."""
+    return bool(_REST.search(label))
 
 
 def ages_of(label: str) -> Ages | None:
     """The ages in a label such as 5-9, A15-A34, 80+, under 5 or 42 years."""
+    if re.fullmatch(r"\d+[.,]\d+", label := label.removesuffix(".0")):
+        return None
     numbers = [int(number) for number in re.findall(r"[0-9]{1,4}", label)]
     if not 0 < len(numbers) <= 2 or max(numbers) > 200 or len(label) > 40:
         return None

@@ -76,4 +76,6 @@ def is_in_sequence(region: str, others: Sequence[str]) -> bool:
         return False
     own, *numbers = (int(match[2]) for match in found)
     step = np.median(np.diff(sorted(numbers)))
+    if step > 20 and np.mean(np.diff(numbers) > 0) < 0.75:  # any number falls among these
+        return False
     return bool(own and min(numbers) - step <= own <= max(numbers) + step)

@@ -1,8 +1,10 @@
 """What a column holds, by its values as well as its heading."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from enum import Enum, auto
+from itertools import pairwise
 
 import numpy as np
 
@@ -80,11 +82,22 @@ def counts_rows(table: Grid, at: int) -> bool:
 def is_code(table: Grid, at: int) -> bool:
     """Whether numbers look like codes: all of one length, which counts and populations are not."""
     labels = [word for word in labels_of(table.take(slice(5000)), at) if not is_missing(word)]
-    if not labels or not all(map(str.isdecimal, labels)):
+    numbers = [*filter(str.isdecimal, labels)]  # totals may have letters
+    if (
+        not numbers
+        or len(numbers) < 0.7 * len(labels)
+        or any(map(is_value, {*labels} - {*numbers}))
+    ):
         return False
-    return any(re.match(r"0\d", word) for word in labels) or (
-        len({*map(len, labels)}) == 1 and len(labels[0]) > 1
-    )
+    [(length, count)] = Counter(map(len, numbers)).most_common(1)
+    alike = length > 1 and count >= len(numbers) - (len(numbers) > 4)
+    return alike or any(re.match(r"0\d", word) for word in numbers)
+
+
+def ascends(table: Grid, at: int) -> bool:
+    """Whether numbers mostly come in order, as lists of codes do."""
+    numbers = [*map(int, filter(str.isdecimal, dict.fromkeys(table.take(slice(5000)).column(at))))]
+    return sum(one < other for one, other in pairwise(numbers)) >= 0.75 * (len(numbers) - 1)
 
 
 def split_by(table: Grid, at: int) -> Split:
@@ -98,7 +111,8 @@ def split_by(table: Grid, at: int) -> Split:
         return Split.EDITION
     if headings.is_place(heading) and not headings.is_level(heading) and not ages:
         return Split.PLACES
-    if any(map(classes.is_sex, proper)) and any(map(classes.ages_of, proper)) and ages != sexes:
+    kinds = {classes.is_sex(label) for label in proper if classes.is_one_class(label)}
+    if len(kinds) > 1 and ages != sexes:
         return Split.MEASURE  # two breakdowns in one column, each of which holds everyone
     if ages or sexes or headings.is_age(heading) or headings.is_sex(heading):
         return Split.AGES if ages or headings.is_age(heading) else Split.SEXES

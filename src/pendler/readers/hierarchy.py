@@ -49,10 +49,12 @@ class Hierarchy:
             forms = forms_of(self.ids)
             self.kinds = [forms, *(level for level, _ in levels)]
             self.find_subtotals(parents)
-            self._by_subsets()
             for level, clue in (*levels, (forms, 3)):
                 self._by_level(level, clue)
             self._by_halves()
+            self._by_runs()
+            self._by_subsets()
+            self._by_remainder()
             self._find_whole([level for level, _ in levels])
             self._by_form(forms)
         self.doubtful &= ~self.total
@@ -122,6 +124,24 @@ class Hierarchy:
                 self.covered[parts] |= self._judge([row], bits - np.log2(len(rows)) - 1)
         return False
 
+    def _by_runs(self) -> None:
+        """Rows that are exactly the sum of some rows that are listed together elsewhere."""
+        rows = self.leaves
+        if len(rows) > _MOST_SEARCHED:
+            return
+        running = np.concatenate([[0], np.cumsum(self.sizes[rows].clip(0))])
+        for at, row in enumerate(rows):
+            ends = np.searchsorted(running, running + self.sizes[row] - self.grain / 2)
+            starts = np.flatnonzero(ends < len(running))
+            fits = running[ends[starts]] - running[starts] < self.sizes[row] + self.grain / 2
+            for start in starts[fits & (ends[starts] > starts + 1)][:5]:
+                parts = rows[start : ends[start]]
+                if start <= at < ends[start] or not (match := self._compare(row, parts)).exact:
+                    continue
+                # Any row could have met any run by chance.
+                if match.course_bits and match.bits >= SURE + 3 * np.log2(len(rows)):
+                    self.total[row] = self.covered[parts] = True
+
     def _by_subsets(self) -> None:
         """Series that are sums of any smaller ones, by least squares on their changes."""
         rows = self.leaves[np.argsort(self.sizes[self.leaves], kind="stable")]
@@ -172,6 +192,19 @@ class Hierarchy:
                 bits = [self._whole_bits(own, finest) - handicap for own in coarse]
                 if min(bits) > 0 and self._judge(np.concatenate(coarse), sum(bits)):
                     self.covered[finest] = True
+
+    def _by_remainder(self) -> None:
+        """Where some rows have their totals, those of the others are the largest that are left."""
+        rows = np.flatnonzero(~self.total & ~self.covered)
+        if not self.covered.any() or len(rows) < 3:
+            return
+        rows = rows[np.argsort(-self.sizes[rows], kind="stable")]
+        if self.sizes[rows[0]] > 0.9 * self.sizes[rows[1:]].sum() + self.sizes[self.covered].max():
+            rows = rows[1:]  # the whole, which is judged later
+        alike = [np.isin(kind[rows], kind[self.total]) for kind in self.kinds]
+        for own in (*alike, *(np.arange(len(rows)) < count for count in (1, 2, 3))):
+            if 0 < 3 * own.sum() <= len(rows) and self._same_whole(rows[own], rows[~own], 0):
+                return
 
     def _whole_bits(self, own: np.ndarray, parts: np.ndarray) -> float:
         match = compare(np.nansum(self.amounts[own], axis=0), self.amounts[parts], self.grain)

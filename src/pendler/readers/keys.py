@@ -8,8 +8,10 @@ import pyarrow.compute as pc
 
 from pendler.readers import headings
 from pendler.readers.columns import (
+    NUMBERS,
     Holds,
     Split,
+    ascends,
     counts_rows,
     holds,
     is_breakdown,
@@ -56,6 +58,8 @@ def _bears_out(table: Grid, at: int, rank: int, taken: set[int], time: int | Non
         return False
     if rank >= _VAGUE and (holds(table, at) is Holds.FRACTIONS or is_breakdown(table, at)):
         return False
+    if rank >= _VAGUE and _is_amount(table, at, taken):
+        return False
     if time is None or table.variety(time) < 2:
         return rank < 2 or not counts_rows(table, at) or not _labels(table, taken | {at})
     if rank < _VAGUE and table.variety(at) < len(table):
@@ -65,6 +69,39 @@ def _bears_out(table: Grid, at: int, rank: int, taken: set[int], time: int | Non
         recurring = any(1 < table.variety(other) < len(table) for other in rivals)
         return not (recurring or counts_rows(table, at))
     return rank < _VAGUE or not any(_outdoes(table, other, at, time) for other in rivals)
+
+
+def _is_amount(table: Grid, at: int, taken: Iterable[int]) -> bool:
+    """Whether numbers are no ids, where another column could be.
+
+    Ids are of one length or in order, and at least as fine as any column of names.
+    """
+    if holds(table, at) not in NUMBERS:
+        return False
+    taken = {at, *taken}
+    names = [each for each in _labels(table, taken) if table.variety(each) > 1]
+    if not _looks_coded(table, at):
+        return bool(names or _codes(table, taken))
+    finest = max(names, key=table.variety, default=at)
+    return table.variety(finest) > table.variety(at) < table.kinds([at, finest]) / 1.1
+
+
+def _looks_coded(table: Grid, at: int) -> bool:
+    whole = holds(table, at) is Holds.WHOLE_NUMBERS and not headings.is_measure(table.header[at])
+    return whole and (is_code(table, at) or ascends(table, at))
+
+
+def _codes(table: Grid, taken: Iterable[int]) -> list[int]:
+    """The columns of numbers that could be the ids of places, though no heading says so."""
+    return [
+        at
+        for at, name in enumerate(table.header)
+        if at not in taken
+        and table.variety(at) > 2
+        and not headings.is_count(name)
+        and _looks_coded(table, at)
+        and not (counts_rows(table, at) or is_breakdown(table, at))
+    ]
 
 
 def _outdoes(table: Grid, rival: int, at: int, time: int) -> bool:
@@ -104,7 +141,8 @@ def timed_id_column(table: Grid, options: Options, time: int, taken: Iterable[in
     if found is None or table.variety(found) == 1:
         labels = [at for at in _labels(table, taken) if 1 < table.variety(at) < len(table)]
         labels = [at for at in labels if table.splits([time], at)]
-        labels = labels or _recurring_codes(table, time, taken)
+        codes = _recurring_codes(table, time, taken)
+        labels += [at for at in codes if not labels or _is_crossed(table, at, labels)]
         if not labels and found is None:  # one region, with a series for each age or measure
             labels = [
                 at
@@ -117,9 +155,15 @@ def timed_id_column(table: Grid, options: Options, time: int, taken: Iterable[in
     return None if found is None else _best_known(table, found, taken)
 
 
+def _is_crossed(table: Grid, at: int, others: list[int]) -> bool:
+    """Whether codes occur with all the values of other columns, which then are only classes."""
+    sizes = (table.kinds([at, other]) / table.variety(other) for other in others)
+    return _looks_coded(table, at) and min(sizes) >= 0.9 * table.variety(at)
+
+
 def _recurring_codes(table: Grid, time: int, taken: set[int]) -> list[int]:
     """Numbers under an unknown heading are ids if the same ones come back at every time."""
-    return [
+    found = [
         at
         for at, name in enumerate(table.header)
         if at not in taken
@@ -130,7 +174,8 @@ def _recurring_codes(table: Grid, time: int, taken: set[int]) -> list[int]:
             headings.is_postcode(name)
             or table.kinds([time, at]) >= 0.9 * table.variety(time) * table.variety(at)
         )
-    ][:1]
+    ]
+    return [at for at in found if _looks_coded(table, at)][:1] or found[:1]
 
 
 def _best_known(table: Grid, found: int, taken: Iterable[int]) -> int:
@@ -171,11 +216,14 @@ def any_id_column(table: Grid, options: Options, taken: Iterable[int]) -> int:
     labels = [
         at
         for at in others
-        if (at == others[0] and not counts_rows(table, at)) or holds(table, at) is Holds.TEXT
+        if holds(table, at) is Holds.TEXT
+        or (at == others[0] and not counts_rows(table, at) and not _is_amount(table, at, taken))
         if not is_breakdown(table, at)
     ]
     if found is None:
-        found = max(labels, key=table.variety, default=others[0])
+        named = [at for at in labels if table.variety(at) > 1]
+        codes = [at for at in _codes(table, taken) if not named or _is_crossed(table, at, named)]
+        found = max([*labels, *codes[:1]], key=table.variety, default=others[0])
     for at in labels:  # smaller places, each of which lies in one of those found so far
         if table.variety(found) < table.variety(at) >= 0.9 * table.kinds([found, at]):
             found = at
@@ -190,8 +238,7 @@ def code_beside(table: Grid, names: int, taken: Iterable[int]) -> int | None:
         heading = table.header[at]
         unknown = not (headings.is_count(heading) or headings.is_measure(heading))
         if unknown and is_code(table, at) and not counts_rows(table, at):
-            codes = labels_of(table, at)
-            ordered = len(codes) > 9 and np.mean(np.diff([*map(float, codes)]) > 0) > 0.9
+            ordered = table.variety(at) > 9 and ascends(table, at)
             if ordered and table.variety(at) == table.variety(names) == table.kinds([at, names]):
                 return at
     return None

@@ -131,9 +131,19 @@ def without_subtotals(links: Links, table: Grid) -> Links:
     total = np.zeros(count, dtype=bool)
     for ends in ((links.origin, links.destination), (links.destination, links.origin)):
         total |= _totals_at_one_end(links, *ends)
+    if 2 < count <= _MOST_COMPARED:  # both ends together have twice the evidence
+        flows = _matrix(links, links.origin, links.destination)
+        if (flows.any(axis=0) == flows.any(axis=1)).all():
+            total |= Hierarchy(links.ids, np.hstack([flows, flows.T])).search().total
     total = settled(table, links.ids, total)
     report_totals(table, compress(links.ids, total))
     return links.within(~total)
+
+
+def _matrix(links: Links, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    amounts = np.zeros((len(links.ids), len(links.ids)))
+    np.add.at(amounts, (rows, columns), links.commuters)
+    return amounts
 
 
 def _totals_at_one_end(links: Links, others: np.ndarray, own: np.ndarray) -> np.ndarray:
@@ -141,8 +151,7 @@ def _totals_at_one_end(links: Links, others: np.ndarray, own: np.ndarray) -> np.
     used = np.flatnonzero(sums > 0)
     amounts: np.ndarray = sums[:, None]
     if 2 < len(links.ids) <= _MOST_COMPARED:
-        amounts = np.zeros((len(sums), len(sums)))
-        np.add.at(amounts, (own, others), links.commuters)
+        amounts = _matrix(links, own, others)
     found = Hierarchy([links.ids[at] for at in used], amounts[used])
     total = np.zeros(len(sums), dtype=bool)
     if len(used) > 2:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from pendler.readers import headings
 from pendler.readers.choosing import advice, excluded, spelt
-from pendler.readers.columns import Holds, Split, holds, split_by
+from pendler.readers.codes import forms_of, parents_by_code
+from pendler.readers.columns import Holds, Split, holds, is_code, split_by
 from pendler.readers.grid import Grid
 from pendler.readers.hierarchy import Hierarchy
 from pendler.readers.keys import name_column
@@ -32,6 +33,9 @@ def left_out(
     levels = {} if labels is None else _levels(labels)
     classings = [(labels.codes[:, at], bits) for at, bits in levels.items() if labels is not None]
     parents = [] if labels is None else _parents(labels, ids, names)
+    for other_ids in () if labels is None else _other_ids(labels):
+        classings.append((forms_of(other_ids), 3))
+        parents.append(parents_by_code(other_ids))
     found = Hierarchy(ids, amounts).search(classings, parents)
     doubtful = found.doubtful & ~unwanted
     total = settled(table, ids, found.total | doubtful)
@@ -73,6 +77,13 @@ def _levels(labels: Grid) -> dict[int, float]:
         if labels.variety(at) < len(labels)
         and (holds(labels, at) is Holds.TEXT or headings.is_level(labels.header[at]))
     }
+
+
+def _other_ids(labels: Grid) -> list[list[str]]:
+    """The names beside codes, or the codes beside names."""
+    own = [at for at in range(labels.width) if labels.variety(at) > 0.9 * len(labels)]
+    own = [at for at in own if holds(labels, at) is Holds.TEXT or is_code(labels, at)]
+    return [labels.column(at).tolist() for at in own[:2]]
 
 
 def _parents(labels: Grid, ids: Sequence[str], names: Sequence[str] | None) -> list[np.ndarray]:

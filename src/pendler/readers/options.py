@@ -36,6 +36,11 @@ class RegionOptions(FileOptions, total=False):
     crosswalk: Any
 
 
+class GroupOptions(RegionOptions, total=False):
+    by: Column | None
+    ages: Sequence[int] | Mapping[str, int] | None
+
+
 class CaseOptions(FileOptions, total=False):
     time: Column | None
     region: Column | None
@@ -68,6 +73,7 @@ _TYPES: dict[str, tuple[Any, str]] = {
     "exclude": (Mapping | list | tuple | str | int, "regions, or a table of column = value"),
     "missing": (list | tuple | str | int | float, "a code or a list of codes"),
     "sum_over": (list | tuple | str | int, "a column or a list of columns"),
+    "ages": (Mapping | list | tuple, "the first age of each group, as in [0, 18, 65]"),
     "header": (int, "the number of a row, or false"),
     **dict.fromkeys(("shares", "cumulative", "keep_totals"), (bool, "true or false")),
     **dict.fromkeys(

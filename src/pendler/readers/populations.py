@@ -77,7 +77,7 @@ def dated(heading: str) -> bool:
 def class_columns(header: Sequence[str], numeric: Sequence[int]) -> list[int]:
     """The columns of ages or sexes that hold everyone once, if there are such."""
     labels = {
-        at: _YEAR.sub("", header[at]).strip()
+        at: classes.without_year(header[at])
         for at in numeric
         if not (headings.is_share(header[at]) or is_date(header[at]))
     }

@@ -25,7 +25,8 @@ LAYOUTS = (
     region_list.UNNAMED,
     region_list.BY_YEAR,
 )
-_WANTED = "column of populations; give its name or number as `population`"
+ALL_LAYOUTS = (*LAYOUTS, region_list.ANY)  # for a file that is known to hold regions
+WANTED = "column of populations; give its name or number as `population`"
 
 
 def read_regions(source: Any, **options: Unpack[RegionOptions]) -> pd.DataFrame:
@@ -47,7 +48,7 @@ def read_regions(source: Any, **options: Unpack[RegionOptions]) -> pd.DataFrame:
     """
     source, chosen = unpack(source, options, RegionOptions)
     opened = open_source(source, chosen)
-    regions = recognise(opened, (*LAYOUTS, region_list.ANY), chosen, _WANTED, _named_first)
+    regions = recognise(opened, ALL_LAYOUTS, chosen, WANTED, fitness)
     sources = dict(opened.log.sources)
     if "crosswalk" in chosen:
         crosswalk = read_crosswalk(chosen["crosswalk"])
@@ -57,7 +58,7 @@ def read_regions(source: Any, **options: Unpack[RegionOptions]) -> pd.DataFrame:
     return regions
 
 
-def _named_first(table: Grid) -> tuple[bool, bool, bool]:
+def fitness(table: Grid) -> tuple[bool, bool, bool]:
     """Of several sheets, the first with places down its rows and everyone under a clear heading."""
     placed = bool(amount_columns(table)) and not is_breakdown(table, 0)
     return placed, bool(candidates(table.header, headings.population)), not is_sex(table.sheet)

@@ -1,5 +1,6 @@
 """The [groups] table: age or risk groups within each region."""
 
+import os
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -8,11 +9,13 @@ import pandas as pd
 from pydantic import PlainValidator
 
 from pendler.problem.problem import Strata
-from pendler.readers.tables import numbers, read_table
+from pendler.readers.contacts import contact_rows, read_contacts
+from pendler.readers.gazetteer import Gazetteer
+from pendler.readers.groups import read_groups
 from pendler.scenarios.paths import locate
-from pendler.scenarios.quantities import Axes, Quantity
+from pendler.scenarios.quantities import Axes, Quantity, load_quantity
 from pendler.scenarios.section import Listed, NotNegative, Section, parse_as
-from pendler.values.errors import InputError, listing, located, unknown, warn
+from pendler.values.errors import InputError, listing, located, warn
 from pendler.values.frozen import FrozenDict
 from pendler.values.network import Network
 
@@ -22,9 +25,13 @@ _Rows = Annotated[tuple[Annotated[tuple[NotNegative, ...], Listed], ...], Listed
 def _load_contacts(given: Any) -> tuple[tuple[float, ...], ...] | pd.DataFrame:
     if isinstance(given, list | tuple | np.ndarray):
         return parse_as(_Rows, given)
-    if isinstance(given, pd.DataFrame) and given.shape[0] == given.shape[1]:
-        given = given.rename_axis("group")
-    return read_table(locate(given))
+    return read_contacts(locate(given))
+
+
+def _load_population(given: Any) -> Any:
+    named = isinstance(given, str | os.PathLike) or (isinstance(given, Mapping) and "file" in given)
+    tabled = named or isinstance(given, pd.DataFrame)
+    return read_groups(locate(given)) if tabled else load_quantity(given)
 
 
 def _load_ageing(given: Any) -> float | tuple[float, ...] | FrozenDict:
@@ -43,7 +50,7 @@ class Groups(Section):
     `ageing` is the rate a day at which people move on from each group to the next.
     """
 
-    population: Quantity
+    population: Annotated[Any, PlainValidator(_load_population)]
     contacts: Annotated[Any, PlainValidator(_load_contacts)] = None
     commuting: Quantity = 1.0
     ageing: Annotated[Any, PlainValidator(_load_ageing)] = None
@@ -67,7 +74,7 @@ def stratify(groups: Groups | None, network: Network, axes: Axes) -> Strata:
     for name in set(axes.groups) & {*axes.ids, "", "default"}:
         raise InputError(f"{name!r} cannot name a group: it could be taken for a region")
     with located("population"):
-        shares = _shares(groups.population, residents, axes)
+        shares = _shares(_of_network(groups.population, network), residents, axes)
     population = shares * residents
     with located("commuting"):
         likely = _by_place(axes, "commuting", groups.commuting, None) * (population > 0)
@@ -119,6 +126,17 @@ def _long(table: pd.DataFrame) -> pd.DataFrame:
     return long.rename(columns={table.columns[0]: "region"})
 
 
+def _of_network(given: Any, network: Network) -> Any:
+    """A table that has all the regions, by id or by name, may have others too."""
+    if isinstance(given, Mapping) or "region" not in (long := _long(given)):
+        return given
+    matched = Gazetteer.of(network).match(long["region"])
+    if not len(matched) == len({*matched.values()}) == len(network):
+        return given
+    long = long[long["region"].isin(matched)]
+    return long.assign(region=long["region"].map(matched))
+
+
 def _by_place(axes: Axes, name: str, quantity: Any, missing: float | None) -> np.ndarray:
     field = axes.field(name, quantity, missing=missing)
     if len(field.days) > 1 or (field.values < 0).any():
@@ -147,13 +165,7 @@ def _contacts(given: Any, names: tuple[str, ...], sizes: np.ndarray) -> np.ndarr
     if given is None:  # people meet each group in proportion to its size
         return np.tile(_ratio(sizes, sizes.sum()), (len(names), 1))
     if isinstance(given, pd.DataFrame):
-        labelled = given.shape[1] > len(names)
-        rows = list(given.iloc[:, 0] if labelled else given.columns)
-        for name in [name for name in names if name not in given.columns or name not in rows]:
-            raise unknown("group", name, given.columns[labelled:])
-        given = np.column_stack([numbers(given, name) for name in names])
-        if len(given) == len(names):
-            given = given[[rows.index(name) for name in names]]
+        given = contact_rows(given, names)
     if [len(row) for row in given] != [len(names)] * len(names):
         raise InputError(f"expected {len(names)} rows of {len(names)}, for {listing(names, 20)}")
     contacts = np.array(given, dtype=float)

@@ -99,7 +99,7 @@ def _detect(sample: list[str]) -> str:
 
     fits = {separator: fit(separator) for separator in _SEPARATORS}
     marked = max("\t;|,", key=fits.__getitem__)
-    if fits[marked][1] >= max(2, 0.9 * len(lines)):
+    if fits[marked][1] >= max(2, (0.5 if marked == "\t" else 0.9) * len(lines)):
         return marked
     best = max(fits, key=fits.__getitem__)
     return best if fits[best][1] else " " if _is_aligned(lines) else ","

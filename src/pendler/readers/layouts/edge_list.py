@@ -149,15 +149,15 @@ def _find_unnamed(grid: Grid, options: Options) -> Grid | None:
 def _paired_columns(table: Grid) -> list[int]:
     """The first two columns of labels that mostly name the same places, and differ in some rows."""
     head = table.take(slice(100_000))
-    labels = [
-        at
-        for at in range(min(table.width, 12))
-        if (holds(head, at) is Holds.TEXT or is_code(head, at)) and not is_breakdown(head, at)
-    ]
+    kinds = {at: holds(head, at) for at in range(min(table.width, 12))}
+    labels = [at for at in kinds if kinds[at] is not Holds.FRACTIONS and not is_breakdown(head, at)]
+    plain = {at for at in labels if kinds[at] is Holds.TEXT or is_code(head, at)}
     for pair in combinations(labels, 2):
         one, other = head.codes[:, pair].T
         shared = np.count_nonzero(np.intersect1d(one, other))
-        if shared > max(1, min(map(head.variety, pair)) / 2) and (one != other).mean() > 0.4:
+        fewest, most = sorted(map(head.variety, pair))
+        enough = fewest / 2 if plain >= {*pair} else max(0.9 * most, 3)
+        if shared > max(1, enough) and (one != other).mean() > 0.4:
             return list(pair)
     return []
 

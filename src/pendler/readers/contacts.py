@@ -1,0 +1,80 @@
+"""Contact matrices as they are published: with or without labels, or with a row for each pair."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pendler.readers import classes, headings
+from pendler.readers.numerals import is_number
+from pendler.readers.options import FileOptions, unpack
+from pendler.readers.tables import numbers, read_table
+from pendler.values.errors import InputError, listing, note, unheard, unknown
+
+_NUMBERED = re.compile(r"(?:[xvc]|col|column|var|group|age)?[ ._]?(\d+)", re.IGNORECASE)
+_MET = {"contact", "contacts", "cnt", "contactee", "to"}  # in the heading of those who are met
+
+
+def read_contacts(source: Any) -> pd.DataFrame:
+    """As `read_table`. The columns of a matrix without a header are numbered."""
+    if isinstance(source, pd.DataFrame):
+        square = source.shape[0] == source.shape[1]
+        return read_table(source.rename_axis("group") if square else source)
+    file, options = unpack(source, {}, FileOptions)
+    if "header" not in options:
+        with suppress(InputError), unheard():
+            bare = read_table(file, **options, header=False)
+            if bare.shape[0] == bare.shape[1] and bare.map(is_number).all(axis=None):
+                options["header"] = False
+    table = read_table(file, **options)
+    return table.add_prefix("column ") if options.get("header") is False else table
+
+
+def contact_rows(table: pd.DataFrame, groups: Sequence[str]) -> np.ndarray:
+    """The matrix of a table of `read_contacts`, in the order of the groups."""
+    if len(table) == len(groups) ** 2 > 1 and table.shape[1] == 3:
+        return _of_pairs(table, groups)
+    labelled = table.shape[1] > len(table)
+    across = list(table.columns[labelled:])
+    columns = _labels_for(groups, across)
+    matrix = np.column_stack([numbers(table, column) for column in columns])
+    if len(matrix) != len(groups):
+        return matrix
+    down = list(table.iloc[:, 0]) if labelled else across
+    rows = columns if set(down) == set(across) else _labels_for(groups, down)
+    return matrix[[down.index(row) for row in rows]]
+
+
+def _of_pairs(table: pd.DataFrame, groups: Sequence[str]) -> np.ndarray:
+    """Those who report their contacts come first, unless the headings say otherwise."""
+    own, met, count = table.columns
+    if _MET & {*headings.tokens(own)} and not _MET & {*headings.tokens(met)}:
+        own, met = met, own
+    if table.duplicated([own, met]).any():
+        raise InputError(f"a pair of {own!r} and {met!r} has two rows; `where` picks rows")
+    matrix = pd.Series(numbers(table, count), [table[own], table[met]]).unstack()
+    rows, columns = (_labels_for(groups, list(table[end].unique())) for end in (own, met))
+    return matrix.loc[rows, columns].to_numpy()
+
+
+def _labels_for(groups: Sequence[str], labels: list[str]) -> list[str]:
+    """Each group's label: by name, by ages, or by position if the labels only count."""
+    if set(groups) <= set(labels):
+        return list(groups)
+    counts = [int(found[1]) for label in labels if (found := _NUMBERED.fullmatch(label))]
+    if counts in ([*range(len(labels))], [*range(1, len(labels) + 1)]):
+        if len(labels) != len(groups):
+            raise InputError(
+                f"the matrix has {len(labels)} groups, but the population has {len(groups)}: "
+                f"{listing(groups, 20)}"
+            )
+        note("[groups] contacts: the matrix names no groups, so it follows the population's order")
+        return labels
+    by_age = {ages[0]: label for label in labels if (ages := classes.ages_of(label))}
+    firsts = [ages[0] for group in groups if (ages := classes.ages_of(group))]
+    if len(firsts) == len(groups) == len(labels) == len(by_age) and set(firsts) == set(by_age):
+        return [by_age[first] for first in firsts]
+    raise unknown("group", next(group for group in groups if group not in labels), labels)
