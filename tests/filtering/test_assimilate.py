@@ -146,6 +146,46 @@ def test_carrying_on_from_a_saved_state_changes_nothing(regions, tmp_path):
         assert any(cause in message for message in afresh.warnings)
 
 
+VECTORS_AND_STAGES = """
+compartments = ["S", "I", "Rt", "W"]
+not_people = ["W"]
+stages = { I = 2 }
+transitions = ["S -> I: infection", "I -> Rt: 0.2", "-> W: 2 * I people a day", "W ->: 0.5"]
+infectious = { I = "beta / (1 + 20 * I / N)" }
+parameters = { beta = 0.5 }
+"""
+GROUPS = {"population": {"young": 0.25, "old": 0.75}, "contacts": [[0.7, 0.6], [0.2, 0.7]]}
+
+
+@pytest.mark.parametrize("case", ["groups", "cohorts", "own model", "weekly rates", "and a total"])
+def test_other_models_and_series_are_followed(case, tmp_path):
+    (own := tmp_path / "own.toml").write_text(VECTORS_AND_STAGES, "utf-8")
+    network = random_network(3 if case == "cohorts" else 5)
+    tables = {"groups": {"groups": GROUPS}, "cohorts": {"coupling": "cohorts"}}.get(case, {})
+    model = own if case == "own model" else "seird"
+    scenario = pendler.Scenario(model, network, days=14, initial={"I": 60}, **tables)
+    run = by_chance(scenario)
+    new = (
+        pendler.simulate(scenario.replace(groups=None))["infections"]
+        if case == "groups"
+        else run["infections"]
+    )
+    observed = [{"file": reported(new)}]
+    if case == "weekly rates":
+        weekly = reported(new).rolling(7).sum().dropna() / network.population * 1e5
+        observed = [{"file": weekly, "window": 7, "per": 100_000}]
+    if case == "and a total":
+        observed.append({"file": daily(run["I"].sum(axis=1)[1:].to_numpy()), "measure": "I"})
+    fit = {"drift": 0.02, "loss": "negative-binomial", "dispersion": 0.02}
+    found = pendler.assimilate(scenario.replace(observed=observed, fit=fit), members=200)
+    totals = found.totals.query("day == 14").set_index("measure")["mean"]
+    assert not found.collapsed
+    assert totals["I"] == pytest.approx(run.totals["I"].iloc[-1], rel=0.25)
+    people = totals.drop(["infections", "Rt", "transmission", "W"], errors="ignore")
+    assert people.sum() == pytest.approx(network.population.sum(), abs=20)
+    assert 1 < totals["Rt"] < 4.5
+
+
 def test_the_command_writes_a_report_that_can_be_mapped(command, tmp_path):
     given = [
         "--network",

@@ -22,7 +22,8 @@ _MOST_MEMBERS = 10_000
 class Course:
     """`kept` has lists of arrays, whose first axes join up as days, reports or observations.
 
-    `states` is day × measure × statistic × region, with all regions together as one more.
+    `states` is day × measure × statistic × region, with all regions together as one more. A
+    compartment that shares its name with another measure gets a full stop after it.
     """
 
     def __init__(self, setup: Filter) -> None:
@@ -33,8 +34,13 @@ class Course:
         self._drift = Drift(volatility, members, regions, seed) if drift else None
         drifts = [self._drift] if self._drift else []
         self.particles = Particles(setup, members, seed, {}, drifts, also=["infections"])
-        self.measures = [*problem.model.compartments, "infections", "Rt"]
-        self.measures += ["transmission"] * len(drifts)
+        model = problem.model
+        names = [name + "." * (name in ("Rt", "transmission")) for name in model.compartments]
+        self.measures = [*names, "infections", "Rt", *["transmission"] * len(drifts)]
+        stages = (problem.compiled.rows([name]) for name in model.compartments)
+        self._rows = [slice(rows[0], rows[-1] + 1) for rows in stages]
+        ill = {*model.infected} - {*model.not_people}
+        self._infected = [k for k, name in enumerate(model.compartments) if name in ill]
         self.kept: dict[str, list[np.ndarray]] = defaultdict(list)
         self._reproduction = Reproduction(setup.scenario)
         self._infections = np.zeros((members, len(problem.ids)))  # since the last whole day
@@ -77,25 +83,21 @@ class Course:
 
     def _keep_day(self, in_force: np.ndarray | None) -> None:
         problem, system = self.setup.problem, self.particles.system
-        state, model = _by_region(system.state, problem), problem.model
-        people = {
-            k: state[:, problem.compiled.mask([k])].sum(axis=(1, 2)) for k in model.compartments
-        }
-        factor = self._drift.factor * np.ones(len(problem.ids)) if self._drift else 1
-        rates = [factor * self._reproduction(system.day, state, in_force), factor]
-
-        found = np.empty((len(self.measures), len(problem.ids) + 1, system.members))
-        for row, counts in zip(found, [*people.values(), self._infections], strict=False):
-            row[:-1], row[-1] = counts.T, counts.sum(axis=1)
-        # All regions together: by where the infected live, and failing those by residents.
-        weights = sum(people[k] for k in model.infected if k not in model.not_people)
-        weights = weights + 1e-9 * problem.residents / problem.residents.sum()
-        for row, rate in zip(found[len(people) + 1 :], rates, strict=False):
-            row[:-1], row[-1] = (
-                np.transpose(rate),
-                (rate * weights).sum(axis=1) / weights.sum(axis=1),
-            )
-        self.kept["states"].append(_statistics(found, is_alone=len(problem.ids) == 1)[None])
+        state, regions = _by_region(system.state, problem), len(problem.ids)
+        found = np.empty((len(self.measures), regions + (regions > 1), system.members))
+        by_row, counted = state.transpose(1, 2, 3, 0), len(self._rows) + 1
+        for people, rows in zip(found, self._rows, strict=False):
+            by_row[rows].sum(axis=(0, 1), out=people[:regions])
+        found[counted - 1, :regions] = self._infections.T
+        found[counted, :regions] = self._reproduction(system.day, state, in_force).T
+        if self._drift:
+            found[-1, :regions] = self._drift.factor.T
+            found[counted, :regions] *= found[-1, :regions]
+        if regions > 1:  # rates count by where the infected live, and failing those by residents
+            found[:counted, -1] = found[:counted, :-1].sum(axis=1)
+            weights = found[self._infected, :-1].sum(axis=0) + 1e-15 * problem.residents[:, None]
+            found[counted:, -1] = (found[counted:, :-1] * weights).sum(axis=1) / weights.sum(axis=0)
+        self.kept["states"].append(_statistics(found).repeat(1 + (regions == 1), axis=2)[None])
         self._infections = np.zeros(self._infections.shape)
 
     def arrays(self) -> Iterator[tuple[str, Any]]:
@@ -132,10 +134,9 @@ def _by_region(state: np.ndarray, problem: Problem) -> np.ndarray:
     return np.add.reduceat(state, firsts, axis=-1)
 
 
-def _statistics(values: np.ndarray, *, is_alone: bool) -> np.ndarray:
-    """From measure × region × particle. A region that `is_alone` is its own total."""
-    ordered = values[:, :1] if is_alone else values
-    ordered.sort(axis=-1)
-    ranks = (np.array([*QUANTILES.values()]) * ordered.shape[-1]).astype(int)
-    found = np.concatenate([ordered.mean(axis=-1, keepdims=True), ordered[..., ranks]], axis=-1)
-    return found.repeat(1 + is_alone, axis=1).swapaxes(1, 2)
+def _statistics(values: np.ndarray) -> np.ndarray:
+    """From measure × region × particle, which is sorted in place."""
+    values.sort(axis=-1)
+    ranks = (np.array([*QUANTILES.values()]) * values.shape[-1]).astype(int)
+    found = np.concatenate([values.mean(axis=-1, keepdims=True), values[..., ranks]], axis=-1)
+    return found.swapaxes(1, 2)

@@ -148,12 +148,17 @@ class Assimilation(Result):
         since = self._carried_on_from
         carried_on = "" if since is None else f", carried on from day {since:g},"
         day = day_in_words(self.scenario, self._last_day)
+        band = (
+            f" (90% band {rt['lower']:.2f} to {rt['upper']:.2f}), and {new['median']:,.0f} people "
+            f"were infected ({new['lower']:,.0f} to {new['upper']:,.0f})"
+        )
+        if self._setup.is_local:  # whose bands hold for regions, and not for their sum
+            low, high = self._wide("Rt", "median").iloc[self._last_day, :-1].quantile([0.05, 0.95])
+            band = f" in all, and from {low:.2f} to {high:.2f} in nine regions of ten"
         return (
             f"{'The particles collapsed. ' * self.collapsed}On {day}, Rt{held} is "
-            f"{rt['median']:.2f} (90% band {rt['lower']:.2f} to {rt['upper']:.2f}), and "
-            f"{new['median']:,.0f} people were infected ({new['lower']:,.0f} to "
-            f"{new['upper']:,.0f}). A {self.method} of {self._members:,} members{carried_on} gives "
-            f"the {len(self._rows):,} counts a log-likelihood of {self.log_likelihood:,.2f}."
+            f"{rt['median']:.2f}{band}. A {self.method} of {self._members:,} members{carried_on} "
+            f"gives the {len(self._rows):,} counts a log-likelihood of {self.log_likelihood:,.2f}."
         )
 
     @cached_property

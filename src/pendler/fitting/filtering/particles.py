@@ -11,12 +11,15 @@ most infections are caught at home.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from pendler.engine.request import Batch, Request
+from pendler.engine.simulator import Simulator
+from pendler.engine.steps import stochastic_step
 from pendler.engine.system import System
 from pendler.fitting.filtering.reports import History, Report, Reports
 from pendler.fitting.misfits import FLOOR
@@ -25,7 +28,7 @@ from pendler.problem import likelihood
 from pendler.problem.series import reporting_name
 from pendler.scenarios.fit import free_dispersion
 from pendler.scenarios.scenario import Scenario, problem_of
-from pendler.values.errors import InputError
+from pendler.values.errors import InputError, unheard
 from pendler.values.field import Field
 
 COLLAPSED = 0.01  # the share of the counts at which particles may collapse, without harm
@@ -76,10 +79,15 @@ class Filter:
                 'under coupling = "cohorts", regions cannot be filtered apart; use "commuting", '
                 'or [fit] filter = "particle" with very many members'
             )
+        self._simulator = Simulator(self.problem, Request(np.zeros(0)))
         self.name = "block particle filter" if self.is_local else "particle filter"
         self.of_reporting = {reporting_name(k) for k in range(len(self.problem.observed))}
         if free_dispersion(self.settings, scenario.model):
             self.of_reporting.add("dispersion")
+
+    def step_for(self, values: Mapping[str, Field]) -> float:
+        """That of a stochastic run of these values, and not of the wildest among the particles."""
+        return stochastic_step(self._simulator.prepare(values).pace, self.problem.solver.step)
 
     def members(self, most: int) -> int:
         """As [ensemble] says, or else fewer the more places there are."""
@@ -105,18 +113,20 @@ class Particles:
         self._setup, self._seed, self._wanderers = setup, seed, list(wanderers)
         self._values, self.members = dict(values), members
         self.history, self.time = History(setup.reports, members), -1  # a position among the times
-        random = self._random(0)
+        step, random = setup.step_for(self._of_the_run(values)), self._random(0)
         self._values |= self._scattered_start(random) | self._moved(0, 0, random)
         problem = replace(setup.problem, solver=replace(setup.problem.solver, seed=seed))
         measures = tuple(dict.fromkeys([*setup.observations.request.series, *also]))
-        self.system = System(
-            problem,
-            Request(setup.reports.times, measures),
-            self._of_the_run(self._values),
-            members=members,
-            stochastic=True,
-            threads=setup.threads,
-        )
+        with unheard() if problem.observed_start else nullcontext():  # of rounding an estimate
+            self.system = System(
+                problem,
+                Request(setup.reports.times, measures),
+                self._of_the_run(self._values),
+                members=members,
+                stochastic=True,
+                step=step,
+                threads=setup.threads,
+            )
         # Initial values have done their work, and need not follow the particles around.
         begun = self._values.keys() & problem.model.compartments
         self.system.update({name: self._values[name].members(slice(1)) for name in begun})
@@ -125,7 +135,9 @@ class Particles:
         """Run on to this position among the times."""
         day, batch = self._setup.reports.times[time], self.system.opening
         if time:
-            moved = self._moved(self.system.day, day, self._random(2 * time))
+            moved = (
+                self._moved(self.system.day, day, self._random(2 * time)) if self._wanderers else {}
+            )
             self._values |= moved
             if changed := self._of_the_run(moved):
                 self.system.update(changed)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -55,39 +56,47 @@ class Reports:
         self.times = np.union1d(observations.request.times, np.arange(np.floor(days) + 1))
         self.at: list[list[Report]] = [[] for _ in self.times]
         self.depths = [0] * len(self.parts)  # by part: the most times that a count reaches over
-        for number, part in sorted(
-            enumerate(self.parts), key=lambda each: not each[1].series.is_total
-        ):
-            ends = np.searchsorted(self.times, part.days.round(10))
-            earliest = (
-                part.begins if part.series.counts_events else part.days
-            ) - part.series.lags.max()
-            firsts = (np.searchsorted(self.times, earliest.round(10), "right") - 1).clip(0)
-            self.depths[number] = int((ends - firsts).max()) + 1
-            for report in self._reports(part, number, firsts):
-                self.at[np.searchsorted(self.times, round(report.day, 10))].append(report)
+        for number in np.argsort([not part.series.is_total for part in self.parts], kind="stable"):
+            self._add(number)
 
     def __iter__(self) -> Iterator[Report]:
         return (report for reports in self.at for report in reports)
 
-    def _reports(self, part: Part, number: int, firsts: np.ndarray) -> Iterator[Report]:
-        size, order = (
-            self.depths[number] * len(part.series.people),
-            np.argsort(part.days, kind="stable"),
+    def _add(self, number: int) -> None:
+        part, series = self.parts[number], self.parts[number].series
+        order = np.argsort(part.days, kind="stable")
+        days, place, begins = part.days[order], part.place[order], part.begins[order]
+        ends = np.searchsorted(self.times, days.round(10))
+        earliest = (begins if series.counts_events else days) - series.lags.max()
+        firsts = (np.searchsorted(self.times, earliest.round(10), "right") - 1).clip(0)
+        self.depths[number] = int((ends - firsts).max()) + 1
+
+        size = self.depths[number] * len(series.people)
+        whole = series.reading(self.times, begins, days, place)
+        shares, around = (
+            whole.data.reshape(len(days), -1),
+            whole.indices.reshape(len(days), -1) % size,
         )
         # A seven-day sum that is published daily is not seven times the evidence.
-        weights = part.series.weight / part.overlaps
-        columns = np.array([part.observed * part.people, weights, part.factor({})[0] * part.people])
-        for rows in np.split(order, np.flatnonzero(np.diff(part.days[order])) + 1):
-            day, place, begins = float(part.days[rows[0]]), part.place[rows], part.begins[rows]
-            whole = part.series.reading(self.times, begins, part.days[rows], place)
-            around = whole.data, whole.indices % size, whole.indptr
-            reading = sparse.csr_array(around, shape=(len(rows), size))
-            counts, own_weights, factor = columns[:, rows, None]
-            first, rows = firsts[rows].min(), rows + part.rows.start
-            yield Report(
-                part, number, day, first, rows, place, begins, counts, own_weights, factor, reading
+        weights, factor = series.weight / part.overlaps, part.factor({})[0] * part.people
+        columns = np.array([part.observed * part.people, weights, factor])[:, order, None]
+        for first, end in pairwise([0, *np.flatnonzero(np.diff(days)) + 1, len(days)]):
+            own, starts = slice(first, end), np.arange(end - first + 1) * shares.shape[1]
+            entries = shares[own].ravel(), around[own].ravel(), starts
+            report = Report(
+                part,
+                number,
+                float(days[first]),
+                firsts[own].min(),
+                order[own] + part.rows.start,
+                place[own],
+                begins[own],
+                counts=columns[0, own],
+                weights=columns[1, own],
+                factor=columns[2, own],
+                reading=sparse.csr_array(entries, shape=(end - first, size)),
             )
+            self.at[ends[first]].append(report)
 
 
 class History:

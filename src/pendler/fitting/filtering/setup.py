@@ -27,7 +27,8 @@ def ready_to_filter(scenario: Scenario) -> Scenario:
     is_dispersed = bool(free_dispersion(table, scenario.model))
     loss = table.loss or ("negative-binomial" if is_dispersed else "poisson")
     changes: dict[str, Any] = {"fit": {"loss": loss}, "ensemble": {"stochastic": True}}
-    if not (scenario.initial or scenario.imports or table.free.keys() & {*scenario.model.infected}):
+    fits_its_start = table.method == "filter" and table.free.keys() & {*scenario.model.infected}
+    if not (scenario.initial or scenario.imports or fits_its_start):
         warn('there is no [initial], so the filter starts from initial = "observed"')
         changes["initial"] = "observed"
     ready = scenario.replace(**changes)

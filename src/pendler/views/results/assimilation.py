@@ -15,8 +15,10 @@ _DRAWN = ("median", "lower", "upper", "q25", "q75")
 def describe(result: Assimilation) -> View:
     scenario, found, rows = result.scenario, result.summary, result.residuals
     rt = found["rt"]
+    is_local = result.method.startswith("block")
+    band = "" if is_local else f" ({rt['lower']:.2f} to {rt['upper']:.2f})"
     figures = {
-        "latest Rt": f"{rt['median']:.2f} ({rt['lower']:.2f} to {rt['upper']:.2f})",
+        "latest Rt": f"{rt['median']:.2f}{band}",
         "log-likelihood": f"{result.log_likelihood:,.1f}",
         "counts within their 90% band": f"{found['coverage']:.0%}",
     }
@@ -25,7 +27,7 @@ def describe(result: Assimilation) -> View:
     banded = _predictive_charts(rows, scenario)
     charts = [banded.get((each.title, True), each) for each in together]
     regional = [] if is_alone else [banded[each.title, False] for each in regional]
-    for measure in ("Rt", "infections", *scenario.model.infectious):
+    for measure in dict.fromkeys(("Rt", "infections", *scenario.model.infectious)):
         wide = [result._wide(measure, statistic) for statistic in _DRAWN]
         charts.append(_chart(scenario, measure, *(each[""] for each in wide)))
         if not is_alone:
@@ -33,7 +35,7 @@ def describe(result: Assimilation) -> View:
             regional.insert(0 if measure == "Rt" else len(regional), own)
     left = rows.groupby("day")["particles"]
     lines = [Line("the median region", left.median()), Line("the worst", left.min())]
-    lines = lines if result.method.startswith("block") else [Line("left", left.min())]
+    lines = lines if is_local else [Line("left", left.min())]
     charts.append(Chart("Effective particles after each count", "particles", lines, log=True))
     layers = _layers(scenario, result._wide("Rt", "median").iloc[:, :-1], found["last_day"])
     return View("Filtered states", figures, charts, regional, layers)
