@@ -41,7 +41,7 @@ def test_the_estimate_and_its_interval_are_those_of_the_exact_likelihood():
     top, error = -slope / bend / 2, (-2 * bend) ** -0.5
     observed = {"file": pd.DataFrame({"day": range(1, 9), "ill": counts}), "measure": "I"}
     scenario = pendler.Scenario("sir", 25, gamma=0.35, initial={"I": 2}, observed=observed)
-    fit = pendler.fit(scenario.replace(fit={"method": "filter"}))
+    fit = pendler.fit(scenario.replace(fit={"method": "filter", "iterations": 8}))
     value, lower, upper = np.log(fit.parameters[["value", "lower", "upper"]].iloc[0])
     assert fit.converged
     assert abs(value - top) < 0.35 * error

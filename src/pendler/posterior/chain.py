@@ -5,7 +5,6 @@ for each spread. Its random numbers depend only on the seed, the chain and the i
 """
 
 from dataclasses import dataclass, replace
-from threading import Event
 from typing import Any
 
 import numpy as np
@@ -46,7 +45,7 @@ class Tuning:
 
 
 def advance(
-    likelihood: Likelihood, tuning: Tuning, states: list[State], until: int, stopped: Event
+    likelihood: Likelihood, tuning: Tuning, states: list[State], until: int
 ) -> list[tuple[State, Records]]:
     """These chains side by side, to iteration `until`."""
     chains = [_Chain(likelihood, tuning, state).advance(until) for state in states]
@@ -54,8 +53,6 @@ def advance(
     finished = {}
     with np.errstate(all="ignore"):
         while questions:
-            if stopped.is_set():
-                raise KeyboardInterrupt
             vectors, with_gradients = zip(*questions.values(), strict=True)
             answers = likelihood.each(np.array(vectors), with_gradients=any(with_gradients))
             for chain, *answer in zip(list(questions), *answers, strict=True):

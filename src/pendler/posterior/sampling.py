@@ -8,7 +8,6 @@ the approximation misses.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from itertools import chain
-from threading import Event
 from typing import Any
 
 import numpy as np
@@ -99,15 +98,12 @@ class Sampling:
             runner = _Runner(likelihood.scenario, self.anchor, self.tuning, self._idle)
             most = 1 if likelihood.is_small else len(self.states)
             with team(_advance, runner, most, threads=threads, client=client) as do:
-                try:
-                    while self.iterations < end:
-                        for state, records in chain(*do(self._tasks(likelihood, end))):
-                            self.states[state.chain] = state
-                            self.records[state.chain].append(records)
-                        if self.iterations < end:
-                            after_round()
-                finally:
-                    runner.stopped.set()
+                while self.iterations < end:
+                    for state, records in chain(*do(self._tasks(likelihood, end))):
+                        self.states[state.chain] = state
+                        self.records[state.chain].append(records)
+                    if self.iterations < end:
+                        after_round()
             if tune:
                 tune(likelihood)
                 self.records = [[] for _ in self.states]
@@ -190,7 +186,6 @@ class _Runner:
     anchor: np.ndarray
     tuning: Tuning
     idle: list[Likelihood]
-    stopped: Event = field(default_factory=Event)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Runner, (self.scenario, self.anchor, self.tuning, [])
@@ -203,7 +198,7 @@ def _advance(runner: _Runner, task: tuple[list[State], int]) -> list[tuple[State
         with unheard():
             likelihood = Likelihood(runner.scenario)
             likelihood.predictor.hold_step(runner.anchor)
-    found = advance(likelihood, runner.tuning, *task, runner.stopped)
+    found = advance(likelihood, runner.tuning, *task)
     runner.idle.append(likelihood)
     return found
 

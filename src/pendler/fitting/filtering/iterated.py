@@ -21,7 +21,9 @@ from pendler.values.errors import InputError, note, unheard
 from pendler.values.field import Field
 
 FEW_VALUES = 12  # for which a quadratic can still be fitted
+NOISY = 2.0  # the standard deviation of a log-likelihood, beyond which its top is blurred
 _PASSES, _MOST_MEMBERS = 20, 1000
+_MORE_MEMBERS = 5  # times, at most, where the likelihood is noisy
 _FIRST, _LAST = 0.7, 0.03  # how far a value's logarithm wanders in the first pass, and the last
 _DISPERSIONS = (1e-4, 100)
 
@@ -64,13 +66,14 @@ class FilterSearch:
             self._accept(swarm.mean)
         if not is_few:
             return _has_levelled(heights)
+        self._add_members()
         self.surface = Surface(
             self._height, self.point, self.low, self.high, self.objective.settings.seed
         )
         for done, point in enumerate(self.surface.climb()):
             self._accept(point)
             self.objective.report(1 - 0.6 / (done + 2), "mapping the likelihood")
-        return self.surface.has_converged
+        return self.surface.has_converged and self.surface.noise <= NOISY
 
     def passes_at_the_estimate(self, repeats: int) -> Iterator[list[Update]]:
         return (list(self._pass(self.point)) for _ in range(repeats))
@@ -79,6 +82,12 @@ class FilterSearch:
         unknowns = self.objective.unknowns
         own, rest = np.split(points.clip(self.low, self.high), [len(unknowns)], axis=-1)
         return np.concatenate([unknowns.values(own), np.exp(rest)], axis=-1)
+
+    def _add_members(self) -> None:
+        """Unless they were given: the variance of a log-likelihood falls with them, to about 1."""
+        if not (self.objective.settings.particles or self.setup.scenario.ensemble.members > 1):
+            variance = np.nan_to_num(np.var([self._height(self.point) for _ in range(4)], ddof=1))
+            self.members = int(self.members * np.clip(variance, 1, _MORE_MEMBERS))
 
     def _accept(self, point: np.ndarray) -> None:
         self.point = point.clip(self.low, self.high)

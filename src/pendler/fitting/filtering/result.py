@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from pendler.fitting import doubts
-from pendler.fitting.filtering.iterated import FEW_VALUES, FilterSearch
+from pendler.fitting.filtering.iterated import FEW_VALUES, NOISY, FilterSearch
 from pendler.fitting.filtering.particles import COLLAPSED
 from pendler.fitting.result import Fit
 from pendler.results.base import Table
@@ -51,16 +51,23 @@ class FilteredFit(Fit):
         if self.cancelled:
             yield "the fit was interrupted; these are the latest values"
             return
+        surface = self._search.surface
         if self._collapsed > COLLAPSED:
             yield (
                 f"at the estimates the particles collapse at {self._collapsed:.0%} of the counts, "
                 "so neither they nor their intervals can be trusted; try "
                 'loss = "negative-binomial", more free values, or more [fit] particles'
             )
+        elif surface and surface.noise > NOISY:
+            yield (
+                f"the log-likelihood varies by {surface.noise:.1f} from pass to pass, which blurs "
+                "the estimates by more than their intervals show; give [fit] particles = "
+                f"{float(f'{self._search.members * surface.noise**2:.1g}'):,.0f} or so"
+            )
         elif not self.converged:
             yield "the fit has not converged; try more [fit] particles, or fewer free values"
         yield from doubts.at_bounds(self._objective, self._point)
-        if not self._search.surface:
+        if not surface:
             yield f"a fit by filtering has intervals only for up to {FEW_VALUES} values"
             return
         table, search = self.parameters, self._search

@@ -34,6 +34,7 @@ class Surface:
         self.centre, self._root = start, np.diag(np.minimum(_FIRST_WIDTH, (self._high - low) / 4))
         self._points, self._heights = np.zeros((0, size)), np.zeros(0)
         self._variances: list[float] = []
+        self.noise = 0.0  # the standard deviation of a height
         self.covariance, self.has_converged = np.full((size, size), np.nan), False
 
     def climb(self) -> Iterator[np.ndarray]:
@@ -41,8 +42,8 @@ class Surface:
         size = len(self.centre)
         terms = (size + 1) * (size + 2) // 2
         for _ in range(_ROUNDS):
-            offsets = self._random.standard_normal((max(terms, 8), size)) @ self._root.T
-            points = self.centre + np.vstack([np.zeros((_REPEATS, size)), offsets, -offsets])
+            offsets = self._random.standard_normal((max(3 * terms // 2, 16), size)) @ self._root.T
+            points = self.centre + np.vstack([np.zeros((_REPEATS, size)), offsets])
             points = points.clip(self._low, self._high)
             heights = np.array([self._height(point) for point in points])
             is_sound = np.isfinite(heights)
@@ -59,10 +60,10 @@ class Surface:
                 return
 
     def _move(self) -> None:
-        noise = np.sqrt(np.mean(self._variances[-2:])) + 1e-3
+        self.noise = noise = float(np.sqrt(np.mean(self._variances[-3:]))) + 1e-3
         slope, curvature, slope_errors = self._quadratic(noise)
         # In the units of the scatter, the curvature should be that which stands out of the noise.
-        wanted, (bends, directions) = max(2.0, 4 * noise), np.linalg.eigh(curvature)
+        wanted, (bends, directions) = max(1.0, 2.5 * noise), np.linalg.eigh(curvature)
         axes = self._root @ directions
         lengths = np.linalg.norm(axes, axis=0)
         room = np.minimum(_WIDEST, abs(axes / lengths).T @ (self._high - self._low) / 3)
