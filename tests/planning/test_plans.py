@@ -126,6 +126,17 @@ def test_a_budget_counts_the_days_on_which_people_commute():
     assert "make 20% of their day's contacts" in result.finding
 
 
+def test_trips_are_cut_out_of_the_region_that_has_the_outbreak():
+    trips = pd.DataFrame({"origin": ["r3", "r2"], "destination": ["r0", "r1"], "trips": 100})
+    start = {"I": {"r3": 50}}
+    scenario = outbreak(initial=start, travel=[{"flows": trips, "stay": 3}], coupling="none")
+    result = planned(scenario, travel={"by": "region", "budget": 0.5})
+    assert result.regions["travel_cut"].to_numpy() == pytest.approx([0, 0, 0, 1], abs=1e-6)
+    assert result.baselines.iloc[0, 0] == pytest.approx(infections(result.planned), rel=1e-6)
+    assert "give up a trip" in result.finding
+    assert "give up a trip" in pendler.compare(scenario, "travel=0.5 from 9").finding
+
+
 def test_a_cut_that_removes_no_contacts_says_so():
     result = planned(mobility={"by": "region", "budget": 0.1})
     assert "moves contacts and removes none" in result.finding

@@ -19,6 +19,7 @@ NETWORK = random_network(3, seed=4, density=1)
 SOLVERS = [{}, *({"method": method, "step": 0.25} for method in ("euler", "heun", "rk4"))]
 COUPLINGS = ["commuting", "cohorts", "none", "net-flow"]
 GROUPS = {"population": {"young": 0.25, "old": 0.75}, "contacts": [[0.7, 0.6], [0.2, 0.7]]}
+CUT = {"beta": {"by": "region", "budget": 0.1}}
 FEATURES = {
     **{f"`{coupling}`": {"coupling": coupling} for coupling in COUPLINGS},
     "fixed steps": {"solver": SOLVERS[2]},
@@ -65,6 +66,7 @@ VERBS = {
     "fit by bisection": lambda s: fitted(s, "bisection"),
     "fit by collocation": lambda s: fitted(s, "collocation"),
     "forecast": lambda s: pendler.forecast(observing(s), "2021-02-07").forecasts["median"],
+    "optimise": lambda s: pendler.optimise(s, free=CUT, starts=1).baselines["averted"]["plan"],
 }
 
 

@@ -14,6 +14,7 @@ regression.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,24 +35,24 @@ class Limits:
     def nearest(self, wanted: np.ndarray) -> np.ndarray:
         low, high = self._bounds(wanted, np.ones(wanted.shape), slice(None))
 
-        def price(first: int, end: int) -> float:
-            arrays = (each[first:end].ravel() for each in (wanted, self.cost, low, high))
+        def price(first: int, end: int, pools: int = 1) -> np.ndarray:
+            """Of these periods as one pool, or as several of equal length."""
+            arrays = (each[first:end].reshape(pools, -1) for each in (wanted, self.cost, low, high))
             wish, cost, lowest, highest = arrays
-            supply = self.arriving[first:end].sum()
-            if cost @ wish.clip(lowest, highest) <= supply:
-                return 0.0
-            if cost @ lowest > supply:
-                return np.inf
-            return float(_price(wish, cost, lowest, highest, supply))
+            supply = self.arriving[first:end].reshape(pools, -1).sum(axis=1)
+            found = _price(wish, cost, lowest, highest, supply).clip(0)
+            found[np.vecdot(cost, wish.clip(lowest, highest)) <= supply] = 0
+            return np.where(np.vecdot(cost, lowest) > supply, np.inf, found)
 
         # Where nothing arrives, a period shares the price of the one before it.
-        firsts = [0, *(1 + np.flatnonzero(self.arriving[1:])).tolist()]
+        firsts, count = [0, *(1 + np.flatnonzero(self.arriving[1:])).tolist()], len(wanted)
+        spans = list(pairwise([*firsts, count]))
+        apart = price(0, count, count) if len(spans) == count else [price(*s)[0] for s in spans]
         pools: list[tuple[int, float]] = []
-        for first, end in zip(firsts, [*firsts[1:], len(wanted)], strict=True):
-            own = price(first, end)
+        for (first, end), own in zip(spans, apart, strict=True):
             while pools and pools[-1][1] < own:
                 first = pools.pop()[0]
-                own = price(first, end)
+                own = price(first, end)[0]
             pools.append((first, own))
         prices = np.zeros((len(wanted), 1, 1))
         for first, own in pools:

@@ -14,7 +14,7 @@ from pendler.planning.objective import Plans, every_day
 from pendler.planning.rules import NOTHING, RULES
 from pendler.planning.scoring import Score
 from pendler.results.base import Result, Table, dates_of, day_in_words, day_index, readable, signed
-from pendler.results.mobility import mobility_assumption, remote_contacts
+from pendler.results.mobility import TRAVEL_ASSUMPTION, mobility_assumption, remote_contacts
 from pendler.scenarios.quantities import Axes
 from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import unheard, warn
@@ -184,9 +184,11 @@ class Plan(Result):
 
     def _assumptions(self) -> list[str]:
         problem = problem_of(self.scenario)
-        if not any(lever.name == "mobility" for lever, _ in self._planned):
-            return []
-        sentences = [mobility_assumption(problem)]
+        keys = {problem.settings.get(lever.name) for lever, _ in self._planned}
+        sentences = [TRAVEL_ASSUMPTION] * ("travel" in keys)
+        if "scale" not in keys:
+            return sentences
+        sentences.append(mobility_assumption(problem))
         if self._means[PLAN] > 0.95 * self._means[NOTHING] and remote_contacts(problem).min() == 1:
             sentences.append(
                 "So a cut moves contacts and removes none, which is why it does little; for "

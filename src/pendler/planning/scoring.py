@@ -38,9 +38,9 @@ class Scorer:
     def __call__(self, plans: Plans) -> Score:
         batches, size = [], 4 * LANES
         for first in range(0, self._count, size):
-            drawn = self._draws.fields(slice(first, first + size)) if self._draws else {}
-            values = values_of(self._levers, plans, drawn)
             members = min(size, self._count - first)
+            drawn = self._draws.fields(slice(first, first + members)) if self._draws else {}
+            values = values_of(self._levers, plans, drawn)
             batches.append(self._simulator.run(values, members=members, threads=self._threads))
         daily = np.concatenate([batch.totals[self._aim.measure] for batch in batches])
         infections = sum(batch.regions["infections"].sum(axis=0) for batch in batches)

@@ -105,17 +105,19 @@ class _Planner:
             self.aim = Aim.of(self.table.minimise, scenario.model)
         with located("[optimise.free]"):
             self.levers = [lever_of(self.problem, *each) for each in self.table.free.items()]
-        self.variation = None if rows is None else Variation(scenario, rows)
-        self.count = 1 if rows is None else len(rows)
+        self.variation, self.count = None, 1
         self.objectives = [Objective(self.problem, self.levers, self.aim, [{}])]
-        if self.variation:
-            chosen = np.linspace(0, self.count, min(self.table.sample, self.count), endpoint=False)
-            drawn = [self.variation.fields(slice(at, at + 1)) for at in chosen.astype(int)]
+        if rows is not None:
+            # The first rows are planned for, and must not all come from one chain.
+            rows = rows.sample(frac=1, random_state=np.random.default_rng(scenario.ensemble.seed))
+            self.variation, self.count = Variation(scenario, rows), len(rows)
+            sample = range(min(self.table.sample, self.count))
+            drawn = [self.variation.fields(slice(at, at + 1)) for at in sample]
             self.objectives.append(Objective(self.problem, self.levers, self.aim, drawn))
         self.size = sum(lever.limits.cost.size for lever in self.levers)
 
     def plan(self, warnings: list[str]) -> Plan:
-        levers, score = self.levers, self._scorer(self.scenario)
+        levers, score = self.levers, self._scorer(self.scenario, self.count)
         self.progress(0, "trying the usual rules")
         plans = {NOTHING: no_plan(levers)}
         with unheard():
@@ -158,15 +160,16 @@ class _Planner:
         later = self._later(fixed, plans)
         return Plan(self.scenario, fixed, self.aim, levers, plans, scores, later, search, warnings)
 
-    def _scorer(self, scenario: Scenario) -> Scorer:
+    def _scorer(self, scenario: Scenario, count: int) -> Scorer:
         problem = problem_of(scenario)
-        return Scorer(problem, self.levers, self.aim, self.variation, self.count, self.threads)
+        return Scorer(problem, self.levers, self.aim, self.variation, count, self.threads)
 
     def _later(self, scenario: Scenario, plans: dict[str, Plans]) -> dict[str, Score]:
         """The same plans in a run that goes on after them, if it can."""
         self.progress(0.95, "looking past the last day")
         with unheard(), suppress(InputError):
-            score = self._scorer(scenario.replace(days=scenario.days + LATER, observed=None))
+            longer = scenario.replace(days=scenario.days + LATER, observed=None)
+            score = self._scorer(longer, len(self.objectives[-1].draws))
             return {name: score(each) for name, each in plans.items()}
         warn("the scenario cannot be run on, so the plan may only delay what it seems to avert")
         return {}

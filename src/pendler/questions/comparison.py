@@ -9,7 +9,7 @@ import pandas as pd
 
 from pendler.questions.pairs import Members, interval
 from pendler.questions.reasons import Contrast
-from pendler.questions.variants import in_words
+from pendler.questions.variants import COUPLINGS, in_words
 from pendler.results.base import Result, Table, dates_of, day_in_words, readable, signed
 from pendler.results.doses import dose_totals
 from pendler.results.run import Run
@@ -105,7 +105,7 @@ class Comparison(Result):
         sentences = [
             *(self._outcome(name, table.loc[name]) for name in names),
             *self._doses(),
-            *dict.fromkeys(each.assumption for each in contrasts.values()),
+            *dict.fromkeys(said for each in contrasts.values() for said in each.assumptions),
             *(each.why_small(in_words(name)) for name, each in contrasts.items()),
         ]
         return " ".join(filter(None, sentences))
@@ -125,8 +125,13 @@ class Comparison(Result):
         reached = self.runs[self.baseline].regions["arrival_day"] <= begins
         return bool(len(reached) > 1 and reached.mean() <= 0.5)
 
+    def _in_words(self, name: str) -> str:
+        """The baseline's name is its coupling, which says little unless that is in question."""
+        networks = self.runs.keys() & {*COUPLINGS, "shuffled"}
+        return "as it stands" if name == self.baseline and networks == {name} else in_words(name)
+
     def _outcome(self, name: str, row: pd.Series) -> str:
-        text = f"{in_words(name)}, {readable(row['infections'])} infections"
+        text = f"{self._in_words(name)}, {readable(row['infections'])} infections"
         if name != self.baseline:
             text += self._change(name)
         if self._is_arriving:

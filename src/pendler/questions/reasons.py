@@ -14,7 +14,12 @@ from pendler.engine.request import Request
 from pendler.engine.simulator import Simulator
 from pendler.problem.problem import Change, Problem
 from pendler.results.base import in_a_row, signed
-from pendler.results.mobility import mobility_assumption, person_days, remote_contacts
+from pendler.results.mobility import (
+    TRAVEL_ASSUMPTION,
+    mobility_assumption,
+    person_days,
+    remote_contacts,
+)
 from pendler.results.run import Run
 from pendler.scenarios.scenario import problem_of
 from pendler.values.errors import InputError, unheard
@@ -38,10 +43,15 @@ class Contrast:
 
     @cached_property
     def _kept_home(self) -> np.ndarray:
-        """How many fewer commute, on each day."""
+        return self._fewer(trips=False)
+
+    def _fewer(self, trips: bool) -> np.ndarray:
+        """How many fewer commute, or travel, on each day."""
         days = min(each.days for each in self._problems)
         edges = np.append(np.arange(np.ceil(days)), days)
-        before, after = (person_days(each, edges).sum(axis=(1, 2)) for each in self._problems)
+        before, after = (
+            person_days(each, edges, trips=trips).sum(axis=(1, 2)) for each in self._problems
+        )
         return np.where(np.isclose(before, after, rtol=1e-9), 0, before - after)
 
     @cached_property
@@ -65,7 +75,14 @@ class Contrast:
         return max(0.0, float(min(days, default=0)))
 
     @property
-    def assumption(self) -> str | None:
+    def assumptions(self) -> Iterator[str]:
+        if self._of_commuters:
+            yield self._of_commuters
+        if self.base.scenario.travel and self._fewer(trips=True).any():
+            yield TRAVEL_ASSUMPTION
+
+    @cached_property
+    def _of_commuters(self) -> str | None:
         if not self._kept_home.any():
             return None
         if "none" in (each.mobility.coupling for each in self._problems):
@@ -88,7 +105,9 @@ class Contrast:
         problem, kept_home = self._problems[1], self._kept_home[self._kept_home != 0]
         away = problem.fields["away"].values.mean()
         share = abs(kept_home.mean()) * away / problem.residents.sum()
-        if self._removes_contacts:
+        if self._removes_contacts and kept_home.sum() < 0:
+            yield f"it touches only {_percent(share)} of all contacts"
+        elif self._removes_contacts:
             lost = share * (1 - remote_contacts(problem).min())
             yield f"those who stay home give up only {_percent(lost)} of all contacts"
         else:
@@ -123,12 +142,12 @@ class Contrast:
 
     @property
     def _removes_contacts(self) -> bool:
-        return self.assumption != _NO_COMMUTING and remote_contacts(self._problems[1]).min() < 1
+        return self._of_commuters != _NO_COMMUTING and remote_contacts(self._problems[1]).min() < 1
 
     @cached_property
     def _bound(self) -> str:
         """The same question under the opposite assumption, from one more run of each."""
-        if self.assumption in (None, _NO_COMMUTING) or self._removes_contacts:
+        if self._of_commuters in (None, _NO_COMMUTING) or self._removes_contacts:
             return ""
         found = []
         for problem in self._problems:

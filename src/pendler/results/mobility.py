@@ -6,6 +6,8 @@ from pendler.engine.timeline import Timeline
 from pendler.problem.problem import Problem
 from pendler.values.field import Field
 
+TRAVEL_ASSUMPTION = "This assumes that those who give up a trip make all their contacts at home."
+
 
 def person_days(problem: Problem, edges: np.ndarray, *, trips: bool = False) -> np.ndarray:
     """Of commuters, or else of [[travel]], between these days: period × group × home region."""

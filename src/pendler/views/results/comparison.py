@@ -35,7 +35,7 @@ def describe(comparison: Comparison) -> View:
         layers.append(rate_layer("infectious", title, courses[baseline], network))
     return View(
         title="Comparison",
-        figures=_figures(table, baseline),
+        figures=_figures(comparison),
         charts=charts,
         regional=[
             *([Chart("Infectious people", "people", variant_lines(courses))] if courses else []),
@@ -59,13 +59,14 @@ def averted_layer(title: str, averted: pd.Series, network: Network) -> Layer:
     return Layer("infections_averted", title, PER_100K, rates, scale)
 
 
-def _figures(table: pd.DataFrame, baseline: str) -> dict[str, str]:
+def _figures(comparison: Comparison) -> dict[str, str]:
+    table, baseline = comparison.table, comparison.baseline
     base, figures = table.loc[baseline, "infections"], {}
     for name, shift in table["infections_shift"].drop(baseline).head(3).items():
         share = f" ({signed(shift / base)})" if base else ""
         label = f"{'more infections' if shift > 0 else 'infections averted'} {in_words(name)}"
         figures[label + share] = readable(abs(shift))
-    return figures | {f"infections {in_words(baseline)}": readable(base)}
+    return figures | {f"infections {comparison._in_words(baseline)}": readable(base)}
 
 
 def _averted(comparison: Comparison) -> Chart:
@@ -78,7 +79,8 @@ def _averted(comparison: Comparison) -> Chart:
             bands = [Band("9 of 10 paired runs", *ends)] if ends else []
             lines.append(replace(line, values=middle, bands=bands, colour=at))
             marks |= {day: "" for day in [comparison._contrasts[name].begins] if day}
-    title = f"Infections averted so far{f' {in_words(name)}' * (len(lines) == 1)}"
+    has_no_legend = len(lines) == 1 and not lines[0].bands
+    title = f"Infections averted so far{f' {in_words(name)}' * has_no_legend}"
     return Chart(title, "people", lines, marks, level=0)
 
 
@@ -152,7 +154,7 @@ def _shifts(regions: pd.DataFrame, name: str, baseline: str, network: Network) -
     arrival, *others = (
         Layer(
             f"{key}_shift",
-            f"{title} {in_words(name)}, compared to {label_of(baseline)}",
+            f"{title} {in_words(name)}, compared to {label_of(baseline).removeprefix('with ')}",
             unit,
             values,
             "diverging",
@@ -162,7 +164,7 @@ def _shifts(regions: pd.DataFrame, name: str, baseline: str, network: Network) -
         for key, (title, unit, values) in shifts.items()
     )
     averted = -own["attack_rate_shift"] * own["population"]
-    title = f"Infections averted {in_words(name)}, compared to {label_of(baseline)}"
+    title = f"Infections averted {in_words(name)}"
     return [arrival, averted_layer(title, averted, network), *others]
 
 
