@@ -1,6 +1,6 @@
 """Pendler beside its peers, at equal accuracy: `seir` for a year, with daily output.
 
-python benchmarks/against_peers.py [germany | cohorts | us | sweep | us-sweep]
+python benchmarks/against_peers.py [germany | models | cohorts | us | sweep | us-sweep]
 """
 
 import os
@@ -10,7 +10,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-CORES = {"germany": 1, "cohorts": 1, "us": 1, "sweep": 2, "us-sweep": 2}
+CORES = {"germany": 1, "models": 1, "cohorts": 1, "us": 1, "sweep": 2, "us-sweep": 2}
 if __name__ == "__main__" and len(sys.argv) == 1:
     sys.exit(max(subprocess.call([sys.executable, __file__, name]) for name in CORES))
 # Libraries count the cores as they load.
@@ -48,12 +48,12 @@ def ours(scenario, **solver):
 class Judge:
     """Measures errors against SciPy's DOP853 at a tolerance of 1e-12."""
 
-    def __init__(self, job):
-        self.job, self.reference = job, scripts.scipy_ode(job, 1e-12, "DOP853", dense=False)()
+    def __init__(self, job, solve=lambda job: scripts.scipy_ode(job, 1e-12, "DOP853", False)()):
+        self.job, self.reference = job, solve(job)
 
     def error(self, result):
         if isinstance(result, pendler.Run):
-            result = np.stack([result[name] for name in "SEIR"], axis=1)
+            result = np.stack([result[name] for name in result.scenario.model.compartments], axis=1)
         return self.job.error(result, self.reference)
 
     def loosest(self, make):
@@ -126,6 +126,49 @@ def germany():
         lambda run: judge.error(run) if isinstance(run, pendler.Run) else at_the_peak(rtol),
         rounds=5,
     )
+
+
+def models():
+    """Rates that read the time and the state."""
+    from peers import two_strains
+
+    plain, job = setting("germany")
+    seasonal = pendler.Model(
+        compartments=plain.model.compartments,
+        transitions=plain.model.transitions,
+        infectious={"I": "beta * (1 + 0.2 * cos(2 * pi * t / 365))"},
+        parameters=plain.model.parameters,
+    )
+    print("\nGermany, SEIR with a seasonal formula")
+    for title, solver in (("adaptive", {}), ("RK4 at step 0.5", {"step": 0.5})):
+        calls = {"plain": plain, "seasonal": plain.replace(model=seasonal)}
+        seconds = side_by_side({name: ours(each, **solver) for name, each in calls.items()}, 25)
+        ratio = seconds["seasonal"] / seconds["plain"]
+        what = f"{title}: {seconds['seasonal'] * 1e3:.1f} ms"
+        report(what, f"{ratio:.2f}× plain SEIR", "at most 1.3×", ratio <= 1.3)
+
+    contact = f"{BETA} / (1 + {two_strains.CAUTION} * (A + B) / N)"
+    model = pendler.Model(
+        compartments="S A B RA R",
+        transitions=[
+            *("S -> A: wild", "S -> B: variant", f"RA -> B: {two_strains.ESCAPE} * variant"),
+            *(f"A -> RA: {GAMMA}", f"B -> R: {GAMMA}"),
+        ],
+        forces={"wild": {"A": contact}, "variant": {"B": f"{two_strains.ADVANTAGE} * {contact}"}},
+    )
+    seeds = pd.Series(job.infectious, plain.network.ids)
+    initial = {"A": seeds, "B": two_strains.VARIANT_SHARE * seeds}
+    scenario = pendler.Scenario(model, plain.network, initial=initial)
+    judge = Judge(job, two_strains.reference)
+    steps = (two_strains.numba_rk4(job, step) for step in (1, 0.5, 0.25))
+    rivals = {
+        "Numba RK4": (next(call for call in steps if judge.error(call()) <= ALLOWED), 2),
+        "Diffrax Tsit5": (judge.loosest(lambda rtol: two_strains.diffrax_run(job, rtol)), 2),
+    }
+    title = "Germany, two strains with behaviour"
+    contest(f"{title}, error within 1e-6", ours(scenario), rivals, judge.error, 15)
+    rivals = {"Numba RK4": (two_strains.numba_rk4(job, 0.5), 2)}
+    contest(f"{title}, RK4 at step 0.5", ours(scenario, step=0.5), rivals, judge.error)
 
 
 def draw(judge, makers):
@@ -214,5 +257,5 @@ def sweep(place="germany", members=256):
 
 
 if __name__ == "__main__":
-    jobs = {"germany": germany, "cohorts": cohorts, "us": us, "sweep": sweep}
+    jobs = {"germany": germany, "models": models, "cohorts": cohorts, "us": us, "sweep": sweep}
     jobs.get(sys.argv[1], lambda: sweep("us", 64))()
