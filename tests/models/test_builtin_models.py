@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import textbook
+from support.by_hand import BY_HAND
 from support.networks import random_network
 
 import pendler
@@ -21,7 +22,7 @@ EVERY_MODEL = pytest.mark.parametrize("name", textbook.MODELS)
 
 
 def test_the_list_is_complete():
-    assert set(pendler.builtin_models()) == set(textbook.MODELS)
+    assert set(pendler.builtin_models()) == {*textbook.MODELS, *BY_HAND} - {"medley"}
 
 
 @EVERY_MODEL

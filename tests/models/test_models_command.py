@@ -4,6 +4,8 @@ import pytest
 
 import pendler
 
+UNUSUAL = ["host-vector", "seir-hospital", "seir-wastewater", "two-strains"]
+
 
 def test_the_list_names_every_model(command):
     status, out, _ = command("models")
@@ -43,7 +45,7 @@ def test_bad_input_exits_with_2(command, arguments, cause):
     assert cause in error
 
 
-@pytest.mark.parametrize("name", ["sis", "sirv", "seir-hcd", "seiaphrd", "seird-silent"])
+@pytest.mark.parametrize("name", ["sis", "sirv", "seir-hcd", "seiaphrd", "seird-silent", *UNUSUAL])
 def test_a_diagram_has_every_label_and_none_overlap(name):
     model, figure = pendler.read_model(name), pendler.plot_model(name)
     labels = [text for text in figure.axes[0].texts if text.get_text()]
