@@ -1,7 +1,7 @@
-"""Backtests on real counts, with commuting, without it and on a shuffled network.
+"""Backtests on real counts: beside the CDC's hubs, and with, without and on shuffled commuting.
 
-The forecast's defaults were chosen on German counts up to the end of the first half of these
-origins. Name some of germany, italy, us and single to run only those.
+The forecast's settings were chosen on flu up to May 2024, and on German counts up to the end of the
+first half of these origins. Name some of hubs, germany, italy, us and single to run only those.
 """
 
 import sys
@@ -9,11 +9,67 @@ import time
 import warnings
 
 import numpy as np
+import pandas as pd
 from timing import data_folder, network_of, report
 
 import pendler
 
 SECOND_HALF = "2021-05-16"
+SEASONS = {"flu-2023-24": "2023-10-14", "flu-2024-25": "2024-11-23", "covid-2024-25": "2025-01-18"}
+
+
+def hubs():
+    ratios = []
+    for season, first_round in SEASONS.items():
+        folder = data_folder() / "hubs" / season
+        editions, final, rounds = (
+            pd.read_csv(folder / name, dtype={"location": str})
+            for name in ("vintages.csv.gz", "truth.csv.gz", "origins.csv")
+        )
+        origins = rounds.loc[rounds["reference_date"] >= first_round, "last_date"]
+        # As the last edition, the final counts are what is scored against, and no origin sees them.
+        final = final[final["date"] < "2025-09"].assign(as_of="2025-09-01")
+        observed = {"file": pd.concat([editions, final]), "window": 7}
+        scenario = pendler.Scenario("seir", "us-states", observed=observed)
+        timed(f"{season}: one forecast, CPU", 5, scenario, origins.iloc[-1])
+        files = [folder / "ensemble.csv.gz", folder / "baseline.csv.gz"]
+        for variant in ("commuting", "none"):
+            result = pendler.backtest(
+                scenario.replace(coupling=variant),
+                origins,
+                weeks=4,
+                variants=[],
+                hub=files,
+                threads=1,
+            )
+            scores = result.hub_scores.set_index("model")
+            ensemble, baseline = (
+                scores.loc[name, ["relative_wis", "relative_log_wis"]].to_numpy(float)
+                for name in ("ensemble", "baseline")
+            )
+            report(f"{season}, {variant}: WIS over the ensemble's", pair(ensemble))
+            if variant == "commuting":
+                ratios.append(ensemble)
+                met = baseline.max() <= 0.85
+                report(f"{season}: WIS over the baseline's", pair(baseline), "at most 0.85", met)
+                report(f"{season}: the ensemble's over the baseline's", pair(baseline / ensemble))
+                for level in (50, 90):
+                    covered = 100 * scores.loc["ensemble", f"pendler_coverage_{level}"]
+                    met = abs(covered - level) <= 6
+                    report(f"{season}: {level}% band", f"{covered:.1f}%", "within 6 points", met)
+    mean = np.exp(np.log(ratios).mean(axis=0))
+    report("geometric mean over the ensemble's", pair(mean), "at most 0.95", mean.max() <= 0.95)
+
+
+def pair(ratios):
+    return "{:.3f}, logs {:.3f}".format(*ratios)
+
+
+def timed(what, most, scenario, origin):
+    began = time.process_time()
+    assert len(pendler.forecast(scenario, origin, weeks=4).totals) == 4
+    seconds = time.process_time() - began
+    report(what, f"{seconds:.1f} s", f"at most {most} s", seconds <= most)
 
 
 def regional(country):
@@ -38,9 +94,7 @@ def show(title, by_origin, targets=False):
 
 def germany():
     scenario = regional("germany")
-    began = time.process_time()
-    pendler.forecast(scenario, "2021-11-28")
-    report("Germany: one forecast, CPU", f"{time.process_time() - began:.1f} s")
+    timed("Germany: one forecast, CPU", 20, scenario, "2021-11-28")
     began = time.process_time()
     result = pendler.backtest(scenario, "2020-10-04:2021-11-28:14", threads=1)
     report("Germany: 31 origins, three variants, CPU", f"{time.process_time() - began:.1f} s")
@@ -81,6 +135,6 @@ def single():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pendler.PendlerWarning)
-    for part in (germany, italy, us, single):
+    for part in (hubs, germany, italy, us, single):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -10,6 +10,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
 
 QUANTILES = ["q05", "q25", "median", "q75", "q95"]
 TRUTH = outbreak(days=91, initial={"I": 30})
+ALONE = {"population": 1e7}
 
 
 @pytest.fixture(scope="module")
@@ -150,16 +151,11 @@ def test_a_planned_lockdown_lowers_the_forecast(exact):
     assert "plans" in result.warnings[0]
 
 
-TOO_FEW = pytest.mark.xfail(
-    raises=AssertionError, strict=True, reason="the trend of seven deaths a week is damped"
-)
-
-
 @pytest.mark.parametrize(
     ("model", "measure", "size", "tables"),
     [
         ("sir", "I", 1, {}),
-        pytest.param("seird", "I->D", 1, {}, marks=TOO_FEW),
+        ("seird", "I->D", 1, {}),
         ("seird", "I->D", 100, {}),
         ("seiaphrd", "H", 1, {}),
         ("seirs", "E->I", 1, {"mobility": {"coupling": "cohorts"}}),
@@ -177,6 +173,173 @@ def test_other_models_measures_and_couplings(model, measure, size, tables):
     assert found == pytest.approx(expected, rel=0.1)
 
 
+def own_model(transitions, compartments="S E I R", **tables):
+    parameters = {"beta": 0.3, "doses": 150}
+    tables = {"infectious": {"I": "beta"}} | tables
+    lines = ["E -> I: 0.25", "I -> R: 0.125", *transitions]
+    used = {k: v for k, v in parameters.items() if k in str(lines) + str(tables)}
+    return pendler.Model(compartments=compartments, transitions=lines, parameters=used, **tables)
+
+
+VACCINE = own_model(
+    ["S -> E: infection", "S -> V: doses people a day", "V -> E: 0.4 * infection"], "S V E I R"
+)
+SEASONS = own_model(
+    ["S -> E: infection"], infectious={"I": "beta * (1 + 0.4 * cos(2 * pi * t / 120))"}
+)
+STAGES = own_model(["S -> E: infection"], stages={"E": 3, "I": 2})
+STRAINS = own_model(
+    ["S -> E: infection", "S -> B: variant", "R -> B: 0.3 * variant", "B -> Q: 0.125"],
+    "S E I R B Q",
+    forces={"variant": {"B": "0.9 * beta"}},
+)
+SEWAGE = own_model(
+    ["S -> E: infection", "-> W: 2 * I people a day", "W ->: 0.5"], "S E I R W", not_people="W"
+)
+VECTORS = own_model(
+    ["S -> E: bite", "M -> Z: infection", "Z -> M: 0.1"],
+    "S E I R M Z",
+    not_people="M Z",
+    forces={"bite": {"Z": "0.1"}},
+    initial={"M": "population"},
+)
+FLIGHTS = pd.DataFrame({"origin": ["r0", "r3"], "destination": ["r3", "r1"], "trips": [300, 200]})
+
+
+@pytest.mark.parametrize(
+    ("model", "measure", "tables"),
+    [
+        (VACCINE, "infections", {}),
+        (SEASONS, "infections", {}),
+        (STAGES, "E->I", {}),
+        (STRAINS, "infections", {"initial": {"I": 30, "B": 1}}),
+        (SEWAGE, "W", {}),
+        (VECTORS, "infections", {}),
+        ("seir", "infections", {"travel": [{"flows": FLIGHTS, "stay": 5}]}),
+    ],
+    ids=["vaccine", "seasons", "stages", "strains", "sewage", "vectors", "travel"],
+)
+def test_the_forecast_follows_a_model_of_ones_own(model, measure, tables):
+    counts = counts_of(outbreak(model=model, **{"initial": {"I": 30}} | tables), measure)
+    expected = counts.loc[[77, 84]].to_numpy() if measure == "W" else weeks_after(counts)
+    found = medians(observing(counts, model, observed={"measure": measure}, **tables))
+    assert found == pytest.approx(expected, rel=0.05)
+
+
+def test_what_does_not_follow_from_infections_is_refused(exact):
+    with pytest.raises(pendler.InputError, match="S->V does not follow from infections"):
+        pendler.forecast(observing(exact, VACCINE, observed={"measure": "S->V"}))
+
+
+@pytest.mark.parametrize("seed", [None, 0])
+@pytest.mark.parametrize("day", [60, 67, 74])
+def test_a_declared_change_counts_before_and_after_the_origin(day, seed):
+    declared = {"changes": [{"from": day, "scale": {"beta": 0.4}}]}
+    truth = TRUTH.replace(initial={"I": 100}, **declared)
+    found = medians(observing(counts_of(truth, seed=seed), **declared)).sum(axis=1)
+    expected = weeks_after(counts_of(truth)).sum(axis=1)
+    assert found == pytest.approx(expected, rel=0.05 if seed is None else 0.15)
+
+
+def test_plans_count_even_where_the_model_has_been_poor():
+    days = pd.RangeIndex(1, 71, name="day")
+    wavy = 40 + 15 * np.sin(days.to_numpy() / 5)[:, None] + np.zeros(5)
+    counts = pd.DataFrame(np.random.default_rng(0).poisson(wavy), days, TRUTH.network.ids)
+    plain = pendler.forecast(observing(counts, VACCINE, parameters={"doses": 0}))
+    assert plain.summary["weights"]["model"] < 0.3
+    campaign = [{"from": 70, "set": {"doses": 20_000}}]
+    planned = pendler.forecast(
+        observing(counts, VACCINE, parameters={"doses": 0}, changes=campaign)
+    )
+    assert planned.totals["median"][2] < 0.6 * plain.totals["median"][2]
+
+
+@pytest.mark.parametrize("day", [63, 67, 77])
+def test_a_change_in_reporting_is_not_read_as_growth(exact, day):
+    seen = exact.mul(np.where(exact.index > day, 0.5, 0.25), axis=0)
+    shares = pd.DataFrame({"from_day": [0, day], "value": [0.25, 0.5]})
+    found = medians(observing(seen.loc[:70], observed={"reporting": shares}))
+    assert found == pytest.approx(weeks_after(seen), rel=0.03)
+
+
+def test_last_days_that_are_declared_incomplete_are_made_up_for(exact):
+    shares = [0.9, 0.75, 0.5, 0.2]
+    seen = exact.loc[:70].mul([1] * 66 + shares, axis=0)
+    scenario = observing(seen, observed={"incomplete": shares})
+    assert medians(scenario) == pytest.approx(weeks_after(exact), rel=0.05)
+    assert medians(scenario, 63) == pytest.approx(weeks_after(exact, 63), rel=0.03)
+
+
+def test_weekly_rows_are_counts_of_weeks_without_being_told():
+    weeks = pd.DataFrame({"cases": [700, 690, 712, 705, 688, 701, 709, 695, 703, 698]})
+    scenario = observing(weeks.set_axis(pd.Index(range(7, 71, 7), name="day")), "seir", ALONE)
+    assert medians(scenario)[0, 0] == pytest.approx(700, rel=0.1)
+
+
+def winters(years, seed=0):
+    """Weekly counts of five regions, with a sharp peak at the same time each year."""
+    days = pd.Index(np.arange(7, 365 * years, 7), name="day")
+    rates = 1e-4 * np.exp(2 * np.cos(2 * np.pi * days.to_numpy() / 365.25) ** 3)
+    means = np.outer(rates, TRUTH.network.population) * 20
+    return pd.DataFrame(np.random.default_rng(seed).poisson(means), days, TRUTH.network.ids)
+
+
+def test_earlier_winters_say_when_the_next_begins():
+    counts, origin = winters(4), 1022  # the counts have been level for months
+    with_them, without = (
+        medians(observing(known, "sis", observed={"window": 7}), origin, weeks=4)[3].sum()
+        - counts.loc[origin + 28].sum()
+        for known in (counts, counts.loc[origin - 140 :])
+    )
+    assert abs(with_them) < 0.75 * abs(without)
+
+
+def test_a_series_that_leads_the_target_improves_its_forecast():
+    random = np.random.default_rng(0)
+    level = 2000 * np.exp(random.normal(0, 0.2, 61).cumsum())
+    days = pd.Index(np.arange(7, 421, 7), name="day")
+    cases, visits = (
+        {"file": pd.DataFrame({"n": random.poisson(each)}, days), "window": 7, "incomplete": False}
+        for each in (level[:-1], 5 * level[1:])
+    )
+    alone, led = (
+        pendler.backtest(
+            pendler.Scenario("sis", ALONE, observed=observed), "350:413:14", weeks=1, threads=1
+        ).scores["error"][0]
+        for observed in ([cases], [cases, visits])
+    )
+    assert led < 0.5 * alone
+
+
+def test_any_quantiles_and_their_dates(noisy):
+    scenario = observing(noisy, start="2021-03-01")
+    result = pendler.forecast(scenario, 70, quantiles=[0.975, 0.1, 0.5, 0.025])
+    rows, usual = result.forecasts, pendler.forecast(scenario, 70).forecasts
+    assert rows[usual.columns].equals(usual)
+    assert (np.diff(rows[["q025", "q05", "q10", "q25", "q95", "q975"]]) >= 0).all()
+    long = result.quantiles.query("quantile == 0.975")
+    assert long["value"].tolist() == rows["q975"].tolist()
+    assert long["target_date"].astype(str).tolist() == ["2021-05-17", "2021-05-24"] * 5
+
+
+def test_paths_agree_with_the_quantiles_and_add_up_to_the_totals(noisy):
+    result = pendler.forecast(observing(noisy), 70, paths=4000)
+    paths, rows = result.paths, result.forecasts.set_index(["region", "week"])
+    sums = paths.groupby(["week", "path"])["value"].sum().unstack("week")
+    for name, level in (("q05", 0.05), ("median", 0.5), ("q95", 0.95)):
+        found = paths.groupby(["region", "week"])["value"].quantile(level)
+        assert found[rows.index].to_numpy() == pytest.approx(rows[name].to_numpy(), rel=0.04, abs=1)
+        assert list(sums.quantile(level)) == pytest.approx(list(result.totals[name]), rel=0.03)
+    assert sums[1].corr(sums[2]) > 0.5
+
+
+def test_a_scenario_that_ends_long_before_its_data_is_told_the_origin(noisy):
+    result = pendler.forecast(observing(noisy, start="2021-03-01", days=30))
+    assert str(result.summary["origin"]) == "2021-05-31"
+    assert "give `origin` as 2021-03-31" in result.warnings[0]
+    assert not pendler.forecast(observing(noisy, days=30), 70).warnings
+
+
 def test_a_total_over_all_regions_is_forecast_as_one(exact):
     total = exact.sum(axis=1).to_frame("cases")
     assert medians(observing(total))[:, 0] == pytest.approx(weeks_after(total)[:, 0], rel=0.05)
@@ -190,6 +353,9 @@ def test_a_total_over_all_regions_is_forecast_as_one(exact):
         ({"origin": "soon"}, "origin"),
         ({"origin": "2021-03-01"}, "start"),
         ({"weeks": 0}, "weeks"),
+        ({"quantiles": [5, 95]}, "between 0 and 1"),
+        ({"quantiles": "all"}, "quantiles"),
+        ({"paths": -1}, "paths"),
     ],
 )
 def test_refusals(exact, arguments, message):

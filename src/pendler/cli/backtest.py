@@ -17,6 +17,8 @@ def backtest(
     weeks: int = 2,
     variant: tuple[str, ...] = (),
     no_variants: bool = False,
+    hub: tuple[Path, ...] = (),
+    target: str | None = None,
     flags: ScenarioFlags = NO_FLAGS,
     workers: Workers = DEFAULT_WORKERS,
     delivery: Delivery = DEFAULT_DELIVERY,
@@ -35,6 +37,10 @@ def backtest(
         Another to score, as for compare. Repeatable. By default, none and shuffled.
     no_variants
         Score the scenario alone.
+    hub
+        A file or folder of a hub's model output, to score beside Pendler. Repeatable.
+    target
+        Which of the hub's targets, if it has several.
     """
     folder, loaded = delivery.folder("backtest"), flags.load(scenario)
     with progress_bar() as progress:
@@ -43,6 +49,8 @@ def backtest(
             origins,
             weeks=weeks,
             variants=() if no_variants else variant or None,
+            hub=hub or None,
+            target=target,
             threads=workers.threads,
             client=workers.scheduler,
             progress=progress,

@@ -11,16 +11,17 @@ import pandas as pd
 
 from pendler.ensembles.workers import spread
 from pendler.questions.backtest_result import Backtest
-from pendler.questions.forecast import Origin, as_origin, as_weeks, forecast_table
+from pendler.questions.forecast import Origin, as_origin, as_weeks, forecast_table, last_observation
 from pendler.questions.forecasting.counts import Counts
-from pendler.questions.forecasting.knowledge import known_on
+from pendler.questions.forecasting.knowledge import revised_on
 from pendler.questions.forecasting.method import Prediction, predict
-from pendler.questions.forecasting.outlook import Memory
+from pendler.questions.hubverse import HubFiles, read_hub
 from pendler.questions.variants import Variants, has_commuters, with_variants
+from pendler.readers.gazetteer import Gazetteer
 from pendler.results.base import day_in_words
 from pendler.scenarios.scenario import Scenario, as_scenario
-from pendler.scenarios.section import Count, parse_as
-from pendler.values.errors import InputError, collect_warnings, located, warn
+from pendler.scenarios.section import Count, day_numbers, parse_as
+from pendler.values.errors import InputError, collect_warnings, listing, located, note, warn
 from pendler.values.progress import Progress, reporting
 
 _USUAL_ORIGINS = 12
@@ -33,6 +34,8 @@ def backtest(
     *,
     weeks: int = 2,
     variants: Variants | None = None,
+    hub: HubFiles | None = None,
+    target: str | None = None,
     threads: int | None = None,
     client: Any = None,
     progress: Progress | bool | None = None,
@@ -43,24 +46,34 @@ def backtest(
     ----------
     origins
         Dates or day numbers, or "FIRST:LAST:DAYS". By default, the last twelve weeks that can be
-        scored.
+        scored, or else those of the `hub`.
     weeks
         How many weeks ahead.
     variants
         Others to score beside the scenario, as in `compare`. By default "none" and "shuffled", if
         anyone commutes; [] for no others.
+    hub, target
+        Files or folders of a hub's model output to score beside Pendler's forecasts, and the name
+        of the target, if they have several.
     threads, client, progress
         As in `sweep`.
     """
-    counts, weeks = Counts.of(as_scenario(scenario)), as_weeks(weeks)
+    counts, weeks = Counts.of(as_scenario(scenario)).only_complete(), as_weeks(weeks)
     with collect_warnings(scenario.warnings) as warnings, reporting(progress) as progress:
-        days = _usual_origins(counts, weeks) if origins is None else _origins(scenario, origins)
+        theirs = None if hub is None else _hub_forecasts(scenario, counts, hub, target)
+        if origins is not None:
+            days = _origins(scenario, origins)
+        elif theirs is not None:
+            days = _hub_origins(scenario, counts, theirs)
+        else:
+            last_observation(scenario, "origins")
+            days = _usual_origins(counts, weeks)
         observed = {d: [counts.week(d + 7 * k) for k in range(1, weeks + 1)] for d in days}
         if np.isnan(list(observed.values())).all():
             raise InputError(
                 "no week after an origin was observed in full, so there is nothing to score. The "
                 f"observations end on {day_in_words(scenario, counts.ends[-1])}; if they are "
-                "weekly, they need window = 7 and origins on their own dates"
+                "weekly, origins must be on their own dates"
             )
         if late := [day for day in days if day >= counts.known_days[-1]]:
             warn(
@@ -72,7 +85,7 @@ def backtest(
             moving = has_commuters(scenario) and scenario.mobility.coupling != "none"
             variants = ["none", "shuffled"] if moving else []
         scenarios = with_variants(scenario, variants)
-        shared = _Shared(scenarios, weeks, {name: {} for name in scenarios})
+        shared = _Shared(scenarios, weeks)
         tasks, tables = [(name, day) for name in scenarios for day in days], []
         with closing(spread(_predict, shared, tasks, threads=threads, client=client)) as found:
             for (name, day), prediction in zip(tasks, found, strict=True):
@@ -83,19 +96,43 @@ def backtest(
                 tables.append(table.assign(variant=name))
                 if progress:
                     progress(len(tables) / len(tasks), f"{name}, {day_in_words(scenario, day)}")
-    return Backtest(scenario, pd.concat(tables, ignore_index=True), warnings)
+    return Backtest(scenario, pd.concat(tables, ignore_index=True), warnings, theirs)
 
 
 @dataclass(frozen=True, eq=False)
 class _Shared:
     scenarios: Mapping[str, Scenario]
     weeks: int
-    memories: Mapping[str, Memory]  # neighbouring origins learn from the same earlier runs
 
 
 def _predict(shared: _Shared, task: tuple[str, float]) -> Prediction:
     name, day = task
-    return predict(known_on(shared.scenarios[name], day), day, shared.weeks, shared.memories[name])
+    return predict(*revised_on(shared.scenarios[name], day), day, shared.weeks)
+
+
+def _hub_forecasts(
+    scenario: Scenario, counts: Counts, files: HubFiles, target: str | None
+) -> pd.DataFrame:
+    """With the scenario's ids for the hub's locations, and without those that it lacks."""
+    if not scenario.start:
+        raise InputError("a hub's forecasts have dates; give the scenario a start")
+    rows = read_hub(files, target)
+    locations = pd.Index(rows["region"].unique())
+    ids = Gazetteer.of(scenario.network).match(locations)
+    if len(locations) == len(counts.places) == 1:
+        ids = {locations[0]: counts.places[0]}
+    if not (known := rows["region"].map(ids).isin(counts.places)).any():
+        raise InputError(f"none of the hub's locations is forecast here: {listing(locations)}")
+    if not known.all():
+        note(f"left out the hub's locations {listing(rows['region'][~known].unique())}")
+    return rows[known].assign(region=rows["region"].map(ids))
+
+
+def _hub_origins(scenario: Scenario, counts: Counts, theirs: pd.DataFrame) -> list[float]:
+    days = np.unique(day_numbers(pd.DatetimeIndex(theirs["origin"]), scenario.start))
+    if not len(days := days[(days >= counts.known_days.min(initial=np.inf) + 7) & (days >= 0)]):
+        raise InputError("every round of the hub is before the second week of observations")
+    return days.tolist()
 
 
 def _origins(scenario: Scenario, origins: Origin | Iterable[Origin]) -> list[float]:

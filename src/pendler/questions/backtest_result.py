@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pendler.questions.evidence import beats_both, gains, verdict
-from pendler.questions.scores import mean_scores, scored
+from pendler.questions.scores import beside_hub, mean_scores, scored
 from pendler.results.base import Result, Table
 from pendler.scenarios.scenario import Scenario
 
@@ -20,11 +20,18 @@ class Backtest(Result):
 
     _command = "backtest"
 
-    def __init__(self, scenario: Scenario, rows: pd.DataFrame, warnings: Iterable[str]) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        rows: pd.DataFrame,
+        warnings: Iterable[str],
+        hub: pd.DataFrame | None = None,
+    ) -> None:
         self.scenario, self.warnings = scenario, tuple(warnings)
         self._own: str = rows["variant"].iloc[0]
         self._forecasts = rows[rows["variant"] == self._own].drop(columns="variant")
         self._scored = scored(rows)
+        self._hub = None if hub is None else beside_hub(self._forecasts, hub)
 
     @property
     def forecasts(self) -> pd.DataFrame:
@@ -40,6 +47,15 @@ class Backtest(Result):
     def scores_by_origin(self) -> pd.DataFrame:
         """A row for each variant, origin and week ahead."""
         return mean_scores(self._scored, ["variant", "origin", "week"]).reset_index()
+
+    @property
+    def hub_scores(self) -> pd.DataFrame | None:
+        """A row for each of a hub's models, the best against Pendler first.
+
+        Both are scored on the forecasts that they share, in counts and in log(1 + count).
+        `relative_wis` and `relative_log_wis` are Pendler's score over the model's.
+        """
+        return None if self._hub is None else self._hub.copy()
 
     @cached_property
     def evidence(self) -> pd.DataFrame | None:
@@ -61,6 +77,8 @@ class Backtest(Result):
     def summary(self) -> dict[str, Any]:
         """The number of origins, the scores, and whether the real network beats both controls."""
         found = {"origins": self._origins, "scores": self.scores.to_dict("records")}
+        if self._hub is not None:
+            found["hub_scores"] = self._hub.to_dict("records")
         if self.evidence is None:
             return found
         evidence = self.evidence.to_dict("index")
@@ -79,6 +97,16 @@ class Backtest(Result):
             f"{against if errors else 'the counts never changed from week to week'}, "
             f"and the 90% bands cover {own['coverage_90'].mean():.0%} of the counts."
             + ("" if self.evidence is None else f" {verdict(self.evidence, 'error')}")
+            + self._against_the_hub()
+        )
+
+    def _against_the_hub(self) -> str:
+        if self._hub is None:
+            return ""
+        best, models = self._hub.iloc[0], len(self._hub)
+        return (
+            f" The weighted interval score is {best['relative_wis']:.2f} of that of {best['model']}"
+            f"{f', the best of {models} models of the hub' * (models > 1)}."
         )
 
     @property
@@ -94,4 +122,5 @@ class Backtest(Result):
             "forecasts": self._forecasts,
             "scores": self.scores,
             "scores_by_origin": self.scores_by_origin,
+            **({} if self._hub is None else {"hub_scores": self._hub}),
         }

@@ -1,11 +1,12 @@
 """Observations of any spacing as people by day and by week."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from pendler.problem.measures import Measure, find_measure
+from pendler.problem.series import Series
 from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError
 
@@ -14,11 +15,12 @@ _SLACK = 1e-6  # of a day
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """A scenario's first observed series, in people. Arrays are row × place, with NaN for gaps.
+    """An observed series in people. Arrays are row × place, with NaN for gaps.
 
     The places are the regions, or one place for a series of all regions together.
     """
 
+    series: Series
     measure: Measure
     places: pd.Index
     residents: np.ndarray
@@ -27,10 +29,11 @@ class Counts:
     values: np.ndarray
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Counts":
+    def of(cls, scenario: Scenario, number: int = 0) -> "Counts":
         if not scenario.observed:
             raise InputError("a forecast needs observations: add [observed], or --cases FILE")
-        network, model, series = scenario.network, scenario.model, problem_of(scenario).observed[0]
+        network, model = scenario.network, scenario.model
+        series = problem_of(scenario).observed[number]
         if network.population.max() <= 1:
             raise InputError("a forecast counts people, but the populations are fractions")
         places, residents = network.ids, network.population
@@ -46,7 +49,7 @@ class Counts:
             begins = times.ffill().shift().to_numpy()
             values = values - pd.DataFrame(values).ffill().shift().to_numpy()
         values = np.where(values >= 0, values, np.nan)
-        return cls(measure, places.rename("region"), residents, series.days, begins, values)
+        return cls(series, measure, places.rename("region"), residents, series.days, begins, values)
 
     @property
     def are_events(self) -> bool:
@@ -56,6 +59,17 @@ class Counts:
     @property
     def known_days(self) -> np.ndarray:
         return self.ends[~np.isnan(self.values).all(axis=1)]
+
+    def reporting(self, begins: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """Window × place: the mean share of the events in each that is reported."""
+        return replace(self.series, weekday=None).factor(begins if self.are_events else ends, ends)[
+            0
+        ]
+
+    def only_complete(self) -> "Counts":
+        """Without the rows that are declared to be incomplete."""
+        whole = self.series.completeness[:, None] == 1
+        return replace(self, values=np.where(whole, self.values, np.nan))
 
     def by_day(self, last: float, weeks: int) -> np.ndarray:
         """Week × weekday × place, for the weeks that end on `last`, from no row after it."""
@@ -74,7 +88,7 @@ class Counts:
 
     def week(self, last: float) -> np.ndarray:
         """By place, the count of the week that ends on `last`, if all of it was observed."""
-        return self.weekly(self.by_day(last, 1))[0]
+        return self.weekly(self.by_day(last, 1))[0].round(9)
 
     def weekly(self, daily: np.ndarray) -> np.ndarray:
         return daily.sum(axis=1) if self.are_events else daily[:, -1]
@@ -93,41 +107,3 @@ class Counts:
             covered[days, used] += overlap
             people[days, used] += overlap * self.values[row, used] / (end - begins).clip(_SLACK)
         return people / np.where(covered > 0.5, covered, np.nan)
-
-
-def without_gaps(counts: Counts, daily: np.ndarray, last_days: int = 7) -> np.ndarray:
-    """Week × place: the count that the last days of each week stand for.
-
-    Missing days follow the usual pattern of weekdays. A place that misses them all keeps the share
-    that it last had, and one that never had any gets its share of the residents.
-    """
-    known = ~np.isnan(daily)
-    if counts.are_events:
-        shares = _weekday_shares(daily, known @ counts.residents)[:, -last_days:, None]
-        seen = (known[:, -last_days:] * shares).sum(axis=1)
-        weekly = _ratio(np.nansum(daily[:, -last_days:], axis=1), seen)
-        if last_days == 7:
-            weekly = np.where(known.all(axis=1), daily.sum(axis=1), weekly)
-    else:
-        latest = 6 - known[:, ::-1].argmax(axis=1, keepdims=True)
-        weekly = np.take_along_axis(daily, latest, axis=1)[:, 0]
-    if not np.isnan(weekly).any():
-        return weekly
-    rate = _ratio(np.nansum(weekly, axis=1), ~np.isnan(weekly) @ counts.residents)
-    even = pd.Series(rate).ffill().fillna(0).to_numpy()[:, None] * counts.residents
-    relative = pd.DataFrame((weekly + 0.5) / (even + 0.5)).ffill().fillna(1).to_numpy()
-    return np.where(np.isnan(weekly), even * relative, weekly)
-
-
-def _weekday_shares(daily: np.ndarray, residents: np.ndarray) -> np.ndarray:
-    """Week × weekday, from the four weeks up to each, and the residents who were observed."""
-    people, among = (
-        pd.DataFrame(each).rolling(4, min_periods=1).sum()
-        for each in (np.nansum(daily, axis=2), residents)
-    )
-    rates = people / among
-    return rates.div(rates.mean(axis=1), axis=0).fillna(1).to_numpy() / 7
-
-
-def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
-    return above / np.where(below > 0, below, np.nan)

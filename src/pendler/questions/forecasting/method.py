@@ -1,73 +1,173 @@
-"""From a scenario and an origin to quantiles."""
+"""From a scenario and an origin to the distribution of the counts to come."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pendler.questions.forecasting.bands import QUANTILES, Horizon, standard_deviation
-from pendler.questions.forecasting.blend import Blend
+from pendler.problem.problem import Dated, Problem
 from pendler.questions.forecasting.counts import Counts
-from pendler.questions.forecasting.knowledge import fitted, needs_a_fit
-from pendler.questions.forecasting.outlook import Memory, Outlook
+from pendler.questions.forecasting.ensemble import MEMBERS, Distribution, weights_of
+from pendler.questions.forecasting.filtering import Filter
+from pendler.questions.forecasting.history import History
+from pendler.questions.forecasting.knowledge import Revision, with_fitted_values
+from pendler.questions.forecasting.places import departures
+from pendler.questions.forecasting.wave import Wave
 from pendler.results.base import day_in_words
-from pendler.scenarios.scenario import Scenario
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError, listing, warn
+from pendler.values.field import Field
 
-_LESSONS = 8  # the earlier forecasts that weights and bands are learnt from, for the last week
+_EARLIER = 16  # origins that weights and bands are learnt from, for the last week ahead
 _STALE = 14  # days without an observation
+_ABSORBED = 35  # days, after which the counts show a change in full
 
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """`quantiles` are week × place, by name, and `total` is week × quantile for all places."""
-
     places: pd.Index
-    quantiles: dict[str, np.ndarray]
-    total: pd.DataFrame
-    past: pd.DataFrame  # by the last day of a week and place, with gaps filled
+    distribution: Distribution
+    is_whole: bool  # as the counts are, so that quantiles are rounded
+    past: pd.DataFrame  # by the last day of a week and place, with gaps filled and the nowcast
+    nowcast: float  # the people by whom that raised the last week
+    edition: Any
+    weights: dict[str, float]
     unit: str
-    growth: float  # of the log of the total, per week
+    growth: float  # of the log of the wave, per week
+
+    def quantiles(self, levels: list[float]) -> np.ndarray:
+        """Level × week × place."""
+        return self._rounded(self.distribution.quantiles(np.array(levels)))
+
+    def paths(self, count: int, seed: int) -> np.ndarray:
+        """Path × week × place. A place's numbers do not depend on the order of the regions."""
+        order = self.places.argsort().argsort()
+        return self._rounded(self.distribution.paths(count, np.random.default_rng(seed), order))
+
+    def totals(self, levels: list[float], seed: int) -> np.ndarray:
+        """Level × week, for all places together."""
+        if len(self.places) == 1:
+            return self.quantiles(levels)[..., 0]
+        count = int(np.clip(5e6 / self.distribution.medians.size, 500, 10_000))
+        return self._rounded(np.quantile(self.paths(count, seed).sum(axis=2), levels, axis=0))
+
+    def _rounded(self, counts: np.ndarray) -> np.ndarray:
+        return counts.round() if self.is_whole else counts
 
 
-def predict(known: Scenario, origin: float, weeks: int, memory: Memory) -> Prediction:
+def predict(known: Scenario, revision: Revision, origin: float, weeks: int) -> Prediction:
     """Forecast from a scenario that holds no observation after `origin`."""
     _check_recent(known, Counts.of(known), origin)
-    if needs_a_fit(known):
-        known, memory = fitted(known), {}
-    counts = Counts.of(known)
-    outlook = Outlook(known, counts, earlier=_LESSONS + weeks - 1)
-    last = outlook.ends[-1]
-    edges = origin - last + 7 * np.arange(weeks + 1)
-    runs = np.log1p([outlook.runs(start, edges, memory) for start in outlook.starts])
-    unseen = np.isnan(outlook.daily[-2:]).all(axis=(0, 1)) & (counts.residents > 0)
-    if unseen.any():
+    known = with_fitted_values(known)
+    counts, history = Counts.of(known), History.of(known, revision)
+    if (unseen := ~history.seen[-2:].any(axis=0) & (counts.residents > 0)).any():
         warn(
             f"{listing(counts.places[unseen])} had no observation in the two weeks before an "
             "origin; such a forecast follows the other regions, with wide bands"
         )
+    gap = (origin - history.ends[-1]) / 7
+    ahead = weeks + math.ceil(gap)
+    origins = np.arange(1, len(history.ends))[-(_EARLIER + ahead) :]
+    wave = Wave.of(history)
+    members = _members(_as_known(problem_of(known), origin), counts, history, wave, origins, ahead)
 
-    by_place, in_total = [], []
-    for week in range(1, weeks + 1):
-        ends = outlook.ends[outlook.starts] + edges[week]
-        actual = np.log1p([_observed(outlook, counts, end - last) for end in ends])
-        seen = ~np.isnan(actual).all(axis=1)
-        own = runs[:, week - 1]
-        blend = Blend.learnt(own[seen], actual[seen], week)
-        ahead = Horizon(edges[week] / 7, outlook.growth[-1])
-        by_place.append(_quantiles(blend(own), actual, ahead, unseen) * (counts.residents > 0))
-        in_total.append(_total(blend.level(own), actual, ahead))
-    quantiles, total = np.array(by_place), np.array(in_total)
-    if (np.nan_to_num(counts.values) % 1 == 0).all():
-        quantiles, total = quantiles.round(), total.round()
+    actual = history.after(origins, ahead)
+    weights = weights_of(members, actual, history.chance)
+    medians = np.expm1(np.tensordot(weights, np.log1p(members), 1))
+    distribution = Distribution.learnt(medians, actual, history).later(weeks, gap)
+
+    def as_reported(ends: np.ndarray) -> np.ndarray:
+        return counts.reporting(ends - 7, ends) / history.reporting
+
+    past = history.weekly * as_reported(history.ends)
     return Prediction(
         places=counts.places,
-        quantiles=dict(zip(QUANTILES, quantiles.swapaxes(0, 1), strict=True)),
-        total=pd.DataFrame(total, pd.RangeIndex(1, weeks + 1, name="week"), list(QUANTILES)),
-        past=pd.DataFrame(outlook.weekly, outlook.ends, counts.places),
+        distribution=distribution.times(as_reported(origin + 7 * np.arange(1, weeks + 1))),
+        is_whole=revision.was_whole and not counts.series.per,
+        past=pd.DataFrame(past.round(9), history.ends, counts.places),
+        nowcast=float((past[-1] * history.revision.added).sum()),
+        edition=revision.edition,
+        weights=dict(zip(MEMBERS, weights.tolist(), strict=True)),
         unit=f"{counts.measure.name} a week" if counts.are_events else "people",
-        growth=float(outlook.growth[-1]),
+        growth=float(wave.growth[-1]),
     )
+
+
+def _members(
+    problem: Problem, counts: Counts, history: History, wave: Wave, origins: np.ndarray, weeks: int
+) -> np.ndarray:
+    """Member × origin × week × place.
+
+    The statistical members cannot know what the scenario declares. So they are multiplied by the
+    model's forecast over that of the same model without it, which is 1 once the counts show it.
+    """
+    own = Filter(problem, counts.measure, history, weeks)
+    model = own.forecasts(origins)
+    if own.exhausted.any():
+        warn(
+            f"the counts so far leave next to nobody susceptible in "
+            f"{listing(counts.places[own.exhausted])}, so the model and its [[changes]] say little "
+            "there; check `reporting`, `per`, `window` and `cumulative` under [observed], the "
+            "model's rates and the scenario's start"
+        )
+    now, shifts = departures(history, wave.level, origins, weeks)
+    gains = np.exp(wave.forecasts(origins, weeks))[..., None]
+    statistical = np.expm1(np.log1p(now[:, None] * gains) + shifts).clip(0)
+    if (plain := _undeclared(problem, history.ends[-1] - _ABSORBED)) is not None:
+        without = Filter(plain, counts.measure, history, weeks).forecasts(origins)
+        floor = 1e-3 * now[:, None] + 1e-9
+        statistical *= np.nan_to_num((model + floor) / (without + floor), nan=1)
+    model = np.where(np.isnan(model), statistical.mean(axis=0), model)
+    return np.array([*statistical, model]) * (history.residents > 0)
+
+
+def _as_known(problem: Problem, day: float) -> Problem:
+    """Tables by date are data, so they stay as they were just before this day. Plans go on."""
+
+    def field(values: Field) -> Field:
+        kept = max((values.days < day).sum(), 1)
+        return Field(values.values[:kept], values.days[:kept])
+
+    def dated(matrices: Dated) -> Dated:
+        return tuple(each for each in matrices if each[0] < day or each[0] <= 0)
+
+    mobility = problem.mobility
+    return replace(
+        problem,
+        fields={name: field(values) for name, values in problem.fields.items()},
+        mobility=replace(
+            mobility,
+            series=mobility.series and field(mobility.series),
+            matrices=dated(mobility.matrices),
+            visits=dated(mobility.visits),
+            moves=dated(mobility.moves),
+            drift=False,
+        ),
+        imports=tuple(each for each in problem.imports if each.day <= day or each.source),
+    )
+
+
+def _undeclared(problem: Problem, since: float) -> Problem | None:
+    """Without changes, triggers and transfers, nor what tables say since a day. None if alike."""
+    imports = tuple(each for each in problem.imports if not each.source)
+    plain = replace(_as_known(problem, since), changes=(), triggers=(), imports=imports)
+
+    def declarations(each: Problem) -> int:
+        travel = each.mobility
+        tables = [*each.fields.values(), *filter(None, [travel.series])]
+        listed = (
+            each.changes,
+            each.triggers,
+            each.imports,
+            travel.matrices,
+            travel.visits,
+            travel.moves,
+        )
+        return sum(len(table.days) for table in tables) + sum(map(len, listed))
+
+    return None if declarations(plain) == declarations(problem) else plain
 
 
 def _check_recent(known: Scenario, counts: Counts, origin: float) -> None:
@@ -85,35 +185,3 @@ def _check_recent(known: Scenario, counts: Counts, origin: float) -> None:
         )
     if origin - days[-1] >= np.median(np.diff(days)):
         warn(f"the forecast from {when} has no observation after {last}")
-
-
-def _observed(outlook: Outlook, counts: Counts, end: float) -> np.ndarray:
-    """The count of the week that ends `end` days after the last observation, if it is known.
-
-    Days that are missing are scaled up for, unless they are most of the week.
-    """
-    days = outlook.daily.reshape(-1, len(counts.places))
-    stop = len(days) + round(end)
-    if stop > len(days):
-        return np.full(len(counts.places), np.nan)
-    week = days[stop - (7 if counts.are_events else 1) : stop]
-    known = (~np.isnan(week)).mean(axis=0) * (counts.residents > 0)
-    return np.nansum(week, axis=0) / np.where(known > 0.5, known, np.nan)
-
-
-def _quantiles(
-    medians: np.ndarray, actual: np.ndarray, ahead: Horizon, unseen: np.ndarray | bool = False
-) -> np.ndarray:
-    """Quantile × place for the last of the origins, from the errors at the others."""
-    seen = ~np.isnan(actual).all(axis=1)
-    deviation = standard_deviation(medians[-1], medians[seen], (actual - medians)[seen], ahead)
-    deviation = np.hypot(deviation, unseen)  # places differ by a factor of e or so
-    return np.expm1([medians[-1] + z * deviation for z in QUANTILES.values()]).clip(0)
-
-
-def _total(medians: np.ndarray, actual: np.ndarray, ahead: Horizon) -> np.ndarray:
-    """The same for the sum, in which a place that was not observed counts as it was forecast."""
-    filled = np.where(np.isnan(actual).all(axis=1, keepdims=True), np.nan, medians)
-    filled = np.where(np.isnan(actual), filled, actual)
-    sums = (np.log1p(np.expm1(each).sum(axis=1, keepdims=True)) for each in (medians, filled))
-    return _quantiles(next(sums), next(sums), ahead)[:, 0]

@@ -1,10 +1,9 @@
 """What a backtest shows."""
 
-import numpy as np
 import pandas as pd
 
+from pendler.ensembles.bands import LEVELS
 from pendler.questions.backtest_result import Backtest
-from pendler.questions.forecasting.bands import QUANTILES
 from pendler.questions.scores import mean_scores, scored
 from pendler.results.saved import Saved
 from pendler.scenarios.scenario import Scenario
@@ -19,12 +18,12 @@ def describe(backtest: Backtest) -> View:
     rows["day"] = days_ahead(rows, backtest.scenario)
     observed = rows.groupby(["day", "region"])["observed"].first().unstack()
     weeks = {
-        week: each.pivot(index="day", columns="region", values=list(QUANTILES))
+        week: each.pivot(index="day", columns="region", values=list(LEVELS))
         for week, each in rows.groupby("week")
     }
     totals = [Line(f"week {week}", each["median"].sum(axis=1)) for week, each in weeks.items()]
     totals.append(Line("observed", observed.sum(axis=1, min_count=1), style="points"))
-    first = [fan({name: weeks[1][name] for name in QUANTILES})]
+    first = [fan({name: weeks[1][name] for name in LEVELS})]
     first.append(Line("observed", observed, style="points"))
 
     errors = mean_scores(backtest._scored, ["variant", "origin"])
@@ -37,6 +36,7 @@ def describe(backtest: Backtest) -> View:
     figures = {f"relative error, week {k}": f"{v:.2f}" for k, v in own["relative_error"].items()}
     figures |= {f"within the 90% band, week {k}": f"{v:.0%}" for k, v in own["coverage_90"].items()}
     by_place = len(observed.columns) > 1
+    hub = {} if backtest.hub_scores is None else {"Beside the hub": backtest.hub_scores}
     return View(
         title="Backtest",
         figures=figures,
@@ -46,7 +46,7 @@ def describe(backtest: Backtest) -> View:
         ],
         regional=[Chart("Forecasts for week 1", "weekly count", first)] * by_place,
         layers=_layers(rows, backtest.scenario),
-        tables={"Scores": scores, "By origin": backtest.scores_by_origin},
+        tables={"Scores": scores, **hub, "By origin": backtest.scores_by_origin},
     )
 
 
@@ -60,9 +60,11 @@ def _layers(forecasts: pd.DataFrame, scenario: Scenario) -> list[Layer]:
     ratios = mean_scores(scored(forecasts.assign(variant="")), ["region"])["relative_error"]
     rows = forecasts.assign(day=days_ahead(forecasts, scenario)).query("week == 1")
     rows = rows.assign(factor=(rows["median"] + 1) / (rows["observed"] + 1))
-    misses = np.log2(rows.pivot(index="day", columns="region", values="factor"))
+    misses = rows.pivot(index="day", columns="region", values="factor")
     title, unit = "Error relative to repeating last week", "ratio; below 1 is better"
     return [
         Layer("relative_error", title, unit, ratios, "diverging", centre=1),
-        Layer("miss", "Week 1's forecast over what followed", "doublings", misses, "diverging"),
+        Layer(
+            "miss", "Week 1's forecast over what followed", "ratio", misses, "diverging", centre=1
+        ),
     ]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pendler.ensembles.bands import LEVELS
 from pendler.questions.forecast import Forecast
 from pendler.results.base import readable
 from pendler.results.saved import Saved
@@ -26,15 +27,21 @@ def describe(forecast: Forecast) -> View:
         lines = [fan(ahead), Line("observed", observed, style="points")]
         return Chart("Weekly counts", prediction.unit, lines, marks={origin: "origin"})
 
-    regional = {
-        k: pd.DataFrame(v, days, prediction.places) for k, v in prediction.quantiles.items()
-    }
+    quantiles = zip(LEVELS, prediction.quantiles([*LEVELS.values()]), strict=True)
+    regional = {name: pd.DataFrame(each, days, prediction.places) for name, each in quantiles}
     charts = [chart(past.sum(axis=1), dict(forecast.totals.set_axis(days).items()))]
     figures = {"last week": readable(forecast.summary["last_week"])}
     figures |= {f"week {k}": readable(v) for k, v in forecast.totals["median"].head(3).items()}
-    tables = {"All regions": forecast.totals, "Forecasts": forecast.forecasts}
+    weights = pd.Series(prediction.weights, name="weight").rename_axis("member").to_frame()
+    tables = {"All regions": forecast.target_dates.to_frame().join(forecast.totals)}
     if len(past.columns) == 1:
-        return View("Forecast", figures, charts, tables={"Forecasts": forecast.forecasts})
+        return View(
+            "Forecast",
+            figures,
+            charts,
+            tables={"Forecasts": tables["All regions"], "Members": weights},
+        )
+    tables |= {"Forecasts": forecast.forecasts, "Members": weights}
     layers = _layers(weeks, forecast.forecasts, forecast.scenario)
     return View("Forecast", figures, charts, [chart(past, regional)], layers, tables)
 
@@ -56,12 +63,14 @@ def _layers(weeks: pd.DataFrame, forecasts: pd.DataFrame, scenario: Scenario) ->
         return []
     forecasts = forecasts.assign(day=days_ahead(forecasts, scenario))
     ahead = forecasts.pivot(index="day", columns="region", values="median")
-    change = 100 * (ahead.iloc[0] / past.iloc[-1].replace(0, np.nan) - 1).clip(upper=2)
+    change = (ahead.iloc[0] / past.iloc[-1].replace(0, np.nan)).clip(1 / 4, 4)
     title = "Weekly count, observed and then forecast"
     counts = rate_layer("median", title, pd.concat([past, ahead]), scenario.network)
     return [
         replace(counts, day=ahead.index[0]),
-        Layer("change", "Forecast change from last week", "% (up to 200)", change, "diverging"),
+        Layer(
+            "change", "Forecast for week 1 over last week", "ratio", change, "diverging", centre=1
+        ),
     ]
 
 
