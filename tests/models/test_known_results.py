@@ -97,4 +97,6 @@ def test_hosts_and_vectors_grow_as_ross_and_macdonald_say(vectors):
     ill = curves("host-vector", 160, 1e15, **keys)["I"]
     growth = optimize.brentq(lambda r: offspring(r) - 1, -0.05, 1, xtol=1e-14)
     assert np.log(ill[160] / ill[159]) == pytest.approx(growth, rel=1e-6)
+    scenario = pendler.Scenario("host-vector", {"population": 1e6}, **keys)
+    assert pendler.analyse(scenario).r0 == pytest.approx(offspring(0), rel=1e-9)
     assert (growth > 0) == (offspring(0) > 1) == (vectors == 3)

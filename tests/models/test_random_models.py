@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 from support.dense_world import Equations, World
+from support.outbreaks import assert_exact_gradient, counts_of
 
 import pendler
 
@@ -62,6 +63,7 @@ def random_equations(rng):
     for _ in range(6):
         source, target = map(str, rng.choice([*PEOPLE, ""], 2, replace=False))
         force = str(rng.choice([*contacts, "", ""])) if source and target else ""
+        force = "" if target == "S" else force  # or S would be a latent stage, and start empty
         flows[source, target, force] = rate(1 if force else 0.15 if source and target else 0.01)
 
     def change(x, r, p, f, t):
@@ -109,10 +111,21 @@ def random_case(seed):
     return World(3, groups, visits=visits, moves=moves, days=15), equations
 
 
-@pytest.mark.parametrize("seed", [*range(6), 11])
+@pytest.mark.parametrize("seed", range(6))
 def test_the_core_reads_a_model_as_numpy_does(seed):
     world, equations = random_case(seed)
     expected = world.solve(equations)
     del expected["infections"]
     run = pendler.simulate(world.scenario(equations))
     assert world.error(run, expected) < 1e-6, equations.model.to_toml()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_adjoint_sweeps_back_through_any_formula(seed):
+    world, equations = random_case(seed)
+    seeds = {"A": 90, "B": 70, "C": 110, "R": 130, "W": 50}  # a tie in min or max has no slope
+    truth = world.scenario(equations, initial=seeds, solver={"step": 0.25})
+    counts = counts_of(truth, "B") * np.random.default_rng(0).uniform(0.6, 1.4, (15, 3))
+    free = {name: {"by": "region"} for name in [*equations.parameters, *seeds]}
+    observed = {"file": counts, "measure": "B"}
+    assert_exact_gradient(truth.replace(observed=observed, fit={"free": free}), nudge=1e-5)

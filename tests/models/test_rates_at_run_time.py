@@ -66,6 +66,13 @@ def test_a_rate_that_jumps_with_the_state_keeps_the_tolerance():
     assert abs(flows("I -> R: where(I > 300, 0.1, 0.5)")["I"] - exact).max() < 1e-3
 
 
+@pytest.mark.parametrize("corner", [3.3, 7.7, 12.1])
+def test_so_does_a_rate_with_a_corner(corner):
+    t = np.arange(41)
+    exact = 1000 * np.exp(-0.01 * t - 0.05 * np.maximum(t - corner, 0) ** 2 / 2)
+    assert abs(flows(f"I -> R: 0.01 + 0.05 * max(t - {corner}, 0)")["I"] - exact).max() < 1e-3
+
+
 @pytest.mark.parametrize("clock", ["t", "day_of_year - 1"])
 def test_a_short_pulse_in_a_quiet_year_is_not_stepped_over(clock):
     pulse = f"where({clock} > 200.2, where({clock} < 200.7, 1, 0), 0)"
