@@ -165,6 +165,11 @@ struct Import {
   size_t stop, place, source, target;
   double people;
   std::vector<size_t> counters;
+  std::vector<double> factors = {};  // by member, or none; lanes past the last member repeat it
+
+  double people_of(size_t member) const {
+    return factors.empty() ? people : people * factors[std::min(member, factors.size() - 1)];
+  }
 };
 
 // Looked at on whole days. Trigger k sets bit k of a region's variant while it lasts.

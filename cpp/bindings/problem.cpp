@@ -97,8 +97,9 @@ void bind_mixing(py::module_& m) {
 void bind_timeline(py::module_& m) {
   py::class_<Route>(m, "Route").def(py::init<size_t, Indices>(), "graph"_a, "restrictions"_a);
   py::class_<Import>(m, "Import")
-      .def(py::init<size_t, size_t, size_t, size_t, double, Indices>(), "stop"_a, "place"_a,
-           "source"_a, "target"_a, "people"_a, "counters"_a);
+      .def(py::init<size_t, size_t, size_t, size_t, double, Indices, std::vector<double>>(),
+           "stop"_a, "place"_a, "source"_a, "target"_a, "people"_a, "counters"_a,
+           "factors"_a = std::vector<double>());
   py::class_<Trigger>(m, "Trigger")
       .def(py::init([](Indices rows, size_t window, const Doubles& above, const Doubles& below,
                        double duration, size_t lag, double mobility, double travel) {

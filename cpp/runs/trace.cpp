@@ -64,7 +64,7 @@ void Trace::arrive(size_t stop, bool recording) {
     const double* source = stepper_.state() + import.source * layout_.stride;
     auto& emptied = emptied_[&import - problem_.timeline.imports.data()];
     for (size_t k = 0, cell = layout_.first_cell(import.place); k < emptied.size(); ++k, ++cell) {
-      emptied[k] = source[cell] < import.people * layout_.share(cell);
+      emptied[k] = source[cell] < import.people_of(0) * layout_.share(cell);
     }
     if (stepper_.admit(import) && recording) recorder_.flag(kTooFewSusceptibles);
   }
@@ -108,7 +108,7 @@ void Trace::backward(const std::vector<const double*>& series_bar, const Gradien
   Watch watch(kNotCancelled, &poll);
   const auto& stops = problem_.timeline.stops;
   prepare_adjoints(gradient);
-  pull_back_stop(stops.size() - 1, series_bar);
+  pull_back_stop(stops.size() - 1, series_bar, gradient);
 
   for (size_t k = steps_.size(); k-- > 0;) {
     if (const size_t stretch = k / stretch_; taped_ != stretch) {
@@ -120,7 +120,7 @@ void Trace::backward(const std::vector<const double*>& series_bar, const Gradien
     stepper_.pull_back(step.time, step.length, tape_of(k), state_bar_.data(), adjoints_);
     watch.tick(layout_.size);
     if (!step.at_stop) continue;
-    pull_back_stop(step.stop, series_bar);
+    pull_back_stop(step.stop, series_bar, gradient);
     if (k == 0 || stops[step.stop - 1].regime != *regime_) hand_over(gradient);
   }
 
@@ -152,20 +152,24 @@ void Trace::prepare_adjoints(const Gradient& gradient) {
   std::ranges::fill(state_bar_, 0.0);
 }
 
-void Trace::pull_back_stop(size_t stop, const std::vector<const double*>& series_bar) {
+void Trace::pull_back_stop(size_t stop, const std::vector<const double*>& series_bar,
+                           const Gradient& gradient) {
   recorder_.pull_back(stop, series_bar, layout_, slots_, state_bar_.data());
   const auto imports = imports_at(stop);
   for (auto import = imports.rbegin(); import != imports.rend(); ++import) {
     double* source_bar = state_bar_.data() + import->source * layout_.stride;
-    const auto& emptied = emptied_[&*import - problem_.timeline.imports.data()];
+    const size_t number = &*import - problem_.timeline.imports.data();
+    const auto& emptied = emptied_[number];
     for (size_t k = 0, cell = layout_.first_cell(import->place); k < emptied.size(); ++k, ++cell) {
       double gain = state_bar_[import->target * layout_.stride + cell];
       for (size_t counter : import->counters) gain += state_bar_[counter * layout_.stride + cell];
       if (emptied[k]) {
         source_bar[cell] = gain;
-      } else if (!adjoints_.shares.empty()) {
-        adjoints_.shares[cell] += import->people * (gain - source_bar[cell]);
+        continue;
       }
+      gain -= source_bar[cell];
+      gradient.imports[number] += import->people * layout_.share(cell) * gain;
+      if (!adjoints_.shares.empty()) adjoints_.shares[cell] += import->people_of(0) * gain;
     }
   }
 }

@@ -17,6 +17,7 @@ struct Gradient {
   double *away, *mobility, *travel, *remote;          // regime × place
   double* initial;                                    // compartment × place
   double* links;                                      // of the first graph
+  double* imports;                                    // by the factor of each
 };
 
 // Room for tapes, which a caller keeps between traces: fresh memory costs more than the steps.
@@ -46,7 +47,8 @@ class Trace {
   void arrive(size_t stop, bool recording);
   void enter(size_t regime);
   void run_stretch(size_t stretch, bool recording, Watch& watch);
-  void pull_back_stop(size_t stop, const std::vector<const double*>& series_bar);
+  void pull_back_stop(size_t stop, const std::vector<const double*>& series_bar,
+                      const Gradient& gradient);
   void prepare_adjoints(const Gradient& gradient);
   void hand_over(const Gradient& gradient);
   double* tape_of(size_t step) { return &tape_.numbers[step % stretch_ * stepper_.tape_size()]; }

@@ -24,8 +24,9 @@ bool Stepper::admit(const Import& import) {
   bool too_few = false;
   for (size_t cell = layout.first_cell(import.place); cell < layout.first_cell(import.place + 1);
        ++cell) {
-    const double wanted = import.people * layout.share(cell);
-    for (size_t i = cell * layout.lanes; i < (cell + 1) * layout.lanes; ++i) {
+    for (size_t lane = 0, i = cell * layout.lanes; lane < layout.lanes; ++lane, ++i) {
+      const size_t member = equations_.selection().first_member + lane;
+      const double wanted = import.people_of(member) * layout.share(cell);
       const double moved = std::min(wanted, source[i]);
       too_few |= moved < wanted * (1 - 1e-9);
       source[i] -= moved;

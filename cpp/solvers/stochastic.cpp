@@ -80,7 +80,8 @@ class Stochastic final : public Stepper {
     bool too_few = false;
     for (size_t lane = 0; lane < layout_.lanes; ++lane) {
       Random random = stream(lane, time)[key_of(import.place)][kImports + import.target];
-      const double whole = std::floor(import.people + random[kFraction].uniform());
+      const double people = import.people_of(equations_.selection().first_member + lane);
+      const double whole = std::floor(people + random[kFraction].uniform());
       too_few |= !pick(import, whole, lane, random);
     }
     return too_few;

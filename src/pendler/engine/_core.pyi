@@ -84,6 +84,7 @@ class Import:
         target: int,
         people: float,
         counters: Sequence[int],
+        factors: Sequence[float] = ...,
     ) -> None: ...
 
 class Trigger:

@@ -172,7 +172,7 @@ class Job:
                 transmission=factor.on(plan.timeline.starts)[None],
             ),
             initial=self._initial,
-            timeline=plan.schedule,
+            timeline=plan.schedule(self.fields),
             solver=_core.Solver(method, step, local, solver.seed, first_member, plan.keys),
             recording=plan.recording,
             members=self.members,

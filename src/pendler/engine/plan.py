@@ -43,19 +43,28 @@ class Plan:
         times = np.concatenate([daily, request.times, self.timeline.starts, imported])
         self.stops = np.unique(times)
         self.kept = np.isin(self.stops, request.times)
-        self.mixing, regimes = self.timeline.travel.for_core()
-        self.schedule = _core.Timeline(
-            regimes=regimes,
-            times=self.stops,
-            in_force=self.timeline.regime(self.stops),
-            kept=self.kept,
-            imports=self._imports(stochastic),
-            triggers=triggers,
-        )
+        self.mixing, self._regimes = self.timeline.travel.for_core()
+        self._triggers = triggers
+        self.imports = sorted(problem.imports, key=lambda each: each.day)
+        self._schedule = self._scheduled(fields)
         # Random numbers belong to a region's id, not to its position.
         ids = problem.ids if stochastic else ()
         digests = b"".join(hashlib.blake2b(each.encode(), digest_size=8).digest() for each in ids)
         self.keys = np.frombuffer(digests, dtype="<u8")
+
+    def schedule(self, fields: Mapping[str, Field]) -> _core.Timeline:
+        is_varied = any(each.factor for each in self.imports)
+        return self._scheduled(fields) if is_varied else self._schedule
+
+    def _scheduled(self, fields: Mapping[str, Field]) -> _core.Timeline:
+        return _core.Timeline(
+            regimes=self._regimes,
+            times=self.stops,
+            in_force=self.timeline.regime(self.stops),
+            kept=self.kept,
+            imports=self._imports(fields),
+            triggers=self._triggers,
+        )
 
     def _rows(self, name: str) -> list[int]:
         """The rows of the state that add up to a measure, with a new counter if it needs one."""
@@ -129,19 +138,22 @@ class Plan:
             travel=trigger.scale.get(self.problem.setting("travel"), 1),
         )
 
-    def _imports(self, stochastic: bool) -> list[_core.Import]:
+    def _imports(self, fields: Mapping[str, Field]) -> list[_core.Import]:
         """A transfer counts along the transitions that lead the same way, but for infections."""
         model, compiled, imports = self.problem.model, self.problem.compiled, []
-        for each in sorted(self.problem.imports, key=lambda each: each.day):
+        for each in self.imports:
             stop = int(np.searchsorted(self.stops, each.day))
             source = compiled.entry(each.source or model.susceptible[0])
             target = compiled.entry(each.compartment)
             ways = [(other.source, other.target) for other in model.transitions]
             along = {at for at, way in enumerate(ways) if way == (each.source, each.compartment)}
             counters = self._counting(*along.difference(model._roles.infections))
-            people = (whole_where_given(each.people) if stochastic else each.people).ravel()
+            people = (whole_where_given(each.people) if self.stochastic else each.people).ravel()
+            factors = fields[each.factor].values[0] if each.factor else np.zeros((0, 1, 1))
+            factors = np.broadcast_to(factors, (len(factors), *each.people.shape))
+            factors = factors.reshape(len(factors), len(people)).T
             imports += [
-                _core.Import(stop, at, source, target, people[at], counters)
+                _core.Import(stop, at, source, target, people[at], counters, factors[at].tolist())
                 for at in np.flatnonzero(people).tolist()
             ]
         return imports

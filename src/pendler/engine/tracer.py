@@ -87,6 +87,8 @@ class Tracer:
             [*(any(at in each for each in slopes.values()) for at in tables), self._links],
             token_in_force(),
         )
+        counts = [np.count_nonzero(each.people) for each in job.plan.imports]
+        by_import = np.split(found["imports"], np.cumsum(counts, dtype=int))
         gradient, starts = {}, job.plan.timeline.starts
         for name, field in varied.items():
             by_place = np.zeros((len(starts), *problem.strata.population.shape))
@@ -94,6 +96,9 @@ class Tracer:
                 by_place += found["tables"][at] * slope
             for compartment, slope in _initial_slopes(job, name).items():
                 by_place[0] += found["initial"][problem.compiled.entry(compartment)] * slope
+            for each, by_factor in zip(job.plan.imports, by_import, strict=False):
+                if each.factor == name:
+                    by_place[0][each.people != 0] += by_factor
             shared = tuple(axis for axis in (1, 2) if field.values.shape[axis + 1] == 1)
             gradient[name] = np.zeros(field.values.shape)
             np.add.at(
@@ -108,7 +113,7 @@ def _table_slopes(job: Job, name: str) -> dict[int, np.ndarray]:
     A rate depends only on values of its own time and place, so one complex step gives them all.
     """
     problem, timeline, count = job.problem, job.plan.timeline, len(job.rates.all())
-    if name in problem.model.compartments:
+    if name in problem.model.compartments or any(each.factor == name for each in problem.imports):
         return {}
     if name == "mobility":
         return {count - 1: timeline.travel.commuters.slope()}

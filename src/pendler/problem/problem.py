@@ -93,6 +93,7 @@ class Import:
     compartment: str
     people: np.ndarray  # group × region
     source: str | None = None  # None for imported cases, who were susceptible
+    factor: str | None = None  # the name of a field that multiplies `people`
 
 
 @dataclass(frozen=True)
