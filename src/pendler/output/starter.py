@@ -2,17 +2,18 @@
 
 import datetime
 import json
+import math
 import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 
 from pendler.output.starter_cases import Reading, guess_reading
 from pendler.readers.inputs import Inputs
-from pendler.scenarios.fit import contact_rate
+from pendler.scenarios.fit import LossName, contact_rate
 from pendler.values.addresses import as_address, is_address
 from pendler.values.formats import FORMAT
 from pendler.values.model import Model
@@ -48,7 +49,7 @@ def starter_scenario(
         "[parameters]": list(_parameters(model)),
         "[initial]": [_initial(model, network, reading)],
         "# [[changes]]": list(_changes(model, network)),
-        **(_fitting(model, network, reading) if reading else {}),
+        **(_fitting(model, reading, days) if reading else {}),
     }
     blocks = [
         "\n".join(filter(None, [heading, *(_line(*line, folder) for line in lines)]))
@@ -108,14 +109,18 @@ def _changes(model: Model, network: Network) -> Iterator[Line]:
     yield "# scale", scale | ({"mobility": 0.2} if len(network) > 1 else {}), ""
 
 
-def _fitting(model: Model, network: Network, reading: Reading) -> dict[str, list[Line]]:
+def _fitting(model: Model, reading: Reading, days: float) -> dict[str, list[Line]]:
     rate = contact_rate(model)
     free: dict[str, Any] = {"bounds": list(model.parameters[rate].typical)}
     free |= {"by": "region"} if reading.by_region else {}
+    every, advice = 7 * math.ceil(reading.step / 7), "add every = 7 for a new value each week"
+    if days > 3 * every:  # which is about as long as a contact rate stays the same
+        free["every"], advice = every, "drop `every` for one value throughout"
+    others = [name for name in get_args(LossName) if name != reading.loss]
     return {
         "[observed]": reading.lines,
-        "[fit]": [("loss", "squares", "or poisson, or negative-binomial")],
-        "[fit.free]": [(rate, free, "add every = 7 for a new value each week")],
+        "[fit]": [("loss", reading.loss, f"or {', or '.join(others)}")],
+        "[fit.free]": [(rate, free, advice)],
     }
 
 

@@ -1,10 +1,11 @@
-"""A first guess at what a file of cases measures, and at a span that one fit can follow."""
+"""A first guess at what a file of cases measures, and at the span and the loss of a fit."""
 
 import datetime
 import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pendler.readers import headings
@@ -15,7 +16,9 @@ from pendler.readers.series import usual_step
 from pendler.values.errors import InputError, listing, unheard
 from pendler.values.network import Network
 
-_DAYS = 28  # about as long as a contact rate stays the same
+_MOST_VALUES = 10_400  # regions × weeks, which a fit takes seconds for
+_FEWEST_WEEKS, _MOST_WEEKS = 8, 52
+_OVERDISPERSED = 3  # times the variance of Poisson counts
 _FEWEST_ROWS = 8
 _UNDER_WAY = 0.02  # of the highest count
 
@@ -26,6 +29,8 @@ class Reading:
     start: datetime.date | None
     days: float
     by_region: bool
+    step: float  # days between rows
+    loss: str
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -52,17 +57,36 @@ def guess_reading(
     if cumulative is None:
         cumulative = rising_is_total
     window = 1 if cumulative else meaning.window or usual_step(cases.index) or 1
+    # Daily rows may hold batches, which a fit looks for unless it is given a window.
+    window_key = "window" if window > 1 and (meaning.window or _is_regular(cases)) else "# window"
     per = meaning.per or 0
     lines = [
         *((key, value, _COMMENTS.get(key, "")) for key, value in keys.items()),
         ("measure", "infections", 'check this: or a transition ("E->I") or a compartment ("I")'),
         ("cumulative", bool(cumulative), "check this: whether the numbers are running totals"),
         *[("falling", falling, "")] * bool(falling),
-        ("window", window, "check this: the days that a count covers, up to its date"),
+        (window_key, window, "check this: the days that a count covers, up to its date"),
         ("per", per, "check this: 100000 for a rate per 100,000 residents, 0 for counts"),
         ("reporting", 1.0, "the share of events that is reported"),
     ]
-    return Reading(lines, *_span(cases.diff() if cumulative else cases, start), by_region)
+    counts, step = cases.diff() if cumulative else cases, usual_step(cases.index) or 1
+    start, days = _span(counts, start)
+    loss = "negative-binomial" if not per and _is_overdispersed(counts) else "poisson"
+    return Reading(lines, start, days, by_region, step, "squares" if falling == "keep" else loss)
+
+
+def _is_regular(cases: pd.DataFrame) -> bool:
+    steps = pd.Series(cases.index).diff().dropna()
+    return bool(
+        (steps % steps.min() == steps.min() * 0).all() and (steps == steps.min()).mean() > 0.25
+    )
+
+
+def _is_overdispersed(counts: pd.DataFrame) -> bool:
+    """By how far rows lie from the mean of their neighbours, on the scale of square roots."""
+    bends = (2 * counts.where(counts >= 0) ** 0.5).diff().diff().to_numpy()[2:] ** 2 / 6
+    counted = np.isfinite(bends) & (counts.to_numpy()[1:-1] >= 5)
+    return bool(counted.sum() > 10 and bends[counted].mean() > _OVERDISPERSED)
 
 
 _COMMENTS = {
@@ -90,5 +114,6 @@ def _span(counts: pd.DataFrame, start: datetime.date | None) -> tuple[datetime.d
         totals = counts.sum(axis=1)
         first = int((totals >= _UNDER_WAY * totals.max()).argmax())
         start = times[min(first, max(0, len(times) - _FEWEST_ROWS))].date()
-    enough = max(_DAYS, _FEWEST_ROWS * round(usual_step(times) or 1))
+    weeks = np.clip(_MOST_VALUES // counts.shape[1], _FEWEST_WEEKS, _MOST_WEEKS)
+    enough = max(7 * int(weeks), _FEWEST_ROWS * round(usual_step(times) or 1))
     return start, max(1, min(enough, (times[-1].date() - start).days))
