@@ -8,6 +8,7 @@ from pathlib import Path
 NAMES = (
     "against_peers",
     "fitting",
+    "calibration",
     "posterior",
     "filtering",
     "analysis",

@@ -7,6 +7,7 @@ from scipy import stats
 from support.outbreaks import counts_of, outbreak
 
 import pendler
+from pendler.views.results.fit import describe
 
 pytestmark = pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
 
@@ -21,7 +22,8 @@ def said(fit):
 
 def test_auto_says_what_it_picked():
     fit = pendler.fit(SEEN)
-    assert "by gradient (picked by auto)" in fit.finding
+    assert fit.method == fit.summary["method"] == "gradient"
+    assert "a good fit" in fit.finding
     assert not fit.warnings
 
 
@@ -125,3 +127,56 @@ def test_the_folder_repeats_the_fitted_run_after_it_has_moved(command, tmp_path)
 def test_refusals(changes, message):
     with pytest.raises(pendler.InputError, match=message):
         pendler.fit(SEEN.replace(**changes))
+
+
+PLATEAU = pendler.Scenario(
+    "seir", 5e6, days=112, initial={"I": 200}, changes=[{"from": 35, "scale": {"beta": 0.34}}]
+)
+
+
+def test_one_beta_through_a_plateau_is_a_poor_fit_and_the_advice_mends_it():
+    seen = PLATEAU.replace(changes=None, observed=counts_of(PLATEAU, seed=0))
+    poor = pendler.fit(seen)
+    assert poor.summary["quality"] == "poor"
+    assert "poor fit" in poor.finding
+    assert "beta = { every = 7 }" in poor.finding
+    weeks = poor.residuals.groupby((poor.residuals["day"] - 1) // 7)[["residual", "observed"]].sum()
+    missed = weeks["residual"].abs().sum() / weeks["observed"].sum()
+    assert poor.summary["missed"] == pytest.approx(missed, rel=1e-3)
+    mended = pendler.fit(seen.replace(fit={"free": {"beta": {"every": 7}}}))
+    assert mended.summary["quality"] == "good"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_scatter_alone_is_no_poor_fit(seed):
+    truth = TRUTH.replace(beta=0.12)
+    counts = np.random.default_rng(seed).negative_binomial(1, 1 / (1 + (means := counts_of(truth))))
+    fit = pendler.fit(truth.replace(observed=0 * means + counts))
+    assert fit.summary["missed"] > 0.2
+    assert fit.summary["quality"] == "good"
+
+
+def test_rt_has_the_interval_of_its_rate_and_marks_what_is_pooled():
+    sizes = pd.DataFrame({"population": [1e6] * 5 + [300]}, index=[f"r{k}" for k in range(6)])
+    start = {"I": {"default": 200, "r5": 0.02}}
+    truth = TRUTH.replace(network=pendler.Network(sizes), beta=0.15, initial=start)
+    weekly = {"free": {"beta": {"by": "region", "every": 7}}}
+    fit = pendler.fit(truth.replace(observed=counts_of(truth, seed=0), fit=weekly))
+    rows = fit.reproduction.merge(fit.parameters, on=["region", "from_day"], suffixes=("", "_beta"))
+    assert list(rows["pooled"]) == list(rows["region"] == "r5")
+    for end in ("lower", "upper"):
+        expected = rows["r"] * rows[f"{end}_beta"] / rows["value"]
+        assert list(rows[end]) == pytest.approx(list(expected), rel=0.06)
+    view = describe(fit)
+    assert view.layers[0].title.startswith("Rt")
+    assert list(view.layers[0].pooled.all()) == [False] * 5 + [True]
+    assert next(iter(view.figures)).startswith("Rt from day 28")
+
+
+def test_rt_carries_the_doubt_about_immunity():
+    town = pendler.Scenario("sir", 2e4, days=60, initial={"I": 20, "R": 4000})
+    fit = pendler.fit(town.replace(observed=counts_of(town, seed=0), fit={"free": ["beta", "R"]}))
+    draws = fit.draws(2000)
+    r = draws["beta"] / 0.1 * (1 - (draws["R"] + 20) / 2e4)
+    found = fit.reproduction[["lower", "upper"]].iloc[0]
+    assert list(found) == pytest.approx(list(r.quantile([0.025, 0.975])), rel=1e-3)

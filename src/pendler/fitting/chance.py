@@ -16,6 +16,7 @@ import numpy as np
 from pendler.engine.request import Request
 from pendler.engine.simulator import Simulator
 from pendler.fitting.predictor import Predictor
+from pendler.problem.initial import at_onset
 from pendler.values.expression import Expression
 from pendler.values.field import Field
 from pendler.values.model import Model
@@ -72,7 +73,6 @@ def misread_start(predictor: Predictor, point: np.ndarray, variances: np.ndarray
     if not predictor.read_off:
         return np.zeros((0, len(observations)))
     fields, shares = predictor.split(predictor.fields(predictor.unknowns.values(point)))
-    fields = {name: predictor.problem.fields[name] for name in predictor.read_off} | fields
     usual = observations.predict(predictor.roughly(predictor.simulator, fields), shares)[0]
     regions = len(predictor.problem.ids)
     count = int(np.clip(_PLACE_DAYS // len(observations), *_MEMBERS))
@@ -86,7 +86,8 @@ def misread_start(predictor: Predictor, point: np.ndarray, variances: np.ndarray
         errors[place] = (variances[rows] / (usual[rows] ** 2 + 1e-300)).clip(max=1)
         errors = np.sqrt(errors + _UNSTEADY**2 * (not reading))
         signs = random.choice([-1, 1], (count, 1, 1 if part.series.is_total else regions))
-        fields[name] = Field(fields[name].values * (1 - _SCALE * errors * signs))
+        for key in fields.keys() & {name, at_onset(name)}:
+            fields[key] = Field(fields[key].values * (1 - _SCALE * errors * signs))
     misread = observations.predict(predictor.roughly(predictor.simulator, fields), shares)
     return np.asarray(np.nan_to_num(misread - usual) / _SCALE)
 

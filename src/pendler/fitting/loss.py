@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pendler.fitting.fitted import with_fields
 from pendler.fitting.misfits import misfit_of
 from pendler.fitting.predictor import Predictor
-from pendler.fitting.setup import ready_to_fit
+from pendler.fitting.setup import ready_to_fit, what_jumps
 from pendler.scenarios.scenario import Scenario
 from pendler.values.errors import InputError
 
@@ -47,7 +46,8 @@ class Loss:
 
     def __call__(self, values: ArrayLike) -> tuple[float, np.ndarray]:
         if not self._predictor.has_gradient:
-            raise InputError("triggers make a run jump, so there is no gradient; use loss.value")
+            jumps = what_jumps(self._predictor.scenario)
+            raise InputError(f"{jumps} make a run jump, so there is no gradient; use loss.value")
         predicted = self._predictor.at(self._points(values, 1))
         if np.isnan(predicted).any():
             return np.inf, np.zeros(len(self.start))
@@ -63,8 +63,8 @@ class Loss:
 
     def scenario(self, values: ArrayLike) -> Scenario:
         """The scenario with these values."""
-        fields = self._predictor.fields(self._unknowns.values(self._points(values, 1)))
-        return with_fields(self._predictor.scenario, fields)
+        fitted = self._predictor.fitted(self._unknowns.values(self._points(values, 1)))
+        return fitted.replace(fit=self._predictor.scenario.fit)
 
     def _points(self, values: ArrayLike, *dimensions: int) -> np.ndarray:
         """Values outside the bounds become NaN, which cannot be run."""

@@ -21,8 +21,9 @@ def variances(observations: Observations, predicted: np.ndarray, fitted: float) 
         terms = powers(means, observations.one)
         scatter = terms @ fitted_powers(terms, errors**2, observations.one, typical=True)
         scatter /= max(left, 0.1)
-        if left < 0.5 and part.are_counts:
-            scatter = np.maximum(scatter, means)  # residuals say little, but counts are counts
+        if part.are_counts:  # which are counts also where they are few, or residuals say little
+            share = 1 if left < 0.5 else min(1, scatter.sum() / (means.sum() or 1))
+            scatter = np.maximum(scatter, share * terms[:, 1])
         found.append(scatter / part.people**2)
     return np.concatenate(found)
 

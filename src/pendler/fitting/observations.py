@@ -36,11 +36,17 @@ class Part:
     matrix: sparse.csr_array  # from levels, time × region, to rows
     rows: slice
 
-    def __init__(self, series: Series, number: int, days: float, with_day_0: bool) -> None:
+    def __init__(
+        self, series: Series, number: int, days: float, with_day_0: bool, onsets: np.ndarray
+    ) -> None:
         self.series, self.reporting = series, reporting_name(number)
         ends = series.days[:, None]
-        usable = ~np.isnan(series.values) & (ends <= days) & (series.begins >= series.usual_delay)
-        usable &= ((ends > 0) | with_day_0) & (series.people > 0) & (series.weekday_weights > 0)
+        onsets = onsets.min() if series.is_total else onsets
+        usable = ~np.isnan(series.values) & (ends <= days)
+        usable &= series.begins >= onsets + series.usual_delay - 1e-6
+        usable &= (
+            ((ends > onsets) | with_day_0) & (series.people > 0) & (series.weekday_weights > 0)
+        )
         self.place, time = np.nonzero(usable.T)
         self.days, self.begins = series.days[time], series.begins[time, self.place]
         self.observed = series.values[time, self.place]
@@ -121,16 +127,20 @@ class Observations:
     """Every usable observation of a scenario as one vector, series after series.
 
     Day 0 counts only where the fit may move it, and a count only if the run covers all of it.
+    A region's rows begin at its day among the `onsets`, which by default is the observed start's.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, onsets: np.ndarray | None = None) -> None:
         if not scenario.observed:
             raise InputError("the scenario has no [observed] table; add one, or give --cases FILE")
         self._scenario = scenario
         free = scenario.fit.free if scenario.fit else {}
         with_day_0 = not free.keys().isdisjoint(scenario.model.compartments)
+        if onsets is None:
+            start = problem_of(scenario).observed_start
+            onsets = np.array([start.onset if start else 0])
         parts = [
-            Part(s, k, scenario.days, with_day_0)
+            Part(s, k, scenario.days, with_day_0, onsets)
             for k, s in enumerate(problem_of(scenario).observed)
         ]
         self.parts = [part for part in parts if len(part.days)]

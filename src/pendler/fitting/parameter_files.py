@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from pendler.fitting.fitted import as_entries
 from pendler.problem.series import reporting_name
 from pendler.scenarios.quantities import Axes
 from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
@@ -18,11 +19,11 @@ from pendler.values.formats import FORMAT, check_format
 from pendler.values.model_file import builtin_models
 
 _TABLES = ("parameters", "initial", "mobility", "reporting")
-_KEYS = ("format", "model", "days", *_TABLES)
+_KEYS = ("format", "model", "days", "imports", *_TABLES)
 
 
 def write_parameters(scenario: Scenario, path: str | os.PathLike[str]) -> None:
-    """Save the model's name, days, parameters, initial values, mobility and reporting as JSON.
+    """Save the model's name, days, parameters, initial values, imports, mobility and reporting.
 
     For a fit, pass its `fitted` scenario.
     """
@@ -55,7 +56,15 @@ def parameters_as_json(scenario: Scenario) -> str:
         "mobility": {key: values[name] for name, key in problem.settings.items()},
         "reporting": shares,
     }
+    if imports := as_entries(problem, [each for each in problem.imports if not each.source]):
+        saved["imports"] = [each | {"cases": _rows(each["cases"])} for each in imports]
     return json.dumps(saved, indent=1, ensure_ascii=False) + "\n"
+
+
+def _rows(cases: Any) -> Any:
+    if isinstance(cases, dict):
+        return [{"region": region, "value": value} for region, value in cases.items()]
+    return cases.to_dict("records") if isinstance(cases, pd.DataFrame) else cases
 
 
 def read_parameters(path: str | os.PathLike[str], scenario: Scenario) -> Scenario:
@@ -88,12 +97,23 @@ def _changes(saved: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
     for key in changes.keys() & {"parameters", "initial"}:
         own = getattr(scenario, key)
         changes[key] = dict.fromkeys(() if isinstance(own, str) else own) | changes[key]
+    if "imports" in saved:
+        changes["imports"] = _imports(saved["imports"])
     shares = changes.pop("reporting", {})
     changes["observed"] = [
         table._given() | {"reporting": shares.get(reporting_name(number), table.reporting)}
         for number, table in enumerate(scenario.observed)
     ]
     return changes
+
+
+def _imports(entries: Any) -> list[dict[str, Any]]:
+    keys = {"day", "compartment", "cases"}
+    if not isinstance(entries, list) or any(
+        not isinstance(e, dict) or e.keys() != keys for e in entries
+    ):
+        raise InputError("imports: expected a list of entries with day, compartment and cases")
+    return [each | _quantities("imports", {"cases": each["cases"]}) for each in entries]
 
 
 def _quantities(key: str, table: Any) -> dict[str, Any]:

@@ -19,7 +19,8 @@ _CONFIDENCE = 4  # in those, as a number of estimates
 # counts as the fit, so their agreement says nothing of its error: that spread is not learnt.
 AROUND_THE_START = {LEVEL: (1.0, 1e12), BALANCE: (0.25, _CONFIDENCE), LUCK: (1.0, 1e12)}
 _LUCK_OF_ONE = 4  # the variance of the luck of a single first case, at an R of about 1.7
-_LOOSER = 0.8  # over time: local outbreaks bring more large changes than a normal prior expects
+_PULL = (0.05, 0.3)  # standard errors that matter: of free values, and of factors on the start
+_LOOSER = 0.6  # over time: local outbreaks bring more large changes than a normal prior expects
 
 
 @dataclass(eq=False)
@@ -193,7 +194,8 @@ class Pooling:
         """Follow the estimates, and say whether that made a difference."""
         changed = False
         for tie, shares in zip(self.ties, trust, strict=True):
-            before, tie.scatter = tie.weights, scatter[tie.at[:, :1]]
+            before, kept = tie.weights, (tie.scatter, tie.spread)
+            tie.scatter = scatter[tie.at[:, :1]]
             if learn:
                 squares = ((tie.of(point) - tie.level(point)) ** 2).sum()
                 count = shares.sum() * (1 - tie.centring * tie.groups / len(tie.at))
@@ -202,7 +204,10 @@ class Pooling:
             # How far the estimates will move, as a share of their standard errors.
             growth = abs(tie.weights - before) / (tie.weights + before + 1e-300)
             pull = 2 * growth * np.sqrt(1 - shares)
-            changed |= not before.any() or pull.mean() > 0.03 or growth.mean() > 0.9
+            if not before.any() or pull.mean() > _PULL[bool(tie.anchor)] or growth.mean() > 0.9:
+                changed = True
+            elif growth.mean() < 0.2:  # which would only unsettle a search that is nearly done
+                tie.scatter, tie.spread = kept
         return changed
 
 

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from itertools import chain
 from typing import Protocol
 
 import numpy as np
@@ -15,9 +15,11 @@ from pendler.engine.simulator import Simulator
 from pendler.engine.steps import first_step
 from pendler.engine.timeline import Timeline
 from pendler.engine.tracer import Tracer
+from pendler.fitting.fitted import with_fields
 from pendler.fitting.observations import Arrays, Observations
+from pendler.fitting.setup import what_jumps
 from pendler.fitting.unknowns import BALANCE, LEVEL, LUCK, Unknowns
-from pendler.problem.initial import initial_state
+from pendler.problem.initial import arrivals, at_onset, delayed, initial_state, settled
 from pendler.scenarios.observed_initial import Outset
 from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError, unheard
@@ -25,6 +27,9 @@ from pendler.values.field import Field
 
 # Step × fastest rate. RK4 then misses a growth rate by about 1e-4 and 1e-7 of itself.
 _ROUGH, _FINE = 0.77, 0.13
+_LONGEST = 2.5  # near the limit of stability, which may do where only a few rates are that fast
+_LOST_IN_NOISE = 0.02  # the solver's largest relative error, over the mean of the residuals'
+_SKETCH = 0.01  # the mean relative error of a run whose slopes are still good to a few per cent
 _FEW_PLACES = 30  # whose runs cost next to nothing
 _MOST_STEPS = 1_000_000
 _NUMBERS_AT_ONCE = 4_000_000
@@ -57,12 +62,20 @@ class Predictor:
     ) -> None:
         assert scenario.fit is not None
         self.scenario, self.problem, self.threads = scenario, problem_of(scenario), threads
-        self.observations = Observations(scenario)
-        with unheard():
-            outset = Outset(self.problem) if self.problem.observed_start else None
         free, infectious = scenario.fit.free, self.problem.model.infectious
+        fits_start &= scenario.fit.method != "filter"  # whose members each have their own
+        outset, self.onsets = None, np.zeros(len(self.problem.ids))
+        self._start = {name: self.problem.fields[name] for name in self.seeded if fits_luck}
+        if self.problem.observed_start:
+            is_free = free.keys() & self.problem.model.infected
+            with unheard():
+                outset = Outset(
+                    self.problem, "none" if is_free else "own" if fits_start else "first"
+                )
+            self._begin_with(outset)
+        self.observations = Observations(scenario, self.onsets)
         fits_start &= self.has_gradient and scenario.fit.method in _FITTING_THE_START
-        counted = [k for k in outset.counted if k not in free] if outset and fits_start else []
+        counted = [k for k in outset.rough if k not in free] if outset and fits_start else []
         latent = [name for name in counted if name not in infectious]
         # The compartments that each factor multiplies, and those taken from the data as they are.
         scaled = {LEVEL: counted, BALANCE: latent if latent != counted else []}
@@ -79,13 +92,30 @@ class Predictor:
         self._method = "rk4" if solver.method == "adaptive" or not solver.step else solver.method
         self._reach = _FINE if strata.population.size <= _FEW_PLACES else _ROUGH
         self._reach *= min(1, solver.tolerance / 1e-6) ** 0.25
+        self._usual_reach, self._tried = self._reach, ((0, 0), np.inf)  # steps a day, and the error
         self._held: int | None = None
         self._traced: tuple[np.ndarray, dict[str, Field], Arrays | None, np.ndarray] | None = None
         self._other: Traces | None = None
 
-    @property
+    def _begin_with(self, outset: Outset) -> None:
+        """Put its start in place of the scenario's own, with imports that follow the values."""
+        problem = self.problem
+        assert problem.observed_start and self.scenario.fit
+        start = outset.fields(problem.fields)
+        self._start = {k: v for k, v in start.items() if k not in self.scenario.fit.free}
+        self.onsets = outset.onsets
+        given = tuple(
+            each for each in problem.imports if each not in problem.observed_start.imports
+        )
+        self.problem = replace(
+            problem,
+            fields=problem.fields | delayed(self._start, self.onsets),
+            imports=given + arrivals(self._start, self.onsets, len(problem.strata.population)),
+        )
+
+    @cached_property
     def has_gradient(self) -> bool:
-        return not self.scenario.triggers
+        return not what_jumps(self.scenario)
 
     @property
     def seeded(self) -> list[str]:
@@ -103,7 +133,13 @@ class Predictor:
 
     def fields(self, values: np.ndarray) -> dict[str, Field]:
         """The free values, and the observed initial values that follow from them."""
-        return self._with_factors(self._unscaled(values))
+        return self._delayed(self._with_factors(self._unscaled(values)))
+
+    def fitted(self, values: np.ndarray) -> Scenario:
+        """The scenario with these values, and nothing to fit."""
+        fields = self.fields(values)
+        with unheard():
+            return with_fields(self.scenario, fields, settled(self.problem.imports, fields))
 
     def table(self, values: np.ndarray) -> pd.DataFrame:
         """From draw × unknown to a sweep's columns, with the initial values that vary with them."""
@@ -114,11 +150,10 @@ class Predictor:
         is_timed = labels.groupby("parameter")["from_day"].transform("max") > 0
         names = list(names + labels["from_day"].map("@{}".format).where(is_timed, ""))
         columns = [values[:, : self.unknowns.shown]]
-        starts = {
-            k: v.values[0] for k, v in self.fields(values).items() if not self.unknowns.get(k)
-        }
+        starts = {k: v.values[0] for k, v in self.fields(values).items() if k in self._start}
         residents = problem.strata.population
-        overdrawn = (sum(starts.values()) / residents.clip(1e-300)).clip(1)
+        people = [v for k, v in starts.items() if k not in problem.model.not_people]
+        overdrawn = (sum(people) / residents.clip(1e-300)).clip(1)
         groups = [f".{group}" for group in problem.groups] or [""]
         regions = [f".{region}" for region in problem.ids] if len(problem.ids) > 1 else [""]
         for name, people in starts.items():
@@ -131,14 +166,12 @@ class Predictor:
         """With the hidden factors still on their own."""
         free = self.unknowns.fields(values)
         if not self._outset:
-            return {
-                name: self.problem.fields[name] for name in chain(*self._scaled.values())
-            } | free
+            return self._start | free
         try:
             with np.errstate(all="ignore"):
                 return self._outset.fields(self.problem.fields | free) | free
         except InputError:  # these values cannot be run either, and the run says why
-            return {name: self.problem.fields[name] for name in self._outset.compartments} | free
+            return self._start | free
 
     def _with_factors(self, unscaled: Mapping[str, Field]) -> dict[str, Field]:
         fields = dict(unscaled)
@@ -146,6 +179,9 @@ class Predictor:
             factor = fields.pop(name).values
             fields |= {each: Field(fields[each].values * factor) for each in compartments}
         return fields
+
+    def _delayed(self, fields: dict[str, Field]) -> dict[str, Field]:
+        return fields | delayed({name: fields[name] for name in self._start}, self.onsets)
 
     def solve_with(self, tracer: Traces) -> None:
         """Take single points and their gradients from another solver."""
@@ -161,16 +197,49 @@ class Predictor:
             if self._traced and self._tracer.step != 1 / needed:
                 self._traced = None
 
+    def suit_step(self, point: np.ndarray) -> None:
+        """`hold_step`, at a longer one for many places where the residuals dwarf its error."""
+        if self._given_step or self._usual_reach != _ROUGH:
+            return self.hold_step(point)
+        job = self.job(self.unknowns.values(point))
+        few, many = (self._per_day(job, reach) for reach in (_LONGEST, _ROUGH))
+        if few < many and self._tried[0] != (few, many):
+            coarse, fine = (self._solved(job, point, self._method, 1 / n) for n in (few, many))
+            one = self.observations.one / self.observations.people
+            self._tried = (few, many), float((abs(coarse - fine) / (abs(fine) + one)).max())
+        observed = self.observations.observed
+        residual = abs(self.at(point) - observed).sum() / (abs(observed).sum() or 1)
+        is_enough = few < many and self._tried[1] < _LOST_IN_NOISE * min(residual, 0.5)
+        self._reach = _LONGEST if is_enough else _ROUGH
+        self._held = None if is_enough else self._held
+        return self.hold_step(point)
+
+    def can_sketch(self, point: np.ndarray) -> bool:
+        """Whether Heun's method, at half the cost, follows the run near this point well enough."""
+        if not self.has_gradient or self._method != "rk4" or self._usual_reach != _ROUGH:
+            return False
+        job = self.job(self.unknowns.values(point))
+        sketch, run = self._solved(job, point, "heun", self._step(job, False)), self.at(point)
+        return bool(abs(sketch - run).sum() < _SKETCH * abs(run).sum())
+
+    def _solved(self, job: Job, point: np.ndarray, method: str, step: float) -> np.ndarray:
+        with unheard():
+            batch = job.solve(method, step)
+        shares = self.split(self.unknowns.fields(self.unknowns.values(point)))[1]
+        return np.where(batch.failed[0], np.nan, self.observations.predict(batch.series, shares)[0])
+
     def job(self, values: np.ndarray) -> Job:
         fields = self.split(self.fields(values))[0]
         return self.simulator.prepare(fields, len(np.atleast_2d(values)))
 
-    def many(self, points: np.ndarray, *, rough: bool = False) -> np.ndarray:
+    def many(self, points: np.ndarray, *, rough: bool = False, sketch: bool = False) -> np.ndarray:
         """point × row. Points of one call share their step if there are `at_once` or fewer."""
         chunks = range(0, len(points), self.at_once)
         values = self.unknowns.values(points)
         with unheard():
-            return np.vstack([self._batch(values[k : k + self.at_once], rough) for k in chunks])
+            return np.vstack(
+                [self._batch(values[k : k + self.at_once], rough, sketch) for k in chunks]
+            )
 
     @cached_property
     def at_once(self) -> int:
@@ -185,7 +254,7 @@ class Predictor:
         if self._traced is None or not np.array_equal(self._traced[0], point):
             self._traced = None
             unscaled = self._unscaled(self.unknowns.values(point))
-            fields = self._with_factors(unscaled)
+            fields = self._delayed(self._with_factors(unscaled))
             with unheard():
                 series = self._trace(self.split(fields)[0])
             predicted = np.full(len(self.observations), np.nan)
@@ -224,6 +293,8 @@ class Predictor:
         by_series, by_share = self.observations.pull_back(by_row, series, self.split(fields)[1])
         other = self._other
         by_field = other.backward(by_series) if other else self._tracer.backward(by_series)[0]
+        for name in self._start if self.onsets.any() else ():
+            by_field[name] = by_field[name] * (self.onsets == 0) + by_field[at_onset(name)]
         by_field = self._through_factors(unscaled, by_field) | by_share
         gradient = np.empty(len(self.unknowns))
         for each in self.unknowns:
@@ -285,7 +356,7 @@ class Predictor:
             self.fault = "the solver's step is too long for these rates"
         return None if batch.failed[0] else batch.series
 
-    def _batch(self, values: np.ndarray, rough: bool) -> np.ndarray:
+    def _batch(self, values: np.ndarray, rough: bool, sketch: bool) -> np.ndarray:
         predicted = np.full((len(values), len(self.observations)), np.nan)
         sound = np.ones(len(values), dtype=bool)
         try:
@@ -295,12 +366,17 @@ class Predictor:
                 if not (sound := self._sound(values)).any():
                     raise
                 job = self.job(values[sound])
-            step = self._step(job, rough)
-            batch = job.solve(self._method, step, threads=self.threads)
+            if self.has_gradient or self.scenario.triggers or self._given_step:
+                method = "heun" if sketch else self._method
+                batch = job.solve(method, self._step(job, rough), threads=self.threads)
+            else:  # only this solver finds the moment at which a rate switches
+                batch = job.solve("adaptive", first_step(job), threads=self.threads, tolerance=1e-9)
         except InputError as error:
             self.fault = str(error)
             if len(values) > 1 and sound.any():
-                return np.vstack([self._batch(half, rough) for half in np.array_split(values, 2)])
+                return np.vstack(
+                    [self._batch(half, rough, sketch) for half in np.array_split(values, 2)]
+                )
             return predicted
         found = self.observations.predict(
             batch.series, self.split(self.unknowns.fields(values[sound]))[1]
@@ -312,10 +388,13 @@ class Predictor:
         """By member: whether all rates and initial values are finite and not negative."""
         fields = self.problem.fields | self.split(self.fields(values))[0]
         with np.errstate(all="ignore"):
-            rates = rates_of(self.problem, Timeline(self.problem, fields).values(fields)).all()
+            rates = rates_of(self.problem, Timeline(self.problem, fields).values(fields))
             state = initial_state(self.problem.model, fields, self.problem.strata)
         sound = np.ones(len(values), dtype=bool)
-        for numbers in (*rates, *(people[None, None] for people in state.values())):
+        compiled = self.problem.compiled
+        pairs = zip([*compiled.flows, *compiled.contacts], rates.all(), strict=False)
+        tables = [table for each, table in pairs if each.rate.formula is None]
+        for numbers in (*tables, *(people[None, None] for people in state.values())):
             sound &= (np.isfinite(numbers) & (numbers >= 0)).all(axis=(0, 1, 3, 4))
         return sound
 
@@ -327,7 +406,7 @@ class Predictor:
     def _step(self, job: Job, rough: bool) -> float:
         if self._given_step:
             return self._given_step
-        needed = self._per_day(job, _ROUGH if rough else self._reach)
+        needed = self._per_day(job, max(_ROUGH * rough, self._reach))
         if self._held and not rough and self._per_day(job, 1.5 * self._reach) <= self._held:
             return 1 / self._held
         if needed * self.scenario.days > max(_MOST_STEPS, 20 * self.scenario.days):

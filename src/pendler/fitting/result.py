@@ -2,26 +2,27 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from pendler.engine.request import Request
-from pendler.engine.simulator import Simulator
 from pendler.fitting import doubts
-from pendler.fitting.fitted import with_fields
+from pendler.fitting.goodness import Goodness, goodness, remedies
 from pendler.fitting.misfits import NegativeBinomial
 from pendler.fitting.objective import Objective
 from pendler.fitting.parameter_files import parameters_as_json
 from pendler.fitting.uncertainty import Uncertainty
-from pendler.fitting.unknowns import with_dispersion
+from pendler.fitting.unknowns import LUCK, with_dispersion
 from pendler.results.base import Table, readable
 from pendler.results.estimate import Estimate
 from pendler.results.run import Run, run_scenario
-from pendler.scenarios.scenario import Scenario, problem_of
+from pendler.scenarios.scenario import Scenario
 from pendler.scenarios.section import Count, parse_as
 from pendler.values.errors import collect_warnings, listing, located, unheard, warn
+
+if TYPE_CHECKING:
+    from pendler.fitting.reproduction import Reproduction
 
 _ROWS_SHOWN = 12
 
@@ -55,7 +56,7 @@ class Fit(Estimate):
         self.method, self.loss = str(objective.settings.method), str(objective.settings.loss)
         self._objective, self._unknowns, self._point = objective, objective.unknowns, objective.best
         self._values = self._unknowns.values(self._point)
-        self._fields = objective.predictor.fields(self._values)
+        self._reproductions: dict[bytes, Reproduction] = {}
         if uncertainty:
             self._uncertainty = uncertainty
         with collect_warnings(warnings) as notes:
@@ -72,6 +73,8 @@ class Fit(Estimate):
                 "the fit has not converged; try more [fit] iterations, other starting values, "
                 "narrower bounds or fewer free values"
             )
+        elif self._goodness.verdict == "poor":
+            yield f"the model fits poorly, so its values say little; {self._advice}"
         yield from doubts.at_bounds(self._objective, self._point)
         if self._objective.is_small or len(self._unknowns.names) > 1:
             yield from doubts.undetermined(self._objective, self._uncertainty)
@@ -97,16 +100,15 @@ class Fit(Estimate):
         A start that was observed varies with them, in columns of its own.
         """
         with located("count"):
-            values = self._uncertainty.draws(parse_as(Count, count), seed)
+            values = self._drawn(parse_as(Count, count), seed)
         return self._objective.predictor.table(values)
 
     @cached_property
     def fitted(self) -> Scenario:
         """The scenario with the estimates, and its initial values spelt out."""
         with unheard():
-            return with_fields(self._ready.replace(fit=None), self._fields).replace(
-                fit=self.scenario.fit
-            )
+            fitted = self._objective.predictor.fitted(self._values)
+            return fitted.replace(fit=self.scenario.fit) if self.scenario.fit else fitted
 
     @cached_property
     def run(self) -> Run:
@@ -133,21 +135,23 @@ class Fit(Estimate):
 
     @cached_property
     def reproduction(self) -> pd.DataFrame:
-        """By region and from_day, as if nobody commuted: `r0`, and `r` with that day's immunity."""
-        from pendler.analysis.reproduction import r_alone
+        """By region and from_day, as if nobody commuted: `r0`, and `r` with that day's immunity.
 
-        fitted = self.fitted
-        days = np.unique(np.concatenate([each.days for each in self._unknowns]))
-        with unheard():
-            batch = Simulator(problem_of(fitted), Request(days, fitted.model.compartments)).run()
-        people = {name: values[0] for name, values in batch.series.items()}
-        index = pd.MultiIndex.from_product(
-            [days.astype(self.estimates["from_day"].dtype), fitted.network.ids],
-            names=["from_day", "region"],
-        )
-        found = {"r0": r_alone(fitted, days=days), "r": r_alone(fitted, days=days, people=people)}
-        table = pd.DataFrame({name: values.ravel() for name, values in found.items()}, index)
-        return table.swaplevel().reset_index()
+        `lower` and `upper` are a 95% interval of `r`. Where `pooled`, it is mostly that of others.
+        """
+        return self._reproduction(self._periods).by_region
+
+    @property
+    def _periods(self) -> np.ndarray:
+        return np.unique(np.concatenate([each.days for each in self._unknowns]))
+
+    def _reproduction(self, days: np.ndarray) -> "Reproduction":
+        from pendler.fitting.reproduction import Reproduction
+
+        if (key := days.tobytes()) not in self._reproductions:
+            found = Reproduction(self._objective, self.fitted, days, self._drawn, self._is_pooled)
+            self._reproductions[key] = found
+        return self._reproductions[key]
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -163,6 +167,8 @@ class Fit(Estimate):
             "cancelled": self.cancelled,
             "rmse": self.rmse,
             "relative_error": self._relative_error,
+            "quality": self._goodness.verdict,
+            "missed": self._goodness.missed,
             "aic": self.aic,
             "r0": network_r0(self.fitted),
             "estimates": {name: float(value) for name, value in single.items()},
@@ -174,24 +180,40 @@ class Fit(Estimate):
 
     @property
     def finding(self) -> str:
-        """The estimates, the method, and how near the fit comes."""
+        """The estimates, how well the model fits, and what to try if it does not."""
         found = []
         for each in self._unknowns.named:
             values = self._values[each.at]
             low, high = (readable(end) for end in (values.min(), values.max()))
             many = f"{values.size:,} values of {each.name} from {low} to {high}"
-            found.append(many if values.size > 1 else f"{each.name} = {values.item():.6g}")
-        is_picked = self.scenario.fit is None or self.scenario.fit.method == "auto"
-        ending = "" if self.converged else "Not converged. "
+            found.append(many if values.size > 1 else f"{each.name} = {values.item():.4g}")
+        ending = "Interrupted. " if self.cancelled else "" if self.converged else "Not converged. "
+        quality = self._goodness
+        advice = f" T{self._advice[1:]}." * (quality.verdict == "poor" and self.converged)
         return (
-            f"{'Interrupted. ' if self.cancelled else ending}Fitted {listing(found, 8)} by "
-            f"{self.method}{' (picked by auto)' * is_picked} with the {self.loss} loss. "
-            f"The RMSE is {readable(self.rmse)} over {len(self._predicted):,} observations."
+            f"{ending}Fitted {listing(found, 8)}. It is a {quality.verdict} fit, which {quality}. "
+            f"The RMSE is {readable(self.rmse)} over {len(self._predicted):,} observations.{advice}"
+            f"{self._on_luck}"
         )
 
     @property
-    def _ready(self) -> Scenario:
-        return self._objective.predictor.scenario
+    def _on_luck(self) -> str:
+        if not (luck := self._unknowns.get(LUCK)):
+            return ""
+        factors = self._values[luck.at.ravel()]
+        span = " to ".join(dict.fromkeys(f"{each:.2f}" for each in (factors.min(), factors.max())))
+        return (
+            f" The infected of day 0 count {span} times, for the luck of the first cases; name a "
+            "loss to take them as given."
+        )
+
+    @cached_property
+    def _goodness(self) -> Goodness:
+        return goodness(self._objective, self._predicted)
+
+    @property
+    def _advice(self) -> str:
+        return f"try {', or '.join(remedies(self._objective))}"
 
     @cached_property
     def _predicted(self) -> np.ndarray:
@@ -205,6 +227,13 @@ class Fit(Estimate):
     @cached_property
     def _uncertainty(self) -> Uncertainty:
         return Uncertainty(self._objective, self._point)
+
+    def _drawn(self, count: int, seed: int = 0) -> np.ndarray:
+        return self._uncertainty.draws(count, seed)
+
+    @property
+    def _is_pooled(self) -> np.ndarray:
+        return self._uncertainty.is_pooled
 
     def _overview(self) -> pd.DataFrame:
         if self._unknowns.shown <= _ROWS_SHOWN:

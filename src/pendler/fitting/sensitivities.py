@@ -10,13 +10,14 @@ from pendler.fitting.predictor import Predictor
 from pendler.values.network import Network
 
 _NUDGE = 1e-6
+_MANY_RUNS = 48  # from which a cheaper solver pays
 _ROWS_AT_ONCE = 4096
 
 
 def fit_in_memory(predictor: Predictor) -> bool:
     """Whether every prediction's slope by every unknown is few enough to keep."""
     unknowns = len(predictor.unknowns)
-    return unknowns <= 1500 and unknowns * len(predictor.observations) <= 3.2e7
+    return unknowns <= 1800 and unknowns * len(predictor.observations) <= 3.2e7
 
 
 class Sensitivities:
@@ -41,7 +42,9 @@ class Sensitivities:
         self.common = np.setdiff1d(np.arange(len(unknowns)), self.local, assume_unique=True)
         signs = np.where(point + _NUDGE > unknowns.high, -1.0, 1.0)
 
-        self.predicted = np.zeros(0)  # at the point itself
+        runs = len(self.common) + self.local.shape[1] * (colours or 0)
+        self._sketch = runs > _MANY_RUNS and predictor.can_sketch(point)
+        self.predicted = predictor.at(point) if self._sketch else np.zeros(0)  # at the point itself
         self._by_common = np.zeros((len(self.common), len(region)))
         nudges = [self.common[k : k + 1] for k in range(len(self.common))]
         for k, slopes in self._slopes(nudges, signs):
@@ -51,11 +54,11 @@ class Sensitivities:
         self._rows = _rows_by_region(region, regions)
         self._by_local = np.zeros((*self.local.shape, self._rows.shape[1]))
         colour = colour_regions(predictor.scenario.network, colours or 1)
-        runs = [
+        sets = [
             (slot, colour == c) for slot in range(self.local.shape[1]) for c in np.unique(colour)
         ]
-        for k, slopes in self._slopes([self.local[alike, slot] for slot, alike in runs], signs):
-            slot, alike = runs[k]
+        for k, slopes in self._slopes([self.local[alike, slot] for slot, alike in sets], signs):
+            slot, alike = sets[k]
             own = np.append(slopes, 0)[self._rows[alike]]
             self._by_local[alike, slot] = own * signs[self.local[alike, slot], None]
 
@@ -69,8 +72,9 @@ class Sensitivities:
             steps = np.zeros((len(chunk) + 1, len(self.point)))
             for step, at in zip(steps[1:], chunk, strict=True):
                 step[at] = _NUDGE * signs[at]
-            base, *nudged = predictor.many(self.point + steps)
-            self.predicted = base.copy()
+            base, *nudged = predictor.many(self.point + steps, sketch=self._sketch)
+            if not self._sketch:
+                self.predicted = base.copy()
             for k, predicted in enumerate(nudged):
                 change = predicted - base
                 if np.isnan(change[0]):

@@ -8,6 +8,7 @@ from pendler.fitting.filtering.setup import ready_to_filter
 from pendler.scenarios.fit import FitTable, contact_rate, free_dispersion
 from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
 from pendler.values.errors import InputError, warn
+from pendler.values.expression import subtrees
 
 
 def ready_to_fit(scenario: Scenario) -> Scenario:
@@ -42,11 +43,12 @@ def ready_to_fit(scenario: Scenario) -> Scenario:
         chosen["loss"] = "poisson" if regional and counts else "squares"
     elif loss != "squares" and any((each.values < 0).any() for each in series):
         raise InputError(f'[fit]: a {loss} count is never negative; drop falling = "keep"')
+    jumps = what_jumps(scenario)
     if table.method == "auto":
-        chosen["method"] = "pso" if scenario.triggers else "gradient"
-    elif scenario.triggers and table.method in ("gradient", "collocation"):
+        chosen["method"] = "pso" if jumps else "gradient"
+    elif jumps and table.method in ("gradient", "collocation"):
         raise InputError(
-            f"[fit]: triggers make a run jump as its values change, which {table.method} cannot "
+            f"[fit]: {jumps} make a run jump as its values change, which {table.method} cannot "
             'follow; use method = "pso" or "bisection"'
         )
     changes: dict[str, Any] = {"fit": chosen}
@@ -54,10 +56,29 @@ def ready_to_fit(scenario: Scenario) -> Scenario:
     if not seeded and table.free.keys().isdisjoint(scenario.model.infected):
         warn('there is no [initial], so the fit starts from initial = "observed"')
         changes["initial"] = "observed"
+    is_observed = "initial" in changes or problem_of(scenario).observed_start
+    within = [each.values[each.days <= scenario.days] for each in series]
+    if is_observed and all(each.size and not (each > 0).any() for each in within):
+        raise InputError(
+            f"[observed]: every value up to day {scenario.days:g} is zero, so there is no epidemic "
+            "to fit; check `start` and `days`"
+        )
     for each, given in zip(series, scenario.observed, strict=True):
         if each.counts_events and not given.cumulative and _look_like_totals(each.values):
             warn(f"[observed]: {each.name} never falls; for running totals, set cumulative = true")
     return scenario.replace(**changes)
+
+
+def what_jumps(scenario: Scenario) -> str:
+    """Whatever leaves a run without a gradient, in words; or nothing."""
+    if scenario.triggers:
+        return "triggers"
+    model, free = scenario.model, scenario.fit.free if scenario.fit else ()
+    moving = (model._run_names - {"t", "day_of_year"}) | {*model.compartments, *free}
+    trees = (tree for rate in model._rates().values() for tree in subtrees(rate.tree))
+    conditions = [tree[1] for tree in trees if isinstance(tree, tuple) and tree[0] == "where"]
+    is_moved = any(part in moving for each in conditions for part in subtrees(each))
+    return "the model's conditions in where()" if is_moved else ""
 
 
 def _look_like_totals(values: np.ndarray) -> bool:

@@ -11,6 +11,7 @@ from pendler.values.errors import InputError
 
 _NEAR = 0.25  # the mean of half a squared log ratio, at which no other start is worth looking for
 _CORRECTIONS = 12
+STARTS, _SPARE = 3, 9  # for a few unknowns; and more, should those lead to a bound
 
 
 def find_starts(objective: Objective) -> list[np.ndarray]:
@@ -18,7 +19,7 @@ def find_starts(objective: Objective) -> list[np.ndarray]:
     objective.use(objective.guide)
     objective.report(0.02, "looking for a start")
     unknowns = objective.unknowns
-    most = 3 if objective.is_small and unknowns.shown > 1 else 1
+    most = STARTS + _SPARE if objective.is_small and unknowns.shown > 1 else 1
     direct = _from_counts(objective)
     if direct is not None and objective.value(direct) < _NEAR * len(objective.observations):
         return [direct]
@@ -28,8 +29,8 @@ def find_starts(objective: Objective) -> list[np.ndarray]:
         points[1] = direct
     values = first_values(objective, points, rough=True)
     chosen = list(np.argsort(values, kind="stable")[:most])
-    if most > 1 and 0 not in chosen:
-        chosen[-1] = 0
+    if most > 1 and 0 not in chosen[:STARTS]:
+        chosen[STARTS - 1 :] = [0, *(at for at in chosen[STARTS - 1 :] if at)]
     return [
         points[at].clip(unknowns.low, unknowns.high) for at in chosen if np.isfinite(values[at])
     ]

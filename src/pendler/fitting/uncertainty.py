@@ -96,6 +96,20 @@ class Uncertainty:
         moves += reports * (sources.start @ misread.T) + luck * self._by_chance(count, streams)
         return self._moved(moves.T)
 
+    @cached_property
+    def is_pooled(self) -> np.ndarray:
+        """Whether a regional value's own data remove less than half of its prior variance."""
+        pooling, found = self._objective.pooling, np.zeros(len(self._point), dtype=bool)
+        if not any(tie.centring for tie in pooling.ties):
+            return found
+        before, after = (
+            Whitening(pooling.added_to(data, centred=False)).inverse_diagonal()
+            for data in (self._data.scaled(np.zeros(len(found))), self._data)
+        )
+        for tie in (tie for tie in pooling.ties if tie.centring):
+            found[tie.at] = after[tie.at] > before[tie.at] / 2
+        return found
+
     def likeness(self, first: np.ndarray, second: np.ndarray) -> float:
         """The correlation, by the loss's curvature, between the mean levels of two sets."""
         sums = np.zeros((len(self._point), 2))
@@ -189,7 +203,7 @@ class Uncertainty:
     def _held_back(self) -> np.ndarray:
         """A factor below 1 where the loss presses a value against its bound, as it rises faster."""
         objective, point, slopes = self._objective, self._point, self._slopes
-        at_bound = (point <= self._unknowns.low + 1e-7) | (point >= self._unknowns.high - 1e-7)
+        at_bound = self._unknowns.at_bounds(point)
         if not at_bound.any():
             return np.ones(len(point))
         gradient = slopes.pull_back(objective.goal.slopes(slopes.predicted)[None])

@@ -59,11 +59,14 @@ class Unknowns:
         self._each: dict[str, Unknown] = {}
         self._last_day = observations.request.times[-1]
         columns: list[list[np.ndarray]] = []
-        known = [*scenario.model.parameters, *scenario.model.compartments, "away", *self.shares]
+        model, settings = scenario.model, problem_of(scenario).settings
+        known = [*model.parameters, *model.compartments, *settings, *self.shares]
         for name, free in scenario.fit.free.items():
             if name == "dispersion" and free_dispersion(scenario.fit, scenario.model):
                 continue  # no part of a run: the misfit estimates it
             with located("[fit.free]"):
+                if name == "travel" and name not in known:
+                    raise InputError("travel is a factor on [[travel]]'s trips, and there are none")
                 if name not in known:
                     raise unknown("parameter", name, [*known, "dispersion"])
                 with located(name):
@@ -129,6 +132,9 @@ class Unknowns:
         """The same for coordinates that stand at these positions."""
         return (np.sinh(coordinates) * self._unit[at]).clip(self.least[at], self.most[at])
 
+    def at_bounds(self, point: np.ndarray) -> np.ndarray:
+        return np.asarray((point <= self.low + 1e-7) | (point >= self.high - 1e-7))
+
     def slopes(self, point: np.ndarray) -> np.ndarray:
         """Of each value by its coordinate."""
         return np.cosh(point) * self._unit
@@ -179,6 +185,9 @@ class Unknowns:
             own = own * problem_of(self._scenario).strata.shares if own.shape[1] < shape[1] else own
             own = own.sum(axis=1, keepdims=True) if own.shape[1] > shape[1] else own
             room = room if shape[2] > 1 else room.min(axis=1, keepdims=True)
+            is_amount = name in model.not_people  # and so not limited by the residents
+            room = np.full(room.shape, 100 * own.max() or 1e3 * room.max()) if is_amount else room
+            room = room.clip(free.bounds[1]) if is_amount and free.bounds else room
             least, most = free.bounds or (0, room)
             if least < 0:
                 raise InputError(f"bounds: people cannot be fewer than 0, not {least:g}")
@@ -207,6 +216,11 @@ class Unknowns:
             raise InputError("this compartment holds everyone else; free another, such as R")
         if name in scenario.model.compartments and free.every:
             raise InputError("an initial value has no `every`")
+        setting = problem_of(scenario).settings.get(name)
+        if setting == "remote_contacts" and scenario.mobility.coupling == "net-flow":
+            raise InputError('needs coupling = "commuting" or "cohorts"')
+        if setting == "scale" and scenario.mobility.drift:
+            raise InputError("cannot be fitted under net-flow's drift; set drift = false")
         if "group" in free.by and not scenario.groups:
             raise InputError('by = "group" needs a [groups] table')
         if "group" in free.by and name in self.shares:
@@ -233,7 +247,8 @@ class Unknowns:
         if name in fields:
             return fields[name].on(days)[:, 0]
         if name in scenario.model.compartments:
-            return np.zeros((1, 1, 1))
+            problem = problem_of(scenario)
+            return initial_state(problem.model, problem.fields, problem.strata)[name]
         return Timeline(problem_of(scenario)).values()[name][0, :1, 0]
 
     def _bounds(self, name: str, free: Free, own: np.ndarray) -> tuple[float, float]:
@@ -242,8 +257,11 @@ class Unknowns:
             (lowest, highest), (low, high) = parameter.range, parameter.typical
             usual = min(low / 5, low * 5, own.min()), max(5 * high, high / 5, 2 * own.max())
         else:
-            lowest, highest = (0, 1) if name == "away" else (0, np.inf)
-            usual = (0, max(1, own.max()))
+            key = problem_of(self._scenario).settings.get(name)
+            is_share = key in ("away", "remote_contacts")
+            is_share |= key == "scale" and self._scenario.mobility.coupling == "cohorts"
+            lowest, highest = 0, 1 if is_share else np.inf
+            usual = (0, max(1, own.max()) * {"scale": 2, "travel": 5}.get(str(key), 1))
         usual = priors.widened(free.prior, *usual)
         least, most = free.bounds or (max(lowest, usual[0]), min(highest, usual[1]))
         if least < lowest or most > highest:

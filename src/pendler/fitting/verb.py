@@ -14,7 +14,7 @@ from pendler.fitting.setup import ready_to_fit
 from pendler.fitting.uncertainty import Uncertainty
 from pendler.scenarios.scenario import Scenario, as_scenario
 from pendler.scenarios.shorthand import with_counts
-from pendler.values.errors import InputError, collect_warnings
+from pendler.values.errors import InputError, collect_warnings, note
 from pendler.values.progress import Progress, reporting
 
 # The module in `methods` and the function of each. They load when used, as SciPy's optimisers do.
@@ -58,6 +58,11 @@ def fit(
     with collect_warnings(scenario.warnings) as warnings, reporting(progress) as progress:
         ready = ready_to_fit(scenario)
         objective = Objective(Predictor(ready, threads), progress)
+        if late := np.count_nonzero((onsets := objective.predictor.onsets) > onsets.min()):
+            note(
+                f"{late:,} of the {len(onsets):,} regions open with zeros, and are fitted from "
+                f"their own first cases, the last from day {onsets.max():.4g}"
+            )
         if objective.settings.method == "filter":
             return _by_filtering(scenario, objective, warnings)
         converged, cancelled, uncertainty = False, False, None

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pendler.fitting.fitted import with_fields
 from pendler.posterior.extra import require
 from pendler.posterior.inference_data import data_tree
 from pendler.posterior.predictive import Predictive
@@ -90,9 +89,8 @@ class Posterior(Estimate):
     def fitted(self) -> Scenario:
         """The scenario with the posterior means, and its initial values spelt out."""
         predictor = self._likelihood.predictor
-        fields = predictor.fields(self._values[:, : len(predictor.unknowns)].mean(axis=0))
+        plain = predictor.fitted(self._values[:, : len(predictor.unknowns)].mean(axis=0))
         with unheard():
-            plain = with_fields(predictor.scenario.replace(fit=None), fields)
             return plain.replace(fit=self.scenario.fit)
 
     def to_arviz(self) -> Any:

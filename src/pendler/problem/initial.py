@@ -1,10 +1,11 @@
 """The state on day 0: what the scenario gives, and everyone else susceptible."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from pendler.problem.problem import Problem, Strata
+from pendler.problem.problem import Import, Problem, Strata
 from pendler.values.errors import InputError, warn
 from pendler.values.field import Field
 from pendler.values.model import Model
@@ -31,6 +32,37 @@ def initial_state(
     }
     state[rest] = strata.population - sum(v for k, v in state.items() if k not in model.not_people)
     return {name: state[name] for name in model.compartments}
+
+
+def at_onset(compartment: str) -> str:
+    """The name of the value that holds its people where the epidemic begins after day 0."""
+    return f"{compartment} at the onset"
+
+
+def delayed(start: Mapping[str, Field], onsets: np.ndarray) -> dict[str, Field]:
+    """Initial values that hold at each region's onset, as those of day 0 and those `at_onset`."""
+    if not onsets.any():
+        return dict(start)
+    early = {name: Field(field.values * (onsets == 0)) for name, field in start.items()}
+    return early | {at_onset(name): field for name, field in start.items()}
+
+
+def arrivals(compartments: Iterable[str], onsets: np.ndarray, groups: int) -> tuple[Import, ...]:
+    """The imports that bring in the values `at_onset`."""
+    return tuple(
+        Import(day, name, np.tile(1.0 * (onsets == day), (groups, 1)), factor=at_onset(name))
+        for name in compartments
+        for day in np.unique(onsets[onsets > 0]).tolist()
+    )
+
+
+def settled(imports: Iterable[Import], fields: Mapping[str, Field]) -> tuple[Import, ...]:
+    """Those of the imports that have a factor, with it multiplied in."""
+    return tuple(
+        replace(each, people=each.people * fields[each.factor].values[0, 0], factor=None)
+        for each in imports
+        if each.factor
+    )
 
 
 def check_initial(problem: Problem) -> None:

@@ -110,6 +110,8 @@ class ObservedStart:
 
     asked: frozenset[str]
     given: frozenset[str]
+    onset: float = 0.0  # the day on which they arrive, as `imports`, if the cases begin late
+    imports: tuple[Import, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,16 +1,19 @@
-"""The state on day 0, where [initial] says "observed"."""
+"""The initial state, where [initial] says "observed": on day 0, or when the cases begin."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from pendler.engine.equations import Equations, isolated
 from pendler.engine.response import Response
+from pendler.problem.initial import arrivals, delayed, settled
 from pendler.problem.problem import Problem
 from pendler.problem.series import Series, reporting_name
 from pendler.problem.strains import Strain, downstream, strains_of
+from pendler.scenarios.observed_onset import onsets
 from pendler.values.errors import InputError, listing, warn
 from pendler.values.field import Field
 
@@ -18,14 +21,35 @@ _GROWTH_SPREAD = 0.03  # per day: how far a region's growth is likely to be from
 _UNSEEN = 0.02  # of the overall incidence, in a region that reports none
 
 
+def with_observed_start(problem: Problem) -> Problem:
+    """With the initial values that the observations give, at the onset of the earliest region."""
+    assert problem.observed_start
+    outset = Outset(problem)
+    start = delayed(outset.fields(problem.fields), outset.onsets)
+    groups = len(problem.strata.population)
+    late = settled(arrivals(outset.compartments, outset.onsets, groups), start)
+    if onset := float(outset.onsets[0]):
+        warn(
+            f"[initial]: the cases begin on day {onset:.4g}, so the epidemic starts then, with "
+            "nobody infected before; for an earlier start, give its initial values"
+        )
+    return replace(
+        problem,
+        fields=problem.fields | {name: start[name] for name in outset.compartments},
+        imports=problem.imports + late,
+        observed_start=replace(problem.observed_start, onset=onset, imports=late),
+    )
+
+
 class Outset:
-    """What the observations say about day 0, for any parameters and reporting shares.
+    """What the observations say about the start, for any parameters and reporting shares.
 
     A measured compartment is read off. Counts of events give an incidence and a growth rate, and
-    the infected compartments hold what that steady growth would have left in them.
+    the infected compartments hold what that steady growth would have left in them. The start is on
+    day 0, or at the `onsets` where the cases begin later: that of the first region, or each one's.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, onset: Literal["none", "first", "own"] = "first") -> None:
         assert problem.observed_start
         self._problem = problem
         self._model, self._strata = model, _ = problem.model, problem.strata
@@ -33,8 +57,8 @@ class Outset:
         fixed = problem.observed_start.given | {model.susceptible[0]}
         named = {reporting_name(k): each for k, each in enumerate(problem.observed)}
         self._reporting = {key: each.reporting for key, each in named.items()}
-        self._read = [
-            (key, each, self._first_row(each))
+        read = [
+            (key, each)
             for key, each in named.items()
             if (covered := set(each.measure.compartments) - fixed)
             and (not asked or covered & asked)
@@ -43,6 +67,20 @@ class Outset:
         counted.sort(key=lambda pair: (pair[1].group is not None, pair[1].name != "infections"))
         if asked and asked.isdisjoint(model.infected):
             counted = []
+        self._one = 1 if problem.residents.max() > 1 else 1e-6  # person
+        self.onsets = np.zeros(len(problem.ids))
+        leading = [each for _, each in read if {*each.measure.compartments} & {*model.infected}]
+        leading = leading or [each for _, each in counted]
+        is_seeded = problem.observed_start.given & {*model.infected} or any(
+            each.source is None and each not in problem.observed_start.imports
+            for each in problem.imports
+        )
+        if leading and onset != "none" and not is_seeded:
+            own = np.min(
+                [self.onsets + onsets(s, problem.days, self._one) for s in leading], axis=0
+            )
+            self.onsets += own if onset == "own" else own.min()
+        self._read = [(key, each, self._first_row(each)) for key, each in read]
         chosen: dict[tuple[int | None, Strain], tuple[str, Series]] = {}
         for key, each in counted:
             strain = self._strain_of(each, asked, problem.observed_start.given)
@@ -58,7 +96,16 @@ class Outset:
             for name in model.compartments
             if name not in fixed and (name in measured or name in seen)
         ]
-        self.counted = [name for name in self.compartments if name not in measured]
+        # Those that are not read off a row of the very day are rough, which a fit makes up for.
+        exact = {
+            name
+            for _, each in read
+            if self._offset(each) < 0.25
+            for name in each.measure.compartments
+        }
+        self.rough = [
+            name for name in self.compartments if name in model.infected and name not in exact
+        ]
         if missing := asked - {*self.compartments, model.susceptible[0]}:
             raise InputError(
                 f'{listing(sorted(missing))} cannot be "observed": the observations measure '
@@ -118,31 +165,53 @@ class Outset:
         overall = people[known].sum() / residents[known].sum()
         return np.where(known, people / np.where(residents > 0, residents, np.inf), overall)
 
+    def _origins(self, series: Series) -> np.ndarray:
+        """By place, the day of the reports that show the start."""
+        return series.mean_delay + (
+            self.onsets.min(keepdims=True) if series.is_total else self.onsets
+        )
+
+    def _distances(self, series: Series) -> np.ndarray:
+        """Of each value from the start, in days."""
+        days = series.days[:, None] - self._origins(series)
+        return np.where(np.isnan(series.values), np.inf, abs(days + 1e-9))
+
+    def _offset(self, series: Series) -> float:
+        nearest = self._distances(series).min(axis=0)
+        return float(nearest[np.isfinite(nearest)].max(initial=0))
+
     def _first_row(self, series: Series) -> np.ndarray:
-        days = series.days - series.lags @ series.lag_shares
-        distance = np.where(np.isnan(series.values), np.inf, abs(days + 1e-9)[:, None])
+        distance = self._distances(series)
         nearest, regions = distance.argmin(axis=0), np.arange(distance.shape[1])
         known = np.isfinite(distance[nearest, regions])
-        if (farthest := distance[nearest, regions][known].max(initial=0)) > 1:
+        if (farthest := self._offset(series)) > 1 + 1e-6:
             warn(f"[initial]: {series.name} is taken from a row {farthest:.3g} days from day 0")
         people = np.nan_to_num(series.values[nearest, regions]) * series.people
         return self._per_resident(series, people, known)
 
     def _trend(self, series: Series) -> tuple[np.ndarray, np.ndarray]:
-        """Reported events per resident and day on day 0, and their growth rate, by region."""
-        lag = series.lags @ series.lag_shares
-        ends, begins = (series.days - lag)[:, None], series.begins - lag
+        """Reported events per resident and day at the start, and their growth rate, by region."""
+        origins = self._origins(series)
         usable = ~np.isnan(series.values)
         usable[0] &= np.nan_to_num(series.values[0]).any()  # a record often opens with no count
         rows = np.flatnonzero(usable.any(axis=1))
-        reach = 7 if not len(rows) or np.ptp(ends[rows]) >= 20 else np.ptp(ends[rows]) / 6
-        near = rows[ends[rows, 0] > -reach]
-        near = near[: max(2, (ends[near, 0] < ends[near[:1], 0] + 2 * reach).sum())]
-        usable, ends, begins = usable[near], ends[near], begins[near]
-        counts = np.where(usable, series.values[near], 0).clip(0) * series.people
-        lengths = usable * (ends - begins) * series.weekday_weights[near]
+        days = series.days[rows]
+        reach = 7 if not len(rows) or np.ptp(days) >= 20 else np.ptp(days) / 6
+        # Each place takes as many rows, from its own first. None is from before a late onset.
+        is_late = origins > series.mean_delay
+        first = np.searchsorted(days, origins + np.where(is_late, 1e-6, -reach), "right")
+        earliest = days[first.min() :]
+        near = first + np.arange(max(2, (earliest < earliest[:1] + 2 * reach).sum()))[:, None]
+        cells = np.append(rows, 0)[near.clip(max=len(rows))], np.arange(len(origins))
+        usable = usable[cells] & (near < len(rows))
+        ends, begins = (
+            np.where(usable, day - origins, 0)
+            for day in (series.days[cells[0]], series.begins[cells])
+        )
+        counts = np.where(usable, series.values[cells], 0).clip(0) * series.people
+        lengths = (ends - begins) * series.weekday_weights[cells]
         middles = (ends + begins) / 2
-        one = 1 if self._strata.population.sum(axis=0).max() > 1 else 1e-6
+        one = self._one
         growth = _growth(counts / one, lengths, middles)
         half = growth * (ends - begins) / 2 + 1e-30
         expected = (lengths * np.exp(growth * middles) * np.sinh(half) / half).sum(axis=0)

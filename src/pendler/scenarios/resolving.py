@@ -29,7 +29,7 @@ from pendler.scenarios import events
 from pendler.scenarios.groups import stratify
 from pendler.scenarios.loading import Tables
 from pendler.scenarios.mobility import Matrix
-from pendler.scenarios.observed_initial import Outset
+from pendler.scenarios.observed_initial import with_observed_start
 from pendler.scenarios.observed_series import lay_out_series
 from pendler.scenarios.quantities import Axes
 from pendler.scenarios.section import day_number, day_numbers
@@ -58,8 +58,7 @@ def resolve(tables: Tables, observed: tuple[Series, ...]) -> Problem:
     problem = _Resolver(tables).problem(observed)
     with located("[initial]"):
         if problem.observed_start:
-            start = Outset(problem).fields(problem.fields)
-            problem = replace(problem, fields={**problem.fields, **start})
+            problem = with_observed_start(problem)
         check_initial(problem)
     return problem
 

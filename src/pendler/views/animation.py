@@ -36,7 +36,7 @@ def write_gif(path: Path, layer: Layer, network: Network, start: Start, frames: 
         canvas = FigureCanvasAgg(Figure(dpi=_DPI))
         colour_in = draw_blank_map(map_axes(canvas.figure, network), layer, network, start, values)
         for day, row in zip(course.index, values, strict=True):
-            colour_in(row, title_on(layer, day, start))
+            colour_in(row, title_on(layer, day, start), day)
             add_fallback_fonts(canvas.figure)
             canvas.draw()
             images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))

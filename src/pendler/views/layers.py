@@ -114,7 +114,9 @@ def still(layer: Layer, when: object, start: Start) -> Layer:
             )
         return layer
     day = usual_day(layer) if when is None else _day_in_force(layer, day_of(when, start))
-    return replace(layer, values=layer.values.loc[day], title=title_on(layer, day, start))
+    pooled = None if layer.pooled is None else layer.pooled.loc[day]
+    title = title_on(layer, day, start)
+    return replace(layer, values=layer.values.loc[day], pooled=pooled, title=title)
 
 
 def title_on(layer: Layer, day: float, start: Start) -> str:

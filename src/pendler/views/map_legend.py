@@ -21,6 +21,8 @@ SEED: dict[str, Any] = {
     "linestyle": "", "marker": "*", "markersize": 11,
     "markerfacecolor": "white", "markeredgecolor": INK, "markeredgewidth": 0.7,
 }  # fmt: skip
+POOLED = "mostly the pooled value"
+DOT: dict[str, Any] = SEED | {"marker": "o", "markersize": 3.5}
 LEGEND_INCHES = 1.05
 _BAR = 0.52  # of the map's width
 
@@ -53,6 +55,8 @@ def draw_legend(
     }
     if layer.seeds:
         keys["first cases"] = Line2D([], [], **SEED)
+    if layer.pooled is not None:
+        keys[POOLED] = Line2D([], [], **DOT)
     if layer.links and arcs is not None and len(arcs.weights):
         if np.ptp(arcs.weights):
             top = float(f"{arcs.weights.max():.1g}")

@@ -21,7 +21,7 @@ from pendler.views.dates import Start, day_name
 from pendler.views.fonts import region_name
 from pendler.views.geometry.atlas import MOST_NAMES, SIZE, Atlas, atlas_of
 from pendler.views.layers import still
-from pendler.views.map_legend import HATCH, LEGEND_INCHES, SEED, draw_legend
+from pendler.views.map_legend import DOT, HATCH, LEGEND_INCHES, SEED, draw_legend
 from pendler.views.style import INK, MUTED, RULE, short
 from pendler.views.view import Layer
 
@@ -51,7 +51,7 @@ def draw_map(ax: Axes, layer: Layer, network: Network, start: Start) -> None:
 
 def draw_blank_map(
     ax: Axes, layer: Layer, network: Network, start: Start, all_values: np.ndarray
-) -> Callable[[np.ndarray, str], None]:
+) -> Callable[..., None]:
     """Outlines, and a legend for `all_values`. Gives the function that colours in a day."""
     atlas, scale = atlas_of(network), colour_scale(layer, all_values, start)
     arcs = arcs_of(layer.links, network) if layer.links else None
@@ -78,13 +78,17 @@ def draw_blank_map(
         _draw_arcs(ax, arcs)
     if layer.seeds:
         ax.plot(*atlas.centres[network.ids.get_indexer(layer.seeds)].T, **SEED)
+    dots = ax.plot([], [], **DOT)[0] if layer.pooled is not None else None
     few = len(network) <= (MOST_NAMES if atlas.geographic else _MOST_NAMES_IN_GRAPH)
     names = _draw_names(ax, atlas, network) if few else {}
     draw_legend(ax, layer, scale, arcs, start, atlas.note)
     room = int(ax.bbox.width / ax.figure.dpi * 10.5)
     title = ax.set_title("", pad=6)
 
-    def colour_in(values: np.ndarray, heading: str) -> None:
+    def colour_in(values: np.ndarray, heading: str, day: float | None = None) -> None:
+        if dots and layer.pooled is not None:
+            pooled = layer.pooled if day is None else layer.pooled.loc[day]
+            dots.set_data(*atlas.centres[network.ids.isin(pooled.index[pooled])].T)
         regions.set_facecolor(scale.colours(values[order]).tolist())
         blanks.set_paths([paths[k] for k in np.flatnonzero(np.isnan(values[order]))])
         for at, (text, name) in names.items():

@@ -93,6 +93,7 @@ class Layer:
     links: Links | None = None
     seeds: tuple[str, ...] = ()  # regions to mark as having the first cases
     classes: Sequence[str] = ()  # if the values are positions among these names
+    pooled: pd.Series | pd.DataFrame | None = None  # like `values`: mostly the estimate of others
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ import numpy as np
 from pendler.fitting.filtering.particles import Filter, Particles, Update, inherited
 from pendler.fitting.filtering.surface import Surface
 from pendler.fitting.objective import Objective
+from pendler.problem.initial import at_onset
 from pendler.values.errors import InputError, note, unheard
 from pendler.values.field import Field
 
@@ -98,6 +99,8 @@ class FilterSearch:
     def _fields(self, point: np.ndarray) -> dict[str, Field]:
         values, objective = self.values(point), self.objective
         fields = objective.predictor.fields(values[: len(objective.unknowns)])
+        for name in objective.predictor.problem.model.compartments:
+            fields.pop(at_onset(name), None)  # a late start is among the scenario's own imports
         return (
             fields | {"dispersion": Field.constant(values[-1])} if objective.goal.prior else fields
         )

@@ -15,8 +15,7 @@ from pendler.fitting.result import Fit
 from pendler.results.base import Table
 from pendler.results.run import Run, run_scenario
 from pendler.scenarios.scenario import Scenario
-from pendler.scenarios.section import Count, parse_as
-from pendler.values.errors import InputError, listing, located
+from pendler.values.errors import InputError, listing
 
 
 class FilteredFit(Fit):
@@ -89,17 +88,22 @@ class FilteredFit(Fit):
 
     def draws(self, count: int = 256, seed: int = 0) -> pd.DataFrame:
         """Sets of values from the uncertainty, in columns NAME[.GROUP][.REGION][@FROM_DAY]."""
-        search, random = self._search, np.random.default_rng(seed)
         if not self._has_intervals:
             raise InputError(
                 "this fit has no intervals to draw from; run its fitted scenario instead"
             )
-        assert search.surface
-        with located("count"):
-            points = random.multivariate_normal(
-                search.point, search.surface.covariance, parse_as(Count, count)
-            )
-        return self._objective.predictor.table(search.values(points)[:, : len(self._unknowns)])
+        return super().draws(count, seed)
+
+    def _drawn(self, count: int, seed: int = 0) -> np.ndarray:
+        search, random = self._search, np.random.default_rng(seed)
+        if not search.surface or not self._has_intervals:
+            return np.zeros((0, len(self._unknowns)))
+        points = random.multivariate_normal(search.point, search.surface.covariance, count)
+        return search.values(points)[:, : len(self._unknowns)]
+
+    @property
+    def _is_pooled(self) -> np.ndarray:
+        return np.zeros(len(self._unknowns), dtype=bool)
 
     @cached_property
     def fitted(self) -> Scenario:

@@ -13,7 +13,7 @@ from pendler.fitting.collocation.scheme import Scheme
 from pendler.fitting.collocation.transcription import Transcription
 from pendler.fitting.methods.gradient import approach, polish
 from pendler.fitting.objective import FEW, Objective
-from pendler.fitting.start import find_starts
+from pendler.fitting.start import STARTS, find_starts
 from pendler.scenarios.scenario import problem_of
 from pendler.values.errors import InputError, warn
 
@@ -56,7 +56,7 @@ def collocate(objective: Objective) -> bool:
 
 def _start(objective: Objective) -> np.ndarray:
     """The best of a few rough fits by stepping: fast rates leave a plateau that can hold one."""
-    ends = [approach(objective, start, (0.1, 0.2)) for start in find_starts(objective)]
+    ends = [approach(objective, start, (0.1, 0.2)) for start in find_starts(objective)[:STARTS]]
     return min(ends, key=lambda end: objective.guide.terms(objective.predictor.at(end)).sum())
 
 
@@ -74,8 +74,8 @@ def _check(objective: Objective) -> None:
             states > _MOST_STATES
         ),
         f"takes few free values, not {objective.unknowns.shown:,}": objective.unknowns.shown > FEW,
-        "needs a smooth run, with no [[imports]] or [[transfers]]": bool(
-            problem_of(scenario).imports
+        "needs a smooth run, with no [[imports]], [[transfers]] or late start": bool(
+            objective.predictor.problem.imports
         ),
         "needs an observation after day 0": not objective.observations.request.times[-1],
     }

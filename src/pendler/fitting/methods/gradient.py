@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from pendler.fitting.curvature import Curvature, Whitening
 from pendler.fitting.objective import Objective
 from pendler.fitting.sensitivities import Sensitivities, fit_in_memory
-from pendler.fitting.start import find_starts
+from pendler.fitting.start import STARTS, find_starts
 
 _STRIDE = 1.0  # the longest first step of a round, as a logarithm
 _ADAPTATIONS, _LEAPS, _NEWTON_STEPS = 10, 6, 20
@@ -34,20 +34,24 @@ def descend(objective: Objective) -> bool:
     if objective.is_met(objective.predictor.at(starts[0])):
         objective.accept(starts[0])
         return True
+    misfits, span = [], 0.9 / min(len(starts), STARTS)
     for number, start in enumerate(starts):
-        begin, span = 0.1 + 0.9 * number / len(starts), 0.9 / len(starts)
+        begin = min(0.1 + span * number, 1 - span)
         near = approach(objective, start, (begin, begin + span / 3))
         converged = polish(objective, near, (begin + span / 3, begin + span))
-        ends.append((objective.best, converged))
-        if number + 1 < len(starts) and objective.is_exact(objective.predictor.at(objective.best)):
+        ends.append((end := objective.best, converged))
+        if len(starts) == 1 or objective.is_exact(predicted := objective.predictor.at(end)):
+            return converged
+        misfits.append(
+            objective.goal.terms(predicted).sum() + objective.pooling.priors.terms(end[None]).sum()
+        )
+        winner = int(np.argmin(misfits))
+        if (
+            number + 1 >= STARTS
+            and not objective.unknowns.at_bounds(ends[winner][0])[: objective.unknowns.shown].any()
+        ):
             break
-    if len(ends) > 1:
-        points = np.array([end for end, _ in ends])
-        misfits = objective.pooling.priors.terms(points).sum(axis=1)
-        misfits += [objective.goal.terms(objective.predictor.at(end)).sum() for end in points]
-        if (winner := int(np.argmin(misfits))) < len(ends) - 1:
-            return polish(objective, ends[winner][0], (1, 1))
-    return ends[-1][1]
+    return converged if winner == len(ends) - 1 else polish(objective, ends[winner][0], (1, 1))
 
 
 def approach(objective: Objective, point: np.ndarray, progress: tuple[float, float]) -> np.ndarray:
@@ -83,7 +87,7 @@ def _rounds(objective: Objective, point: np.ndarray, aim: Aim) -> bool:
             return True
         point = objective.best
     while spent < aim.iterations:
-        predictor.hold_step(point)
+        predictor.suit_step(point)
         if np.isnan(predicted := predictor.at(point)).any():
             return False
         if objective.is_met(predicted):

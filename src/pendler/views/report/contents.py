@@ -17,6 +17,7 @@ from pendler.views.arcs import arcs_of, backbone
 from pendler.views.colours import MINUS_NEVER, NEVER, ColourScale, colour_scale
 from pendler.views.geometry.atlas import MOST_NAMES, atlas_of
 from pendler.views.layers import usual_day
+from pendler.views.map_legend import POOLED
 from pendler.views.marks import change_spans, line_colours
 from pendler.views.report.packing import most_days, pack, pack_course
 from pendler.views.view import Chart, Course, Layer, Links, View
@@ -82,7 +83,17 @@ def _layer(layer: Layer, scenario: Scenario, packed: Packer) -> dict[str, Any]:
     timed = layer.values.ndim == 2
     course = layer.values.reindex(scenario.network.ids, axis=int(timed))
     values = course.to_numpy(float, na_value=np.nan)
+    pooled = None
+    if layer.pooled is not None:
+        marks = layer.pooled.astype(float).reindex(scenario.network.ids, axis=int(timed))
+        centres = np.nan_to_num(atlas_of(scenario.network).centres)
+        pooled = {
+            "label": POOLED,
+            "values": packed(marks) if timed else pack(marks.to_numpy()),
+            "centres": _on_page(centres).tolist(),
+        }
     return legend_contents(layer, colour_scale(layer, values, scenario.start), scenario.network) | {
+        "pooled": pooled,
         "values": packed(course) if timed else pack(values),
         "day": float(usual_day(layer)) if timed else None,
     }

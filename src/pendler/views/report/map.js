@@ -9,6 +9,8 @@ export function layerValue(layer, region, step) {
   return values[days ? region * days.length + step : region];
 }
 
+const isPooled = (layer, region, step) => Boolean(layer.pooled) && layerValue(layer.pooled, region, step) > 0.5;
+
 function layerColour(layer, value) {
   if (Number.isNaN(value)) return "url(#blank)";
   if (!Number.isFinite(value)) return (value > 0 ? layer.never : layer.minusNever)[1];
@@ -37,6 +39,7 @@ function drawLegend(layer) {
   const keys = layer.keys.map(([label, colour]) => key(colour === "#ffffff" ? "blank" : "", colour, label));
   keys.push(build(key("", NOT_YET, "not yet"), { id: "not-yet" }));
   if (layer.seeds.length) keys.push(html("span", {}, "☆ first cases"));
+  if (layer.pooled) keys.push(html("span", {}, `○ ${layer.pooled.label}`));
   if (layer.links) keys.push(key("solid", "#1f2430", layer.links.label));
   const note = html("p", { class: "quiet" }, data.atlas.note);
   $("#legend").replaceChildren(ticks.length ? scale : "", html("div", { class: "keys" }, ...keys), note);
@@ -112,10 +115,11 @@ export function drawMap(choose) {
     if (next !== layer) {
       $("#map").setAttribute("aria-label", `Map: ${next.title}`);
       links.replaceChildren(...arcs(next.links));
-      seeds.replaceChildren(...next.seeds.map(star));
       drawLegend(next);
     }
     [layer, step] = [next, nextStep];
+    const dots = (layer.pooled?.centres ?? []).filter((_, region) => isPooled(layer, region, step));
+    seeds.replaceChildren(...layer.seeds.map(star), ...dots.map(([cx, cy]) => svg("circle", { cx, cy, r: 16, class: "pooled" })));
     const later = (region) => {
       const value = layerValue(layer, region, step);
       return layer.time && value > today && value < Infinity;
@@ -138,7 +142,8 @@ export function drawMap(choose) {
     const region = event.target.dataset.region;
     if (!region) return leave();
     hovered.setAttribute("d", data.atlas.paths[region]);
-    showTip(event, data.regions.names[region], layerWords(layer, layerValue(layer, +region, step)));
+    const doubt = isPooled(layer, +region, step) ? `, ${layer.pooled.label}` : "";
+    showTip(event, data.regions.names[region], layerWords(layer, layerValue(layer, +region, step)) + doubt);
   };
   $("#map").onclick = ({ target }) => choose(target.dataset.region && +target.dataset.region);
   $("#map").onwheel = zoom;

@@ -1,0 +1,94 @@
+"""Intervals cover the truth, on synthetic epidemics simulated apart from the core."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.outbreaks import counts_of
+
+import pendler
+from pendler.fitting import chance
+from pendler.fitting.predictor import Predictor
+from pendler.fitting.setup import ready_to_fit
+
+sys.path.append(str(Path(__file__).parents[2] / "benchmarks"))
+import calibration
+
+pytestmark = pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
+
+CITY = pendler.Scenario(
+    "seir",
+    1e6,
+    days=42,
+    parameters={"beta": 0.3, "sigma": 0.25, "gamma": 0.2},
+    initial={"E": 300, "I": 300},
+)
+
+
+def stochastic_counts(runs):
+    """Run × day × one region."""
+    epidemics = calibration.Epidemics(np.array([1e6]), np.zeros((1, 1)))
+    start = np.full((runs, 1), 300)
+    return epidemics.infections(np.full((runs, 6, 1), 0.3), start, start, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "region stochastic true poisson weekly",
+        "region stochastic observed negative-binomial daily",
+        "week deterministic observed negative-binomial weekly",
+        "both stochastic observed poisson daily",
+    ],
+)
+def test_a_slice_of_the_calibration(cell):
+    rows = calibration.estimates(calibration.Cell(*cell.split()), replicates=12, seed=7)
+    covers, width = calibration.scores(rows)
+    assert covers >= 0.85
+    assert width <= 1.5
+
+
+def test_chance_has_the_spread_of_stochastic_epidemics():
+    predictor = Predictor(ready_to_fit(CITY.replace(observed=counts_of(CITY))))
+    found = np.vstack([*chance.deviations(predictor, predictor.unknowns.start)])
+    drawn = stochastic_counts(1000)[:, :, 0]
+    for days in (slice(0, 1), slice(20, 21), slice(0, 7), slice(None)):
+        spread = np.sqrt(np.mean(found[:, days].sum(axis=1) ** 2))
+        assert spread == pytest.approx(drawn[:, days].sum(axis=1).std(), rel=0.08)
+
+
+def test_a_default_fit_allows_for_the_luck_of_the_first_cases():
+    errors = []
+    for counts in stochastic_counts(16):
+        seen = CITY.replace(observed=pd.DataFrame({"day": range(1, 43), "cases": counts[:, 0]}))
+        default, plain = (pendler.fit(seen.replace(fit={"loss": k})) for k in (None, "squares"))
+        errors.append([each.estimates["value"].item() - 0.3 for each in (default, plain)])
+        assert dict(plain.fitted.initial) == dict(CITY.initial)
+        is_scaled = dict(default.fitted.initial) != dict(CITY.initial)
+        assert is_scaled == ("luck of the first cases" in default.finding)
+    default, plain = np.sqrt(np.mean(np.square(errors), axis=0))
+    assert default < plain
+
+
+def test_a_start_that_is_read_off_carries_its_error():
+    town = pendler.Scenario("sir", 1e7, days=14, initial={"I": 5e4}, parameters={"beta": 0.2})
+    ill, covered = pendler.simulate(town)["I"], []
+    for seed in range(20):
+        seen = ill * np.random.default_rng(seed).lognormal(0, 0.05, ill.shape)
+        fit = pendler.fit(town.replace(initial="observed", observed={"file": seen, "measure": "I"}))
+        covered.append(fit.parameters["lower"].item() < 0.2 < fit.parameters["upper"].item())
+    assert sum(covered) >= 17
+
+
+def test_draws_of_weekly_values_spread_as_their_intervals_and_stay_on_the_counts():
+    counts = pd.DataFrame({"day": range(1, 43), "cases": stochastic_counts(1)[0, :, 0]})
+    counts["cases"] = np.random.default_rng(0).poisson(counts["cases"])
+    weekly = {"free": {"beta": {"every": 7}}}
+    fit = pendler.fit(CITY.replace(initial="observed", observed=counts, fit=weekly))
+    rows, draws = fit.parameters, fit.draws(4000).filter(like="beta").to_numpy()
+    within = (draws > rows["lower"].to_numpy()) & (draws < rows["upper"].to_numpy())
+    assert within.mean(axis=0) == pytest.approx(0.95, abs=0.02)
+    totals = pendler.sweep(fit).members["infections"]
+    assert totals.std() < 3 * np.sqrt(counts["cases"].sum())
