@@ -17,7 +17,7 @@ def chain(log_density, start, mass, step, count):
     random, point = np.random.default_rng(0), Point(start, *log_density(start))
     for _ in range(count):
         with pytest.raises(StopIteration) as end:
-            next(Transition(at, Metric(mass), step, random)(point))
+            next(Transition(at, Metric(0 * start, mass), step, random)(point))
         point, row = end.value.value
         yield point.position, row
 
@@ -34,8 +34,20 @@ def test_draws_follow_a_skewed_and_correlated_density(mass):
     assert stats.kstest(y - x, stats.norm.cdf).pvalue > 0.01
 
 
+def test_where_the_approximation_is_exact_three_steps_cross_any_number_of_values():
+    rows = [
+        row
+        for _, row in chain(
+            lambda x: (-x @ x, -2 * x), np.full(5000, 0.7), np.full(5000, 2.0), 1.1, 20
+        )
+    ]
+    assert [(row["n_steps"], row["acceptance_rate"]) for row in rows] == [
+        (3, pytest.approx(1))
+    ] * 20
+
+
 def test_a_step_that_is_far_too_long_diverges_and_stays_put():
-    [(position, row)] = chain(lambda x: (-x @ x / 2, -x), np.ones(3), np.ones(3), 100, 1)
+    [(position, row)] = chain(lambda x: (-500 * x @ x, -1000 * x), np.ones(3), np.ones(3), 1, 1)
     assert row["diverging"]
     assert (position == 1).all()
 

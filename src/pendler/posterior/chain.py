@@ -40,7 +40,8 @@ class Tuning:
     """What all chains share, and the warm-up learns."""
 
     quadratic: Quadratic
-    metric: np.ndarray
+    centre: np.ndarray  # of the positions
+    metric: np.ndarray  # their precision
     widths: np.ndarray  # of the slices, by spread
 
 
@@ -69,7 +70,11 @@ class _Chain:
 
     def __init__(self, likelihood: Likelihood, tuning: Tuning, state: State) -> None:
         self._settings, self._hierarchy = likelihood.settings, likelihood.hierarchy
-        self._tuning, self._metric, self._state = tuning, Metric(tuning.metric), state
+        self._tuning, self._metric, self._state = (
+            tuning,
+            Metric(tuning.centre, tuning.metric),
+            state,
+        )
         self._frame = Frame(tuning.quadratic, self._hierarchy, state.spreads)
 
     def advance(self, until: int) -> Asking[tuple[State, Records]]:

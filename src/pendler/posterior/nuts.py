@@ -1,8 +1,12 @@
 """One transition of the No-U-Turn sampler, and the adaptation of its step.
 
-A path of leapfrog steps doubles, forwards or backwards, until it turns back on itself. The next
+A path of steps doubles, forwards or backwards, until it turns back on itself. The next
 point is drawn from the path in proportion to exp(−energy) (Hoffman and Gelman 2014, in the
 multinomial form of Betancourt 2017).
+
+A step follows a normal approximation exactly, as a rotation, between two kicks by what that leaves
+out (split HMC: Shahbaba, Lan, Johnson and Neal 2014). Unlike the leapfrog's, its error is then only
+that of the approximation, so steps need not shrink as the values grow in number.
 
 The samplers of libraries call the model, one point at a time. This one yields where it needs the
 model, so that one batch of runs can serve many chains, and a chain can stop between transitions.
@@ -19,6 +23,7 @@ T = TypeVar("T")
 Asking = Generator[Any, Any, T]  # yields questions to the model, and is sent its answers
 
 MOST_DOUBLINGS = 10
+_LONGEST = 1.1  # step, in radians: three make half a turn, and longer ones could hide a whole one
 _DIVERGENT = 1000  # the error in the energy at which a path is given up
 
 
@@ -29,10 +34,10 @@ class Point(NamedTuple):
 
 
 class Metric:
-    """The covariance of the momentum: a matrix, or its diagonal."""
+    """The normal approximation. Its precision, a matrix or its diagonal, serves as the mass."""
 
-    def __init__(self, mass: np.ndarray) -> None:
-        is_full = mass.ndim == 2
+    def __init__(self, centre: np.ndarray, mass: np.ndarray) -> None:
+        self.centre, self._mass, is_full = centre, mass, mass.ndim == 2
         self._times = np.dot if is_full else np.multiply
         self._root = np.linalg.cholesky(mass) if is_full else np.sqrt(mass)
         self._inverse = np.linalg.inv(mass) if is_full else 1 / mass
@@ -42,6 +47,10 @@ class Metric:
 
     def velocity(self, momentum: np.ndarray) -> np.ndarray:
         return self._times(self._inverse, momentum)
+
+    def pull(self, position: np.ndarray) -> np.ndarray:
+        """Minus the gradient of its log density."""
+        return self._times(self._mass, position - self.centre)
 
 
 class _Phase(NamedTuple):
@@ -98,7 +107,7 @@ class Transition:
     def _path(self, end: _Phase, step: float, depth: int) -> Asking[_Path | None]:
         """2^depth steps on, or None if they turn or diverge."""
         if depth == 0:
-            return (yield from self._leapfrog(end, step))
+            return (yield from self._stride(end, step))
         near = yield from self._path(end, step, depth - 1)
         far = near and (yield from self._path(near.last, step, depth - 1))
         if not (near and far):
@@ -106,11 +115,16 @@ class Transition:
         path, has_turned = self._joined(near, far, favour_more=False)
         return None if has_turned else path
 
-    def _leapfrog(self, end: _Phase, step: float) -> Asking[_Path | None]:
-        momentum = end.momentum + step / 2 * end.point.gradient
-        point = yield from self.at(end.point.position + step * self.metric.velocity(momentum))
-        momentum += step / 2 * point.gradient
-        here = _Phase(point, momentum, self.metric.velocity(momentum))
+    def _stride(self, end: _Phase, step: float) -> Asking[_Path | None]:
+        metric, cos, sin, position = self.metric, math.cos(step), math.sin(step), end.point.position
+        pull = metric.pull(position)
+        momentum = end.momentum + step / 2 * (end.point.gradient + pull)
+        position = (
+            metric.centre + cos * (position - metric.centre) + sin * metric.velocity(momentum)
+        )
+        point = yield from self.at(position)
+        momentum = cos * momentum - sin * pull + step / 2 * (point.gradient + metric.pull(position))
+        here = _Phase(point, momentum, metric.velocity(momentum))
         self._steps += 1
         if not (error := here.energy - self._energy) < _DIVERGENT:
             self._diverged = True
@@ -144,7 +158,7 @@ class Averaging(NamedTuple):
 
     @property
     def step(self) -> float:
-        return math.exp(self.around - math.sqrt(self.iterations) / 0.05 * self.error)
+        return min(math.exp(self.around - math.sqrt(self.iterations) / 0.05 * self.error), _LONGEST)
 
     def after(self, shortfall: float) -> "Averaging":
         """An iteration whose acceptance fell so far short."""

@@ -17,7 +17,7 @@ from pendler.ensembles.workers import team
 from pendler.fitting.curvature import Curvature
 from pendler.posterior.chain import Records, State, Tuning, advance
 from pendler.posterior.likelihood import Likelihood
-from pendler.posterior.nuts import Averaging
+from pendler.posterior.nuts import Averaging, Metric
 from pendler.posterior.preconditioner import Frame, Quadratic, learnt_metric, likeliest_spreads
 from pendler.scenarios.scenario import Scenario
 from pendler.values.errors import InputError, unheard
@@ -56,7 +56,9 @@ class Sampling:
             position = _scattered(likelihood, frame, vector, random)
             state = State(number, 0, position, spreads, 1.0, None)
             states.append(state.adapting(len(vector) ** -0.25))
-        tuning = Tuning(quadratic, np.ones(len(vector)), np.ones(len(spreads)))
+        tuning = Tuning(
+            quadratic, np.zeros(len(vector)), np.ones(len(vector)), np.ones(len(spreads))
+        )
         return cls(anchor, tuning, states, [[] for _ in states])
 
     @property
@@ -134,7 +136,11 @@ class Sampling:
             np.concatenate(self.recorded(name)) for name in ("position", "gradient", "spreads")
         )
         metric, widths = learnt_metric(positions, gradients), _SLICE * spreads.std(axis=0) + 0.01
-        self.tuning = replace(self.tuning, metric=metric, widths=widths)
+        # For a normal distribution, any one position and its gradient would give the centre.
+        centre = positions.mean(axis=0) + Metric(positions[0], metric).velocity(
+            gradients.mean(axis=0)
+        )
+        self.tuning = replace(self.tuning, centre=centre, metric=metric, widths=widths)
         self._restart_steps()
 
     def _adapted_step(self) -> float:
@@ -153,7 +159,11 @@ class Sampling:
         """For a checkpoint."""
         tuning = self.tuning
         yield from {"anchor": self.anchor, "pull": tuning.quadratic.pull}.items()
-        yield from {"metric": tuning.metric, "widths": tuning.widths}.items()
+        yield from {
+            "centre": tuning.centre,
+            "metric": tuning.metric,
+            "widths": tuning.widths,
+        }.items()
         yield from vars(tuning.quadratic.curvature).items()
         for state, pieces in zip(self.states, self.records, strict=True):
             for name in ("iteration", "position", "spreads", "step"):
@@ -169,7 +179,12 @@ class Sampling:
             return {name.removeprefix(prefix): stored[name][()] for name in names}
 
         curvature = Curvature(*(stored[each.name] for each in fields(Curvature)))
-        tuning = Tuning(Quadratic(curvature, stored["pull"]), stored["metric"], stored["widths"])
+        tuning = Tuning(
+            Quadratic(curvature, stored["pull"]),
+            stored["centre"],
+            stored["metric"],
+            stored["widths"],
+        )
         states: list[State] = []
         while own := part(f"{len(states)} state "):
             own["averaging"] = Averaging(*own["averaging"]) if len(own["averaging"]) else None
