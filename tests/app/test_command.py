@@ -16,6 +16,7 @@ def busy_port():
         yield listener.getsockname()[1]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows sends Ctrl-C to a whole console")
 def test_it_prints_its_address_serves_the_bundled_network_and_stops_on_ctrl_c(tmp_path):
     with subprocess.Popen(
         [sys.executable, "-m", "pendler", "explore", "--port", "0", "--no-browser"],

@@ -29,8 +29,7 @@ def test_ctrl_c_stops_a_run_of_minutes(members, monkeypatch):
     run, timers = _core.run, []
 
     def interrupted(*arguments):
-        main = threading.main_thread().ident
-        timers.append(threading.Timer(0.2, signal.pthread_kill, (main, signal.SIGINT)))
+        timers.append(threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]))
         timers[-1].start()
         run(*arguments)
         pytest.fail("the run was not stopped")

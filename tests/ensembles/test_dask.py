@@ -120,7 +120,7 @@ def test_a_worker_that_is_killed_midway_changes_nothing(client, scenario):
 
     def progress(share, _):
         if share > 0.3 and victims:
-            os.kill(victims.pop(), signal.SIGKILL)
+            os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
     remote = pendler.simulate(scenario, client=client, progress=progress)
     assert victim not in client.run(os.getpid, on_error="ignore").values()

@@ -54,7 +54,10 @@ def contents(folder):
     ],
 )
 def test_a_command_refuses_to_replace_what_it_reads(command, folder, line):
-    Path("link").symlink_to("fit")
+    if "link" in line:
+        if sys.platform == "win32":
+            pytest.skip("on Windows, only administrators make links")
+        Path("link").symlink_to("fit")
     before = contents(folder)
     status, _, errors = command(*line.split(), "--out", "fit", "--no-plots")
     assert (status, contents(folder)) == (2, before)

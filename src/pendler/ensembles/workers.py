@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any, TypeVar
@@ -54,6 +54,8 @@ def team(
 
     def run(tasks: list[Any]) -> Iterator[T]:
         for future in _in_order(submit, tasks, ahead):
+            while isinstance(future, Future) and not wait([future], 0.1).done:
+                pass  # on Windows, Ctrl-C gets through only between waits
             result, warnings = future.result()
             for message in warnings:
                 if message not in told:

@@ -105,7 +105,7 @@ def _memilio(network: Network) -> Writers:
         warn("the matrix is in the order of regions.csv, whose ids are not sorted")
 
     def write_matrix(path: Path) -> None:
-        with path.open("w", newline="") as file:
+        with path.open("w", encoding="ascii", newline="") as file:
             for row in range(len(network)):
                 print(" ".join(map(str, network.matrix[[row]].toarray()[0].tolist())), file=file)
 
