@@ -50,6 +50,12 @@ def test_a_fit_gives_its_scenario_and_its_draws_and_can_be_saved_again(tmp_path)
         _ = loaded.residual
 
 
+def test_a_sweep_has_its_median(tmp_path):
+    sweep = pendler.sweep(outbreak(days=30), grid={"beta": [0.2, 0.3, 0.5]})
+    loaded = pendler.load(pendler.save(sweep, tmp_path, plots=False))
+    np.testing.assert_allclose(curves(loaded, "I")[0], sweep.band("I")["median"])
+
+
 def test_a_folder_that_was_replaced_is_not_mixed_with_its_past(tmp_path):
     loaded = pendler.load(pendler.save(pendler.simulate(outbreak()), tmp_path, plots=False))
     pendler.save(pendler.simulate(outbreak(beta=0.5)), tmp_path, plots=False)

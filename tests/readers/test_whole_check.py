@@ -64,6 +64,13 @@ def test_what_does_not_add_up_is_the_one_warning(write, fault, finding):
     assert finding in said
 
 
+def test_a_model_with_reinfection_may_have_more_cases_than_residents():
+    endemic = pendler.Scenario("sis", 1000, days=100, initial={"I": 500}, beta=0.4, gamma=0.2)
+    cases = pendler.simulate(endemic)["infections"].iloc[1:]
+    assert cases.sum().item() > 5000
+    assert endemic.replace(observed={"file": cases}).warnings == ()
+
+
 def test_init_inspect_a_verb_and_the_explorer_agree(write, command):
     """On a weekly incidence, with a city in two boroughs, and flows for a part of the area."""
     ids = [*(f"0{k}001" for k in range(1, 10)), "10001", "11001", "11002"]

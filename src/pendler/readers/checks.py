@@ -17,6 +17,7 @@ from pendler.readers.gazetteer import Gazetteer
 from pendler.readers.matching import per_cent
 from pendler.readers.observations import Meaning, are_running_totals, source_of
 from pendler.values.errors import Note, warn
+from pendler.values.model import Model
 from pendler.values.network import Network
 
 _FEWEST_FOR_SLOPE = 8  # regions
@@ -38,6 +39,7 @@ def check_inputs(
     observed: Iterable[tuple[ObservedTable, Series]],
     start: datetime.date | None,
     days: float,
+    model: Model,
 ) -> None:
     """Warn of each finding."""
     if network not in _checked:
@@ -50,7 +52,7 @@ def check_inputs(
             *_about_dates(series, start, days),
             *_about_units(series, table.file, network),
             *_about_totals(series, table),
-            *_about_sums(series, during, network),
+            *_about_sums(series, during, network, model),
             *_about_coverage(series.values[during], network),
         ):
             warn(type(finding)(f"{source_of(table.file)}: {finding}"))
@@ -141,16 +143,19 @@ def _about_totals(series: Series, table: ObservedTable) -> Iterator[str]:
         )
 
 
-def _about_sums(series: Series, during: np.ndarray, network: Network) -> Iterator[str]:
+def _about_sums(
+    series: Series, during: np.ndarray, network: Network, model: Model
+) -> Iterator[str]:
     days, people = series.days[during], _residents(series, network)
     if len(days) < 2:
         return
     counts = np.nan_to_num(series.values[during]) * series.people
     if series.counts_events:
-        # Windows may overlap. People can be infected again, but hardly more than twice a year.
-        covered = days[:, None] - series.begins[during]
+        covered = days[:, None] - series.begins[during]  # windows may overlap
         totals = (counts / np.maximum(1, covered / np.median(np.diff(days)))).sum(axis=0)
-        most = people * max(1, np.ptp(days) / 180)
+        # People are hardly infected more than twice a year, unless the model expects it.
+        again = any(t.target in model.susceptible and t.source for t in model.transitions)
+        most = people * (1 + np.ptp(days) / 7 if again else max(1, np.ptp(days) / 180))
     else:
         totals, most = counts.max(axis=0), people
     if (excess := totals - 1.01 * most).max() > 0:

@@ -19,6 +19,7 @@ _BOOKKEEPING = ("format", "package", "version", "command", "finding", "inputs", 
 _INDEXES = {
     "regions": ("variant", "region"),
     "comparison": ("variant",),
+    "baselines": ("strategy",),
     "totals": ("variant", "day", "week"),
 }
 

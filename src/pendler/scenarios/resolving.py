@@ -50,7 +50,7 @@ def resolve_observed(tables: Tables) -> tuple[Series, ...]:
     with located("[observed]"):
         observed = lay_out_series(tables, resolver.axes, resolver.strata)
     pairs = zip(tables.observed, observed, strict=True)
-    check_inputs(tables.network, pairs, tables.start, tables.days)
+    check_inputs(tables.network, pairs, tables.start, tables.days, tables.model)
     return observed
 
 

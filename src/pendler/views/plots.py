@@ -24,6 +24,7 @@ from pendler.views.curves import draw_chart, draw_panel, draw_panels
 from pendler.views.fonts import add_fallback_fonts
 from pendler.views.layers import FLOWS, flow_layer, still
 from pendler.views.maps import draw_map, map_axes
+from pendler.views.results import describe
 from pendler.views.style import styled
 from pendler.views.view import Layer, Scale
 
@@ -37,11 +38,13 @@ def plot_result(result: Result, what: str | Sequence[str] | None, **options: Any
 
 
 def _is_map(result: Result, what: str | None, by_region: bool) -> bool:
+    if what is None or by_region:
+        return not by_region and not describe(result).charts
     try:
         choose_chart(result, what, by_region)
     except InputError:
         names = {name.partition(" ")[0] for name in catalogue_of(result).titles}
-        return not by_region and (what is None or what.partition(" ")[0] in names)
+        return what.partition(" ")[0] in names
     return False
 
 

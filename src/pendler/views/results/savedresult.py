@@ -1,6 +1,7 @@
 """What a loaded folder shows: its maps, and a chart for each table that runs over time."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import pandas as pd
 
@@ -27,11 +28,12 @@ def describe(result: SavedResult) -> View:
 
 
 def _fitted(saved: Saved) -> Iterator[Chart]:
-    if "variant" in saved.columns("residuals") or not saved.has("parameters"):
+    if "variant" in saved.columns("residuals"):
         return
-    together, regional = observed_charts(saved.table("residuals"), saved.scenario, "fitted")
-    courses, regional_courses = estimate_charts(saved.table("parameters"), saved.scenario, "Fitted")
-    yield from (*together, *courses, *regional, *regional_courses)
+    label = "fitted" if saved.has("parameters") else "predicted"
+    yield from chain(*observed_charts(saved.table("residuals"), saved.scenario, label))
+    if saved.has("parameters"):
+        yield from chain(*estimate_charts(saved.table("parameters"), saved.scenario, "Fitted"))
 
 
 def _forecast(saved: Saved) -> Iterator[Chart]:
@@ -46,7 +48,7 @@ def _forecast(saved: Saved) -> Iterator[Chart]:
         total = Line("forecast", _wide(rows, "median").sum(axis=1))
     regional = fan({name: _wide(rows, name) for name in ("median", "q05", "q25", "q75", "q95")})
     for ahead, observed in ((total, past.sum(axis=1, min_count=1)), (regional, past)):
-        yield Chart(title, "a week", [ahead, Line("observed", observed, style="points")])
+        yield Chart(title, "weekly count", [ahead, Line("observed", observed, style="points")])
 
 
 def _rt(saved: Saved) -> Iterator[Chart]:
@@ -60,7 +62,7 @@ def _members(saved: Saved) -> Iterator[Chart]:
     if "measure" not in saved.columns("quantiles"):
         return
     rows, model = saved.table("quantiles"), saved.scenario.model
-    rows = rows[(rows["region"] == "") & (rows["group"] == "")].set_index("day")
+    rows = rows[(rows.filter(["region", "group"]) == "").all(axis=1)].set_index("day")
     for name in sorted(rows["measure"].unique(), key=lambda name: name != "infectious"):
         own = rows[rows["measure"] == name]
         bands = [
@@ -71,16 +73,21 @@ def _members(saved: Saved) -> Iterator[Chart]:
         yield Chart(title, measure_unit(name, model), [Line(name, own["median"], bands)])
 
 
-def _variants(saved: Saved) -> Iterator[Chart]:
+def _totals(saved: Saved) -> Iterator[Chart]:
     if "day" not in (rows := saved.table("totals")):
         return
     rows = rows.set_index("day")
     if "variant" in rows:
         courses = {name: own["infectious"] for name, own in rows.groupby("variant", sort=False)}
         yield Chart("Infectious people", "people", variant_lines(courses))
-    else:
-        courses = dict(rows.select_dtypes("number").items())
-        yield Chart("All regions together", "people", variant_lines(courses))
+    elif saved.has("plan"):
+        courses = dict(rows.iloc[1:].select_dtypes("number").items())  # day 0 has no events
+        yield Chart(f"By strategy: {saved.summary['minimise']}", "people", variant_lines(courses))
+    elif "measure" in rows:  # filtered states
+        model = saved.scenario.model
+        for name, own in rows.groupby("measure", sort=False):
+            line = Line(name, own["mean"], [Band("95%", own["lower"], own["upper"])])
+            yield Chart(measure_title(name, model), measure_unit(name, model), [line])
 
 
 def _trajectories(saved: Saved) -> Iterator[Chart]:
@@ -108,6 +115,6 @@ _CHARTS = {
     "forecasts": _forecast,
     "rt": _rt,
     "quantiles": _members,
-    "totals": _variants,
+    "totals": _totals,
     "trajectories": _trajectories,
 }
