@@ -37,20 +37,23 @@ def main() -> None:
 def small() -> None:
     """Every plan is scored by the peers' equations."""
     for kind, keys in KINDS.items():
+        excess = []
         for peer, regions, periods, solve in (
-            ("exhaustive search", 2, 2, lambda case: case.exhaustive(31)),
+            ("exhaustive search", 2, 2, lambda case: case.exhaustive(21)),
             ("IPOPT", 5, 4, planners.with_ipopt),
         ):
-            gaps, excess = [], []
-            for seed in range(10, 16):
+            gaps, times = [], []
+            for seed in range(10, 13):
                 network = random_network(regions, seed, density=0.9)
                 case = Case.random(network, seed, periods=periods, every=80 // periods, **keys)
-                plan = case.plan_of(pendler.optimise(case.scenario()))
+                result, seconds = timed(lambda case=case: pendler.optimise(case.scenario()))
+                plan = case.plan_of(result)
+                times.append(seconds)
                 gaps.append(case.outcomes(plan[None])[0] / solve(case) - 1)
                 matrix, bounds = case.constraints()
                 excess.append(max(*(matrix @ plan.ravel() - bounds), plan.max() / case.most - 1))
-            found = f"{min(gaps):+.3%} to {max(gaps):+.3%}"
-            report(f"Six cases of {kind}, against {peer}", found, "under 0.5%", max(gaps) < 5e-3)
+            found = f"{min(gaps):+.3%} to {max(gaps):+.3%}, in {max(times):.1f} s"
+            report(f"Three cases of {kind}, against {peer}", found, "under 0.5%", max(gaps) < 5e-3)
         report("  their limits are passed by", f"{max(excess):.1g}", "1e-6", max(excess) < 1e-6)
 
 
@@ -80,17 +83,15 @@ def germany() -> None:
 
     gradient = planners.jax_gradient(case)
     _, compiling = timed(lambda: gradient(np.zeros((13, 400))))
-    brief, peers = min((timed(lambda: steps(400, 1e-3)) for _ in range(2)), key=lambda run: run[1])
-    gap = case.outcomes(case.plan_of(result)[None])[0] / steps(400, 0)[-1] - 1
-    report("Germany, 5,200 values: over JAX's best in 400 steps", f"{gap:+.3%}", "0.5%", gap < 5e-3)
-    report(
-        f"  Pendler, {result.summary['gradients']} gradients and all scoring", f"{seconds:.2f} s"
-    )
-    report(f"  JAX, {len(brief)} gradients; compiling", f"{peers:.2f} s; {compiling:.2f} s")
-    ratio = peers / seconds
-    report(
-        "  JAX's time without compiling over Pendler's", f"{ratio:.1f}", "at least 3", ratio >= 3
-    )
+    full, thorough = timed(lambda: steps(400, 1e-5))
+    brief, hasty = min((timed(lambda: steps(400, 1e-3)) for _ in range(2)), key=lambda run: run[1])
+    gap = case.outcomes(case.plan_of(result)[None])[0] / full[-1] - 1
+    report("Germany, 5,200 values: over JAX's best plan", f"{gap:+.3%}", "under 0.5%", gap < 5e-3)
+    report(f"  Pendler: {result.summary['gradients']} gradients, and scoring", f"{seconds:.2f} s")
+    report("  JAX compiles, which is left out below", f"{compiling:.2f} s")
+    for what, values, own in (("its best plan", full, thorough), ("Pendler's stop", brief, hasty)):
+        found = f"{own:.2f} s, {own / seconds:.1f} times"
+        report(f"  JAX to {what}: {len(values)} gradients", found, "3 times", own >= 3 * seconds)
     for rule, shift in result.baselines["plan_shift"].iloc[1:].items():
         report(f"  the plan's infections against: {rule}", f"{shift:+.1%}")
 

@@ -91,7 +91,7 @@ def test_gradients_agree_with_differences(aim):
         for each, size in zip(levers, (0.002, 0.4, 0.4), strict=True)
     ]
     objective = Objective(problem, levers, Aim.of(aim, scenario.model), [{}])
-    objective.suit(plans)
+    objective.suit(plans, 1e-4)
     for at, gradient in enumerate(objective(plans, 8)[2]):
         nudge = 1e-4 * plans[at] * rng.standard_normal(plans[at].shape)
         up, down = (

@@ -21,7 +21,6 @@ from pendler.values.field import Field
 Plans: TypeAlias = list[np.ndarray]  # one for each lever
 Drawn: TypeAlias = Mapping[str, Field]  # the values of a draw; none for the scenario's own
 
-_STEP_ERROR = 2e-4  # relative, in the aim
 _MOST_HALVINGS = 5
 
 
@@ -35,7 +34,7 @@ def values_of(levers: Sequence[Lever], plans: Plans, drawn: Drawn) -> dict[str, 
 
 
 class Objective:
-    """Runs take fixed steps: the scenario's own, or RK4's at a length that `suit` finds."""
+    """Runs take fixed steps: the scenario's own, or those that `suit` finds."""
 
     def __init__(
         self, problem: Problem, levers: Sequence[Lever], aim: Aim, draws: Sequence[Drawn]
@@ -47,6 +46,7 @@ class Objective:
         self._request = Request(times, [aim.measure])
         self._step = 0.0 if problem.solver.method == "adaptive" else problem.solver.step or 0.0
         self._is_given = bool(self._step)
+        self._method = problem.solver.method if self._is_given else "heun"
         self._idle: SimpleQueue[Tracer] = SimpleQueue()
         self._each: Callable[[list], Iterator] = lambda tasks: (self._trace(t) for t in tasks)
 
@@ -59,30 +59,31 @@ class Objective:
             finally:
                 self._each = alone
 
-    def suit(self, plans: Plans) -> bool:
-        """Shorten the step until halving it hardly moves the aim. Says whether it changed."""
+    def suit(self, plans: Plans, error: float) -> bool:
+        """Take the cheapest steps that get the aim within this share. Says whether they changed."""
         if self._is_given:
             return False
-        simulator = Simulator(self.problem, self._request)
+        simulator, before = Simulator(self.problem, self._request), (self._method, self._step)
         values = (values_of(self.levers, plans, drawn) for drawn in self.draws)
         with unheard():
             job = max(map(simulator.prepare, values), key=lambda job: job.pace.total.max())
-            method = self.problem.solver.method.replace("adaptive", "rk4")
 
-            def aim_at(step: float) -> float:
+            def aim_at(method: str, step: float) -> float:
                 batch = job.solve(method, step)
                 found = self.aim.value(batch.totals[self.aim.measure][0])
                 return np.nan if batch.failed.any() else float(found)
 
-            before = self._step
-            step = before or 1 / max(1, math.ceil(job.pace.total.max() / 1.5))
-            coarse = aim_at(step)
+            step = self._step or 1 / max(1, math.ceil(job.pace.total.max() / 1.5))
+            coarse = aim_at("rk4", step)
+            if self._method == "heun" and abs(aim_at("heun", step) - coarse) <= error * coarse:
+                self._step = step
+                return before != ("heun", step)
             for _ in range(_MOST_HALVINGS):
-                if abs(coarse - (fine := aim_at(step / 2))) <= _STEP_ERROR * abs(fine):
+                if abs(coarse - (fine := aim_at("rk4", step / 2))) <= error * fine:
                     break
                 step, coarse = step / 2, fine
-        self._step = step
-        return step != before
+        self._method, self._step = "rk4", step
+        return before != ("rk4", step)
 
     def __call__(self, plans: Plans, sharpness: float) -> tuple[float, float, Plans]:
         """The aim, its smoothed value, and the gradient of that."""
@@ -97,7 +98,7 @@ class Objective:
             tracer = self._idle.get_nowait()
         except Empty:
             tracer = Tracer(self.problem, self._request)
-        tracer.step, measure = self._step, self.aim.measure
+        tracer.method, tracer.step, measure = self._method, self._step, self.aim.measure
         with unheard():
             batch = tracer.forward(values_of(self.levers, plans, drawn))
             if batch.failed.any():
@@ -108,7 +109,8 @@ class Objective:
             series = batch.series[measure]
             daily = series[0].sum(axis=(1, 2))
             smooth, slopes = self.aim.smoothed(daily, sharpness)
-            by_value, _ = tracer.backward({measure: slopes[:, None, None] + 0 * series})
+            names = [lever.name for lever in self.levers]
+            by_value, _ = tracer.backward({measure: slopes[:, None, None] + 0 * series}, names)
         self._idle.put(tracer)
         gradients = (lever.pull_back(by_value[lever.name], drawn) for lever in self.levers)
         return float(self.aim.value(daily)), smooth, *gradients

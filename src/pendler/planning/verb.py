@@ -25,6 +25,7 @@ from pendler.values.expression import subtrees
 from pendler.values.progress import Progress, reporting
 
 _FEW_VALUES = 500  # up to which searches are cheap enough to be many, and thorough
+_LEAST_ERROR = 2e-4
 _EXAMPLE = 'doses = { by = "region", every = 7, supply = 200000 }'
 
 
@@ -180,9 +181,11 @@ class _Planner:
         count = self.table.starts or int(np.clip(2 * _FEW_VALUES // (self.size + 50), 1, 16))
         starts = list(islice(_starts(known, self.levers, self.scenario.ensemble.seed), count))
         tolerance = self.table.tolerance or (1e-5 if is_small else 1e-3)
+        # Near a minimum, an error in the runs costs the plan far less than its own size.
+        error = max(_LEAST_ERROR, 10 * tolerance)
         for objective in self.objectives:
             with objective.on_threads(self.threads):
-                objective.suit(starts[0])
+                objective.suit(starts[0], error)
                 idle = objective(no_plan(self.levers), 1)[0]
 
                 def run(start: Plans, aim: Objective = objective, idle: float = idle) -> Found:
@@ -190,7 +193,7 @@ class _Planner:
                     return descend(aim, limits, start, idle, tolerance, limit, report)
 
                 best = min(map(run, starts), key=lambda found: found.value)
-                if objective.suit(best.plans):  # a plan can make the run harder to follow
+                if objective.suit(best.plans, error):  # a plan can make the run harder to follow
                     best = run(best.plans)
             starts = [best.plans, *known[: count > 1]]
         exact = [each.exactly(plan) for each, plan in zip(limits, best.plans, strict=True)]
