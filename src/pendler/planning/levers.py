@@ -146,11 +146,11 @@ class Lever(ABC):
         every = entry.every or last - first
         if (last - first) / every * problem.strata.population.size > _MOST_VALUES:
             raise InputError(f"every {every:g} days makes too many periods to plan")
-        days = [first + every * np.arange(np.ceil((last - first) / every - 1e-9)), np.array([last])]
+        inner = [first + every * np.arange(1, np.ceil((last - first) / every - 1e-9))]
         for field in filter(None, self._given.values()):
-            days.append(field.days[1:][np.diff(field.values, axis=0).any(axis=(1, 2, 3))])
-        edges = np.unique(np.concatenate(days).round(9))
-        return edges[(edges >= first) & (edges <= last)]
+            inner.append(field.days[1:][np.diff(field.values, axis=0).any(axis=(1, 2, 3))])
+        days = np.unique(np.concatenate(inner).round(9))
+        return np.array([first, *days[(days > first + 1e-9) & (days < last - 1e-9)], last])
 
     def _own_field(self) -> Field:
         problem, name = self.problem, self.name
