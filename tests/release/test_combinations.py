@@ -20,6 +20,30 @@ SOLVERS = [{}, *({"method": method, "step": 0.25} for method in ("euler", "heun"
 COUPLINGS = ["commuting", "cohorts", "none", "net-flow"]
 GROUPS = {"population": {"young": 0.25, "old": 0.75}, "contacts": [[0.7, 0.6], [0.2, 0.7]]}
 CUT = {"beta": {"by": "region", "budget": 0.1}}
+STRAINS = pendler.Model(
+    name="strains",
+    compartments="S E I J R",
+    transitions=[
+        *("S -> E: wild", "E -> I: 0.2", "I -> R: 0.1"),
+        *("S -> J: variant", "J -> R: 0.1 * (1 + J / N)"),
+    ],
+    forces={
+        "wild": {"I": "beta * (1 + 0.2 * cos(t / 9)) / (1 + 20 * I / N)"},
+        "variant": {"J": 0.2},
+    },
+    stages={"E": 2},
+    parameters={"beta": 0.3},
+)
+VECTORS = pendler.Model(
+    name="vectors",
+    compartments="S I R Sv Iv",
+    not_people=["Sv", "Iv"],
+    transitions=["S -> I: bites", "I -> R: 0.1", "Sv -> Iv: feeding", "Iv -> Sv: 0.2"],
+    forces={"bites": {"Iv": "beta"}, "feeding": {"I": 0.1}},
+    initial={"Sv": "2 * population"},
+    parameters={"beta": 0.3},
+)
+TRIPS = pd.DataFrame({"origin": ["r0", "r1"], "destination": ["r1", "r0"], "trips": 9})
 FEATURES = {
     **{f"`{coupling}`": {"coupling": coupling} for coupling in COUPLINGS},
     "fixed steps": {"solver": SOLVERS[2]},
@@ -27,6 +51,12 @@ FEATURES = {
     "changes and varying mobility": {
         "changes": [{"from": 9.5, "regions": ["r1"], "scale": {"beta": 0.7, "mobility": 0.5}}],
         "mobility": {"weekly": {"sunday": 0.2}},
+    },
+    "formulas, strains and stages": {"model": STRAINS, "initial": {"J": 3}},
+    "vectors": {"model": VECTORS},
+    "travel and ageing": {
+        "travel": [{"flows": TRIPS}, {"flows": TRIPS, "stay": 3}],
+        "groups": GROUPS | {"ageing": {"young": 1e-3}},
     },
     "imports": {"imports": [{"day": 4, "cases": {"r2": 5}}]},
     "triggers": {"triggers": [{"above": 60, "days": 7, "scale": {"beta": 0.5}}]},

@@ -50,7 +50,7 @@ class Slots:
         for at in routes:
             route = equations.routes[at]
             people = part * known["rates"][at] * state[route.source, 0]
-            is_out = travelling[route.source] and not equations.is_net_flow
+            is_out = bool(travelling[route.source]) and not equations.is_net_flow
             exposure[route.force] += self._spread(equations, people, is_out)
         for contact, rate in zip(problem.compiled.contacts, known["contacts"], strict=True):
             by_place = (rate * known["per_person"][self._by_day]).reshape(-1, self.regions)

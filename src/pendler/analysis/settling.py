@@ -122,8 +122,8 @@ class Settling:
                 guess=before,
             )
         if (endless := (found > LEAK**-0.75).any(axis=(1, 2))).any():
-            names = dict.fromkeys(np.array(equations.rows)[endless])
-            raise LeftOut(f"{listing(names)} would grow without bound")
+            growing = dict.fromkeys(np.array(equations.rows)[endless])
+            raise LeftOut(f"{listing(growing)} would grow without bound")
         return found * np.where(diluted, ratio(self._total(self.start), self._total(found)), 1)
 
     def _fixed_point(self, state: np.ndarray, forces: Collection[str]) -> np.ndarray:

@@ -64,7 +64,7 @@ def picture(outcome: Outcome, view: View) -> dict[str, Any]:
         "changes": [
             asdict(span)
             for span in change_spans(run.scenario)
-            if view.region in (None, *(span.regions or [view.region]))
+            if view.region is None or span.regions is None or view.region in span.regions
         ],
         "map": shading(run, view.layer, row) if len(network) > 1 else None,
     }

@@ -120,8 +120,8 @@ class Equations:
         for name in (name for name in model.compartments if name in names):
             origin: str | None = model.susceptible[0]
             if name in model.not_people:
-                origin, passed = name, set()
-                while origin in names and origin not in passed:
+                origin, passed = name, set[str]()
+                while origin and origin in names and origin not in passed:
                     passed.add(origin)
                     origin = steps.get(origin)
             people = state[compiled.entry(name)].copy()

@@ -57,7 +57,7 @@ class Linearisation:
             if causes:
                 is_new = is_host and each.target in model.infected
                 (self.new if is_new else self.passed_on).append(at)
-        self._entries = sorted({self.rows.index(routes[at].target) for at in self.new})
+        self._entries = sorted({self._entered(at) for at in self.new})
 
         self.flows = equations.flows(some := traced(state))
         self.rates = per_person(equations, some, self.flows)
@@ -109,11 +109,15 @@ class Linearisation:
         equations, cases = self.equations, np.zeros_like(self.residence.exits)
         flows = self._whole.flows(traced(self.state)) if self._whole.is_net_flow else self.flows
         for at in self.new:
-            cases[self.rows.index(equations.routes[at].target)] += flows[at]
+            cases[self._entered(at)] += flows[at]
         offspring = self._lifetime(self._caused(self.new), self.residence.days_spent())
         new, caused = (equations.by_place(each.sum(axis=0)) for each in (cases, cases * offspring))
         is_real = new > 1e-80 * equations.by_place(self.state.sum(axis=0))
         return new * is_real, _endless(ratio(caused, new))
+
+    def _entered(self, route: int) -> int:
+        """The position in x of the row that a route leads to."""
+        return self.rows.index(self.equations.routes[route].target or 0)
 
     def _caused(self, chosen: list[int], weights: np.ndarray | float = 1) -> np.ndarray:
         """How much one more individual in each row of x adds to these flows, a day.
@@ -128,7 +132,7 @@ class Linearisation:
             if some := [at for at in chosen if (routes[at].kind == "infection") == by_force]:
                 bar = np.zeros_like(self.flows)
                 for at in some:
-                    bar[at] = weights[self.rows.index(routes[at].target)]
+                    bar[at] = weights[self._entered(at)]
                 found += equations.pull_back(
                     self.state, flow_bar=bar, through_rates=not by_force, through_crowds=False
                 )[self.rows]

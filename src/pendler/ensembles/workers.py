@@ -88,7 +88,7 @@ def _on_threads(
             return work(task)
 
     try:
-        yield partial(pool.submit, cancellable), lambda: 2 * threads
+        yield (lambda task: pool.submit(cancellable, task)), lambda: 2 * threads
     finally:
         if not callers:
             token.set()

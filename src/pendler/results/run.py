@@ -10,6 +10,7 @@ import pandas as pd
 from pendler.engine.request import Batch
 from pendler.engine.simulator import Simulator
 from pendler.problem.measures import find_measure
+from pendler.readers.log import counted
 from pendler.results.base import Result, Table, dates_of, day_in_words, day_index, readable
 from pendler.results.doses import dose_totals
 from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
@@ -159,7 +160,7 @@ class Run(Result):
         peak = f"{readable(found['peak'])} on {day_in_words(scenario, found['peak_day'])}"
         rising = found["peak_day"] == scenario.days
         return (
-            f"{readable(found['infections'])} infections in {scenario.days:g} days "
+            f"{readable(found['infections'])} infections in {counted(scenario.days, 'day')} "
             f"({found['attack_rate']:.1%} of the population){spread}. The number of infectious "
             f"people {'is still rising, at' if rising else 'peaks at'} {peak}.{doses}"
         )

@@ -55,8 +55,9 @@ def colour_scale(layer: Layer, values: np.ndarray, start: Start) -> ColourScale:
     log = layer.scale == "log" and high > 20 * low > 0
     if layer.scale in ("linear", "log") and not log and 0 < low < high / 4:
         low = 0
+    ticks: np.ndarray
     if layer.classes:
-        low, high, ticks = -0.5, len(layer.classes) - 0.5, np.arange(len(layer.classes))
+        low, high, ticks = -0.5, len(layer.classes) - 0.5, np.arange(0.0, len(layer.classes))
     elif log := log or _is_ratio(layer):
         ticks = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
         ticks = np.outer(ticks, [1, 3] if high < 1000 * low else [1]).ravel()
