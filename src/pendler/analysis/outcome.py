@@ -27,14 +27,21 @@ class Outcome:
         tolerance = min(scenario.solver.tolerance, _TOLERANCE)
         self._solver = {"method": "adaptive", "step": None, "tolerance": tolerance}
         self._scenario, self._days = scenario, scenario.days
+        self._last_day = 365.0 * _YEARS
+        if equations.ages_out:  # much later, a group would have nobody left in it
+            self._last_day = min(self._last_day, 3 / max(equations.problem.strata.ageing))
         while True:
             self._batch = self._run(self._days, np.array([0.9, 1]) * self._days)
             earlier, last = self._batch.totals["infectious"][0]
             self._peaked = last < self._batch.peak[0] * (1 - 1e-5)
             level = self._peaked or abs(last - earlier) <= 1e-6 * last
-            if self._drifts or (level if self._lasts else self._over) or self._days >= 365 * _YEARS:
+            if (
+                self._drifts
+                or (level if self._lasts else self._over)
+                or self._days >= self._last_day
+            ):
                 break
-            self._days = min(max(3 * self._days, 365), 365 * _YEARS)
+            self._days = min(max(3 * self._days, 365), self._last_day)
 
     def peak(self) -> tuple[float, float]:
         """The most people infectious at once, and when, between whole days too."""

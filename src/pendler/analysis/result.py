@@ -53,6 +53,11 @@ class Analysis(Result):
         self.scenario, self.warnings = scenario, scenario.warnings
         self.left_out: dict[str, str] = {}
         self._equations = Equations(problem_of(scenario))
+        if self._equations.is_net_flow and not self._generations.has_generations:
+            raise InputError(
+                "under net-flow, a model in which a formula passes the infection on has no "
+                'reproduction number; use coupling = "commuting"'
+            )
 
     @cached_property
     def r0(self) -> float:

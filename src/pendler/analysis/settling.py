@@ -32,6 +32,8 @@ class Settling:
         self._residents = (start * self._is_person).sum(axis=0)
         if model._reads_time:
             raise LeftOut("the model's rates change with time, so no state stays as it is")
+        if equations.ages_out:
+            raise LeftOut("people age but nobody is born, so the young groups empty")
         self._transport = equations.transport(start, self._rows)
         if self._transport is not None:
             leaving = self._transport.leaving * start

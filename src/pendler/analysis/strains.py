@@ -11,7 +11,7 @@ from pendler.analysis import LeftOut
 from pendler.analysis.settling import Settling
 from pendler.engine.equations import Equations
 from pendler.engine.linearisation import Linearisation
-from pendler.problem.strains import Strain, strains_of
+from pendler.problem.strains import Strain, downstream, strains_of
 
 _SEED = 1e-9  # of the residents
 _YEARS = 40
@@ -38,6 +38,8 @@ def _invasion(equations: Equations, invader: Strain, strains: list[Strain]) -> t
     model, settling = equations.problem.model, Settling(equations, equations.uninfected())
     others = [name for name in model.infected if name not in invader.compartments]
     names = " and ".join(each.name for each in strains if each != invader)
+    if not downstream(model, others).isdisjoint(invader.compartments):
+        return np.nan, f"nothing, since it arises from {names}"
     state, against = settling.settled(others), f"where {names} is endemic"
     if not settling.is_endemic(state):
         after = _after_outbreak(equations, settling.start, others)

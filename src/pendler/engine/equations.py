@@ -82,6 +82,13 @@ class Equations:
     def is_net_flow(self) -> bool:
         return self.problem.mobility.coupling == "net-flow" and self.travels
 
+    @property
+    def ages_out(self) -> bool:
+        """Whether ageing empties the first group, because nobody is born."""
+        model = self.problem.model
+        is_born = any(not (t.source or t.target in model.not_people) for t in model.transitions)
+        return any(self.problem.strata.ageing) and not is_born
+
     def local(self) -> "Equations":
         """Net-flow counts the same people for recovery as for infection, so travel cancels out of
         every generation. These equations have the same generations, and nobody travels."""

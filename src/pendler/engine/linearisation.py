@@ -57,6 +57,9 @@ class Linearisation:
             if causes:
                 is_new = is_host and each.target in model.infected
                 (self.new if is_new else self.passed_on).append(at)
+        # Net-flow's formulas read residents, so there travel does not cancel out of a generation.
+        by_formula = any(routes[at].kind != "infection" for at in (*self.new, *self.passed_on))
+        self.has_generations = not (by_formula and self._whole.is_net_flow)
         self._entries = sorted({self._entered(at) for at in self.new})
 
         self.flows = equations.flows(some := traced(state))
@@ -70,7 +73,7 @@ class Linearisation:
 
     def r(self) -> float:
         """The reproduction number of the whole network, for one member."""
-        return float(_endless(self._radius(0)))
+        return float(_endless(self._radius(0))) if self.has_generations else np.nan
 
     def r_by_region(self) -> np.ndarray:
         """As member × region, where nobody leaves their region."""
