@@ -92,3 +92,74 @@ def test_other_tools(published, data):
     assert links(flepimop)["01000", "02000"] == 198
     new_york = network("scikit-mobility", "NY_commuting_flows_2011.csv", "NY_counties_2011.geojson")
     assert (new_york.shapes.notna().sum(), links(new_york)["36001", "36007"]) == (62, 29)
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "regions", "people"),
+    [
+        ("austria/CovidFaelle_GKZ.csv", {}, 94, 8_901_064),
+        ("belgium/export.csv", {}, 11, 11_431_406),
+        ("sweden/BE0101N1_20230719-185419.csv", {}, 21, 10_230_185),
+        ("switzerland/COVID19Cases_geoRegion.csv", {"exclude": "FL"}, 26, 8_606_033),
+        ("uk/QS102EW LAD2011.csv", {}, 348, 56_075_912),
+        ("uk/ukmidyearestimates20192019ladcodes.xls", {}, 382, 66_796_807),
+        ("us/locations.csv", {}, 52, 343_314_283),
+    ],
+)
+def test_populations(published, file, options, regions, people):
+    population = pendler.read_regions(published / file, **options)["population"]
+    assert (len(population), population.sum()) == (regions, people)
+
+
+@pytest.mark.parametrize(
+    ("file", "column", "regions", "cases"),
+    [
+        ("austria/CovidFaelle_Timeline_GKZ.csv", None, 94, 364_574),
+        ("belgium/COVID19BE_HOSP.csv", "NEW_IN", 11, 158_611),
+        ("brazil/cases-brazil-states.csv", None, 27, 2_670_451),
+        ("france/sp-pos-quot-dep.csv", "P", 104, 176_308),
+        ("sweden/Folkhalsomyndigheten_Covid19.xlsx", None, 21, 604_577),
+        ("switzerland/COVID19Cases_geoRegion.csv", "entries", 27, 487_357),
+    ],
+)
+def test_cases(published, file, column, regions, cases):
+    table = pendler.read_cases(published / file, column=column)
+    assert (table.shape[1], table.sum().sum()) == (regions, cases)
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "pair", "on_it", "commuters"),
+    [
+        (
+            "norway/di_edge_list_2017.xlsx",
+            {},
+            ("0219 Bærum", "0301 Oslo kommune"),
+            26_610,
+            2_609_737,
+        ),
+        ("switzerland/switzerland_commute_admin_ch.csv", {}, ("AG", "ZH"), 59_229, 4_146_372),
+        ("uk/WF02EW LAD2011.csv", {}, ("Hartlepool", "Middlesbrough"), 1591, 21_625_060),
+        ("uk/ODWP01EW_RGN.csv", {"where": {"5": 3}}, ("E12000001", "E12000002"), 2838, 15_094_992),
+    ],
+)
+def test_flows(published, file, options, pair, on_it, commuters):
+    flows = pendler.read_flows(published / file, **options)
+    assert (links(flows)[pair], flows["commuters"].sum()) == (on_it, commuters)
+
+
+def test_weeks(published):
+    ili = pendler.read_cases(published / "us/ILINet.csv", column="ILITOTAL")
+    assert ili.loc["2015-01-10"].item() == 31_483
+    swiss = published / "switzerland/COVID19Cases_geoRegion_w.csv"
+    cantons = pendler.read_cases(swiss, column="entries")  # without the seven greater regions
+    nation = pendler.read_cases(swiss, column="entries", where={"geoRegion": "CHFL"})
+    assert cantons.sum(axis=1).equals(nation["CHFL"].rename(None))
+    where = {"indicator": "ILIconsultationrate"}
+    rates = pendler.read_cases(published / "world/ILIARIRates.csv", where=where)
+    assert rates.loc["2026-04-05", "Austria"] == 1748.4
+
+
+def test_eurostat(published):
+    population = pendler.read_regions(published / "world/tps00001.tsv")["population"]
+    assert population[["FR", "DE"]].tolist() == [67_012_883, 83_019_213]
+    assert not population.index.str.startswith(("EU", "EA")).any()

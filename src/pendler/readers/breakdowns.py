@@ -47,7 +47,7 @@ def summable(
         if _are_copies(repeated, keys, values, splits, of):
             table.log.note(f"read once what {counted(len(repeated), 'row')} repeat")
             return table.take(~pd.Index(groups).duplicated())
-        if (kept := _without_totals(table, groups, keys, values, splits)) is None:
+        if (kept := _without_totals(table, groups, keys, values, splits, approved)) is None:
             _check_parts(repeated, keys, values, splits, of)
             names = [table.select(at).header[0] for at in splits]
             added = f"added {counted(len(table) - groups.max() - 1, 'row')} to an earlier one"
@@ -81,6 +81,7 @@ def _without_totals(
     keys: Sequence[int],
     values: Sequence[int],
     splits: dict[int, Split],
+    approved: set[int],
 ) -> np.ndarray | None:
     """The rows that are left when one column's totals or older editions are settled, if any are."""
     for at, split in splits.items():
@@ -93,7 +94,7 @@ def _without_totals(
     rates = headings.is_rate(table.header[values[0]])
     for at, split in splits.items():
         total = table.select(at).map(is_total)[:, 0]
-        if not total.any() and split is not Split.PLACES and not rates:
+        if not total.any() and split is not Split.PLACES and not rates and at not in approved:
             cells = table.groups([*keys, *(other for other in splits if other != at)])
             total, subtotal = _total_classes(table, at, split, cells, amounts)
             if subtotal.any() and not total.any():
@@ -105,6 +106,8 @@ def _without_totals(
                 raise _refusal(table, at, "whose total is less than its parts, so they")
             _report(table, at, total, "read only the totals")
             return kept
+    if approved >= splits.keys() > set():
+        return None
     total = groups_with_totals(groups, amounts.sum(axis=1))
     if total.any() and not rates and not {Split.AGES, Split.SEXES} >= {*splits.values()} > set():
         table.log.note(f"read {counted(total.sum(), 'total')} without the rows that they add up")
@@ -143,13 +146,18 @@ def _total_classes(
         odd_one = named.sum() == len(labels) - 1 and not classes.is_rest(labels[top])
         if _holds_the_others(by_class[top], finest, odd_one):
             return codes == top, none
+        lesser = finest.sum() - finest.sum(axis=1).max(initial=0)
+        if abs(by_class[top].sum() - finest.sum()) < min(0.03 * finest.sum(), lesser / 8):
+            doubt = f"of which {labels[top]!r} may be a total, so they"
+            raise _refusal(table, at, doubt, Split.UNKNOWN, labels[top])
     plain = named | [is_number(label) or classes.is_rest(label) for label in labels]
     if split in (Split.AGES, Split.SEXES) and plain.all() and not classes.overlapping(labels):
         return none, none
     found = Hierarchy([f"class {label}" for label in labels], by_class).search()
     if found.doubtful.any():
         doubted = listing(repr(labels[n]) for n in np.flatnonzero(found.doubtful))
-        raise _refusal(table, at, f"of which {doubted} may be a total, so they")
+        doubt = f"of which {doubted} may be a total, so they"
+        raise _refusal(table, at, doubt, Split.UNKNOWN, labels[top])
     return none, found.total[codes] | np.isin(codes, classes.wider_ages(labels))
 
 
@@ -202,9 +210,11 @@ def _check_parts(
         raise rows.log.error()
 
 
-def _refusal(table: Grid, at: int, reason: str, split: Split | None = None) -> InputError:
+def _refusal(
+    table: Grid, at: int, reason: str, split: Split | None = None, pick: str | None = None
+) -> InputError:
     labels = labels_of(table, at)
-    pick = labels[0]
+    pick = labels[0] if pick is None else pick
     if split is Split.LEVEL:
         pick = pd.Series(table.column(at)).mode()[0]
     elif split in (Split.TIME, Split.EDITION):

@@ -47,7 +47,12 @@ def read_cases(source: Any, **options: Unpack[CaseOptions]) -> pd.DataFrame:
     time, region
         The columns of times and, in a long table, of regions; by name or by number from 1.
     column
-        The column of values in a long table, or the one series to keep from a wide one.
+        The column of values in a long table, or the one series to keep from a wide one. "rows"
+        counts the rows of a line list.
+    absent
+        What a day without a row means: "missing" or "zero".
+    weeks
+        The calendar of numbered weeks: "iso" (to Sunday) or "mmwr" (the CDC's, to Saturday).
     cumulative
         True turns running totals into new counts. Otherwise the numbers stay as published.
     falling
@@ -55,6 +60,14 @@ def read_cases(source: Any, **options: Unpack[CaseOptions]) -> pd.DataFrame:
     crosswalk, weights
         Regions to merge, as for `read_regions`. Counts are summed; rates need a region table as
         `weights`, and are averaged by its populations.
+    exclude
+        Regions to leave out, or rows by {column: value}.
+    sum_over
+        Columns whose values are parts of a whole, so that their rows may be added up.
+    missing
+        Further codes for a withheld number, such as -1.
+    header
+        The number of the row of headings, or False if there is none.
     sheet, encoding, separator, decimal, date_format, where
         How to read the file, where it cannot be told; `where` keeps rows by {column: value}.
     keep_totals

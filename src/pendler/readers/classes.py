@@ -29,6 +29,7 @@ _BELOW = re.compile(r"<|under|unter|less|lt|moins|menos|menor|meno|minder|alle |
 _ABOVE = re.compile(
     r"[+>≥]|-$|over|older|more|above|plus|ge\d|mehr|älter|m[aá]s|mais|pi[uù]|oltre|meer|ouder", re.I
 )
+_CERTAINTIES = words("confirmed probable possible suspect suspected")
 _ALL_AGES = (0, float("inf"))
 _YEAR = re.compile(r"(19|20)\d\d")
 _LEVELS = words(
@@ -69,10 +70,10 @@ def is_unknown(label: str) -> bool:
 
 def ages_of(label: str) -> Ages | None:
     """The ages in a label such as 5-9, A15-A34, 80+, under 5 or 42 years."""
-    if re.fullmatch(r"\d+[.,]\d+", label := label.removesuffix(".0")):
+    if re.fullmatch(r"\d+[.,]\d+", label := label.removesuffix(".0")) or len(label) > 40:
         return None
-    numbers = [int(number) for number in re.findall(r"[0-9]{1,4}", label)]
-    if not 0 < len(numbers) <= 2 or max(numbers) > 200 or len(label) > 40:
+    numbers = [int(number) for number in re.findall(r"[0-9]+", label)]
+    if not 0 < len(numbers) <= 2 or re.search("[0-9]{4}", label) or max(numbers) > 200:
         return None
     if len(numbers) == 2:
         return (numbers[0], numbers[1]) if numbers[0] <= numbers[1] else None
@@ -81,17 +82,22 @@ def ages_of(label: str) -> Ages | None:
     return numbers[0], float("inf") if _ABOVE.search(label) else numbers[0]
 
 
+def says_ages(label: str) -> bool:
+    """A range of years of life, or a single one that says so."""
+    if (ages := ages_of(label)) is None:
+        return False
+    worded = _YEARS_OLD.intersection(headings.tokens(label)) or headings.is_age(label)
+    return ages[1] > ages[0] or bool(worded)
+
+
 def are_ages(labels: Sequence[str]) -> bool:
-    """Whether most labels are ranges of years of life, or single ones that say so."""
+    """Whether most labels are ages, and some of them plainly so."""
     ages = {label: found for label in labels if (found := ages_of(label))}
-    telling = [
-        label
-        for label, (first, last) in ages.items()
-        if last > first or _YEARS_OLD.intersection(headings.tokens(label)) or headings.is_age(label)
-    ]
     # Names with numbers, such as "01 Stockholm", each have other words.
     wordings = {re.sub(r"\d+", "", label) for label in ages}
-    return len(ages) >= max(2, 0.6 * len(labels)) and bool(telling) and len(wordings) <= 6
+    return (
+        len(ages) >= max(2, 0.6 * len(labels)) and any(map(says_ages, ages)) and len(wordings) <= 6
+    )
 
 
 def overlapping(labels: Sequence[str]) -> list[str]:
@@ -105,9 +111,15 @@ def overlapping(labels: Sequence[str]) -> list[str]:
 
 def are_sexes(labels: Sequence[str]) -> bool:
     """Letters count only in the usual pairs, since regions have them too."""
-    sexes = {label.casefold() for label in labels if is_sex(label)}
-    paired = max(map(len, sexes), default=0) > 1 or {"m", "h"} & sexes
-    return len(sexes) >= max(2, len(labels) - 3) and bool(paired)
+    named = [*filter(None, map(sex_in, labels))]
+    paired = max(map(len, named), default=0) > 1 or {"m", "h"} & {*named}
+    return len(named) >= len(labels) - 3 and len({*named}) > 1 and bool(paired)
+
+
+def are_certainties(labels: Sequence[str]) -> bool:
+    """Confirmed and probable cases, of which nobody is both."""
+    kinds = [set(headings.tokens(label)) - {"case", "cases"} for label in labels]
+    return len(labels) > 1 and all(len(kind) == 1 and kind <= _CERTAINTIES for kind in kinds)
 
 
 def are_levels(labels: Sequence[str]) -> bool:

@@ -69,6 +69,11 @@ def stands_out(region: str, others: Sequence[str], *, at_end: bool) -> bool:
     return at_end and alphabetical and others[0] < region < others[-1]
 
 
+def is_alphabetical(ids: Sequence[str]) -> bool:
+    """Whether all names are in order. A total would seldom fall in its place."""
+    return len(ids) > 5 and all(map(str.isalpha, ids)) and list(ids) == sorted(ids)
+
+
 def is_in_sequence(region: str, others: Sequence[str]) -> bool:
     """Whether an id is a number among those of the others, or next to them."""
     found = [match for each in (region, *others) if (match := _NUMBERED.fullmatch(each))]

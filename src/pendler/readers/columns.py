@@ -2,14 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import Enum, auto
 from itertools import pairwise
 
 import numpy as np
 
 from pendler.readers import classes, headings
-from pendler.readers.dates import is_date
+from pendler.readers.dates import is_date, is_date_number
 from pendler.readers.grid import Grid
 from pendler.readers.numerals import Counted, is_missing, is_value
 from pendler.readers.totals import is_total
@@ -79,6 +79,12 @@ def counts_rows(table: Grid, at: int) -> bool:
     return bool(numbers[0] <= table.rows[0] and ((steps[1] == steps[0]) | (steps[1] == 1)).all())
 
 
+def repeats_date(table: Grid, at: int) -> bool:
+    """Whether numbers are dates such as 20210313."""
+    words = table.take(slice(30)).column(at)
+    return len(words) > 1 and all(len(word) == 8 and is_date_number(word) for word in words)
+
+
 def is_code(table: Grid, at: int) -> bool:
     """Whether numbers look like codes: all of one length, which counts and populations are not."""
     labels = [word for word in labels_of(table.take(slice(5000)), at) if not is_missing(word)]
@@ -116,6 +122,8 @@ def split_by(table: Grid, at: int) -> Split:
         return Split.MEASURE  # two breakdowns in one column, each of which holds everyone
     if ages or sexes or headings.is_age(heading) or headings.is_sex(heading):
         return Split.AGES if ages or headings.is_age(heading) else Split.SEXES
+    if classes.are_certainties(labels):
+        return Split.PARTS
     outcomes = few and kind is Holds.TEXT and sum(map(headings.is_outcome, labels_of(table, at)))
     if outcomes and 8 * outcomes >= table.variety(at):
         return Split.MEASURE
@@ -160,12 +168,20 @@ def splitting_columns(
         rank = 0 if found[at] is Split.PLACES else 2 if found[at] in PARTS else 1 if known else 3
         return rank, -table.variety(at)
 
-    needed: dict[int, Split] = {}
-    groups = repeated.groups(keys)
-    for at in sorted(found, key=turn):
-        if (finer := repeated.groups([at], within=groups)).max() > groups.max():
-            needed[at], groups = found[at], finer
-    return needed
+    def needed(columns: Iterable[int]) -> dict[int, Split]:
+        splits, groups = {}, repeated.groups(keys)
+        for at in sorted(columns, key=turn):
+            if (finer := repeated.groups([at], within=groups)).max() > groups.max():
+                splits[at], groups = found[at], finer
+        return splits
+
+    # The id of a series looks like that of a smaller place, but the classes say all that it does.
+    guessed = {at for at in found if found[at] is Split.PLACES is not split_by(table, at)}
+    if guessed:
+        classed = needed(at for at in found if at not in guessed and turn(at)[0] < 4)
+        if repeated.kinds([*keys, *classed]) == len(repeated):
+            return classed
+    return needed(found)
 
 
 def _split(table: Grid, at: int, keys: Sequence[int], of: Counted) -> Split | None:

@@ -122,7 +122,7 @@ def _day_numbers(grid: Grid, options: Options, weekly: bool) -> pd.Index:
     if grid.map(lambda word: bool(week_of(word))).all():
         grid.log.problems.append(
             f'{grid.head[0][0]} could be a week or a month; give weeks = "iso" or weeks = "mmwr" '
-            f"for weeks"
+            f'for weeks, or date_format = "%Y%m" for months'
         )
     grid.complain(unread & (not grid.log.problems), "{} is no day")
     grid.complain(grid.map(lambda word: bool(_NO_YEAR.fullmatch(word))), "the date {} has no year")

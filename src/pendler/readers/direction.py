@@ -1,22 +1,32 @@
 """Which of two columns of places is home, where their headings do not plainly say."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from pendler.readers import headings
 from pendler.readers.grid import Grid
+from pendler.readers.links import Links
+from pendler.readers.log import Log
 from pendler.readers.totals import rough_numbers
 
+ROWS_OR_COLUMNS = 'origin = "rows" if homes are the rows, or origin = "columns"'
+# Words that are too short to mean anything alone.
+_FROM_TO = {
+    (*pair.split("/"),)
+    for pair in "van/naar fra/til fran/till z/do od/do de/para mista/mihin из/в odkud/kam".split()
+}
 _PLACEHOLDER = re.compile(r"|\w|(v|x|c|col|column|var|field|node|id|unnamed:)[ _]?\d", re.I)
 
 
 def home_and_work(table: Grid, first: int, second: int, count: int) -> tuple[int, int]:
-    """By the headings, the title, or the populations. Columns without names are in that order."""
+    """By the headings, the title, or the populations. Numbered columns are in that order."""
     ends = (first, second)
     worded = _by_words(table, first, second)
     counted = _by_populations(table, first, second, count)
-    unnamed = all(_PLACEHOLDER.fullmatch(table.header[at]) for at in ends)
+    stems = {re.sub(r"[12]$|[ _.][ab]$", "", table.header[at].casefold()) for at in ends}
+    unnamed = len(stems) == 1 or all(_PLACEHOLDER.fullmatch(table.header[at]) for at in ends)
     names = [repr(name) for name in table.select(*ends).header]
     remedy = (
         f"origin = {first + 1} and destination = {second + 1} if it is the first, or "
@@ -40,6 +50,9 @@ def home_and_work(table: Grid, first: int, second: int, count: int) -> tuple[int
 
 def _by_words(table: Grid, first: int, second: int) -> int | None:
     """0 if the first column is home, 1 if the second is."""
+    pair = [" ".join(headings.tokens(table.header[at])[:1]) for at in (first, second)]
+    if (pair[0], pair[1]) in _FROM_TO or (pair[1], pair[0]) in _FROM_TO:
+        return int((pair[1], pair[0]) in _FROM_TO)
     for ends_in in (_ends_by_role, headings.ends_hinted):
         named = [ends_in(table.header[at]) for at in (first, second)]
         sides = {at ^ (end == ["work"]) for at, end in enumerate(named) if len(end) == 1}
@@ -57,28 +70,46 @@ def _ends_by_role(heading: str) -> list[str]:
     return [end for end, role in roles.items() if role(heading) is not None]
 
 
-def _by_populations(table: Grid, first: int, second: int, count: int) -> int | None:
-    """A workplace can have more workers than residents where a home cannot.
+def by_row_or_column(links: Links, log: Log) -> Links:
+    """The links of a matrix that does not say where home is, read with homes as its rows."""
+    shares = _working_shares(links, log)
+    if (shares > 1).any(axis=1).tolist() == [True, False]:
+        log.facts["home"] = "the columns"
+        log.warn("read the columns as homes, since some rows add up to more than their residents")
+        return replace(links, origin=links.destination, destination=links.origin)
+    if _steadier(shares, links, margin=2) == 1:
+        raise log.error(f"by the populations, the columns seem to be homes; give {ROWS_OR_COLUMNS}")
+    return links
 
-    And where the flows include those who stay, about the same share of every home is at work.
-    """
-    if (known := table.log.known) is None:
+
+def _by_populations(table: Grid, first: int, second: int, count: int) -> int | None:
+    """A workplace can have more workers than residents where a home cannot."""
+    if table.log.known is None:
         return None
     words, codes = table.select(first, second).distinct()
-    matched = known.match(labels := words.to_pylist())
-    people = known.population.reindex([matched.get(label) for label in labels]).to_numpy()
     amounts = rough_numbers(table.select(count))[:, 0].clip(0)
-    workers = np.array([np.bincount(codes[:, side], amounts, len(labels)) for side in (0, 1)])
-    if not (usable := people > 0).any():
-        return None
-    shares = workers[:, usable] / people[usable]
+    links = Links(words.to_pylist(), codes[:, 0], codes[:, 1], amounts)
+    shares = _working_shares(links, table.log)
     overfull = (shares > 1).any(axis=1)
-    if overfull.sum() == 1:
-        return int(overfull.argmin())
+    return int(overfull.argmin()) if overfull.sum() == 1 else _steadier(shares, links, margin=1.2)
+
+
+def _working_shares(links: Links, log: Log) -> np.ndarray:
+    """For each end of the links, the workers there as a share of each known region's residents."""
+    if log.known is None:
+        return np.zeros((2, 0))
+    matched = log.known.match(links.ids)
+    people = log.known.population.reindex([*map(matched.get, links.ids)]).to_numpy(float)
+    ends = (links.origin, links.destination)
+    workers = np.array([np.bincount(end, links.commuters, len(people)) for end in ends])
+    return workers[:, people > 0] / people[people > 0]
+
+
+def _steadier(shares: np.ndarray, links: Links, margin: float) -> int | None:
+    """Where flows include those who stay, about the same share of every home is at work."""
     shares = shares[:, (shares > 0).all(axis=0)]
-    if shares.shape[1] < 5 or not amounts[codes[:, 0] == codes[:, 1]].any():
+    if shares.shape[1] < 5 or not links.commuters[links.origin == links.destination].any():
         return None
     spread = np.log(shares).std(axis=1)
-    return (
-        int(spread.argmin()) if spread.max() > (1.2 + 4 / shares.shape[1]) * spread.min() else None
-    )
+    clear = spread.max() > (margin + 4 / shares.shape[1]) * spread.min()
+    return int(spread.argmin()) if clear else None

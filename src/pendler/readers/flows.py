@@ -49,6 +49,14 @@ def read_flows(source: Any, **options: Unpack[FlowOptions]) -> pd.DataFrame:
         Whether the numbers are shares of each home's residents, for `read_network` to scale.
     crosswalk
         Regions to merge: a table or mapping of ids, or how many leading characters of ids to keep.
+    exclude
+        Regions to leave out, or rows by {column: value}.
+    sum_over
+        Columns whose values are parts of a whole, so that their rows may be added up.
+    missing
+        Further codes for a withheld number, such as -1.
+    header
+        The number of the row of headings, or False if there is none.
     sheet, encoding, separator, decimal, where
         How to read the file, where it cannot be told; `where` keeps rows by {column: value}.
     keep_totals

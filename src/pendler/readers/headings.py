@@ -192,6 +192,8 @@ def is_trait(heading: str) -> bool:
 def is_level(heading: str) -> bool:
     """A column that says what kind of place each row is."""
     words = set(tokens(heading))
+    if any(map(str.isdigit, words)):  # the places of level 2
+        return False
     if words & v.KIND and words & (v.PLACE | {"geo", "geography"}):
         return True
     return bool(words & v.LEVEL) and not is_trait(heading)

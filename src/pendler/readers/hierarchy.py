@@ -12,7 +12,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pendler.readers.codes import forms_of, is_in_sequence, parents_by_code, stands_out
+from pendler.readers.codes import (
+    forms_of,
+    is_alphabetical,
+    is_in_sequence,
+    parents_by_code,
+    stands_out,
+)
 from pendler.readers.sums import Match, compare, grain_of
 
 SURE, DOUBTFUL = 12.0, 8.5  # bits
@@ -207,6 +213,9 @@ class Hierarchy:
                 return
 
     def _whole_bits(self, own: np.ndarray, parts: np.ndarray) -> float:
+        miss = self.sizes[own].sum() - self.sizes[parts].sum()
+        if len(own) > 1 and 2 * miss >= self.sizes[own].min() > 0:
+            return -np.inf  # they fit better without the smallest
         match = compare(np.nansum(self.amounts[own], axis=0), self.amounts[parts], self.grain)
         return match.bits if match.gap <= _A_LITTLE else -np.inf
 
@@ -235,6 +244,7 @@ class Hierarchy:
         match = self._compare(row, parts)
         excess = self.sizes[parts].sum() - self.sizes[row]
         extra = np.isclose(self.sizes[parts], excess, rtol=1e-9, atol=0) & (excess > 0)
+        extra &= excess <= 3 * _A_LITTLE * self.sizes[row]
         if extra.any() and len(parts) > 3:
             without = self._compare(row, np.delete(parts, extra.argmax()))
             if without.exact and without.size_bits - np.log2(len(parts)) > match.size_bits:
@@ -255,7 +265,7 @@ class Hierarchy:
         bits = match.bits + clues
         if odd or repeated or (match.exact and match.course_bits):
             return bits
-        if is_in_sequence(self.ids[row], others):
+        if is_in_sequence(self.ids[row], others) or (not match.exact and is_alphabetical(self.ids)):
             return min(bits, DOUBTFUL) if match.exact and at_end else 0
         if not match.exact and len(parts) < 4:
             return 0

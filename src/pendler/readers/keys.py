@@ -211,6 +211,9 @@ def any_id_column(table: Grid, options: Options, taken: Iterable[int]) -> int:
         others = text_columns(table, taken) or others
     if found is None and not others:
         raise table.log.error("no column holds the regions' ids; name one with `region`")
+    unique = found is None or table.variety(found) == len(table)
+    if unique and (classed := _place_of_classes(table, taken)) is not None:
+        return _best_known(table, classed, taken)
     if found is not None and 2 * table.variety(found) > len(table):
         return _best_known(table, found, taken)
     labels = [
@@ -228,6 +231,24 @@ def any_id_column(table: Grid, options: Options, taken: Iterable[int]) -> int:
         if table.variety(found) < table.variety(at) >= 0.9 * table.kinds([found, at]):
             found = at
     return _best_known(table, found, taken)
+
+
+def _place_of_classes(table: Grid, taken: Iterable[int]) -> int | None:
+    """The column that forms a key with ages, sexes or years. An id for each row then is none."""
+    others = [at for at in range(table.width) if at not in taken and table.variety(at)]
+    few = [at for at in others if 1 < table.kinds([at]) <= len(table) / 2]
+    classes = [at for at in few if split_by(table, at) in (Split.AGES, Split.SEXES, Split.TIME)]
+    if not classes:
+        return None
+    keys = [
+        at
+        for at in (*_labels(table, taken), *_codes(table, taken))
+        if at in few
+        and table.kinds([at, *classes])
+        == len(table)
+        >= 0.8 * table.variety(at) * table.kinds(classes)
+    ]
+    return min(keys, key=lambda at: headings.region(table.header[at]) is None, default=None)
 
 
 def code_beside(table: Grid, names: int, taken: Iterable[int]) -> int | None:
@@ -275,9 +296,10 @@ def told_apart(table: Grid, key: int, ids: np.ndarray, others: Iterable[int]) ->
     """Names that recur in several larger places get those added: "Washington, Ohio"."""
     if holds(table, key) is not Holds.TEXT:
         return ids
+    named = table.take(ids != "") if (ids == "").any() else table
     for at in _labels(table, {key, *others}):
         larger = headings.is_place(table.header[at]) and table.variety(at) <= table.variety(key)
-        if larger and table.codes[:, at].all() and table.splits([*others, key], at):
+        if larger and named.codes[:, at].all() and named.splits([*others, key], at):
             table.log.facts["region"] += f" and {table.header[at]!r}"
             return np.where(ids == "", "", ids + ", " + table.column(at))
     return ids

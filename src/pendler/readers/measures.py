@@ -3,15 +3,24 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from pendler.readers import headings
 from pendler.readers.choosing import advice, spelt
-from pendler.readers.columns import NUMBERS, Holds, counts_rows, holds, is_code, labels_of
+from pendler.readers.columns import (
+    NUMBERS,
+    Holds,
+    counts_rows,
+    holds,
+    is_code,
+    labels_of,
+    repeats_date,
+)
 from pendler.readers.grid import Grid
 from pendler.readers.options import Options
 from pendler.readers.table import locate, require
-from pendler.readers.totals import rough_numbers
+from pendler.readers.totals import rough_numbers, sum_column
 from pendler.values.errors import InputError, listing
 
 ROWS = "rows"  # the value of `column` for a line list
@@ -35,12 +44,14 @@ def count_column(table: Grid, keys: Sequence[int], options: Options) -> int | No
         best = [*dict.fromkeys([*whole, *best])]  # counts are worth more than a rate
     elif ranks:
         best = [at for at in best if at in whole] or best
+    if len(best) > 1 and (only_rates or not ranks) and len(whole) == 2:
+        best = _daily_of(table, keys, whole) or best
+    repeating = not ranks and (table.kinds(keys) < len(table) or numbers_cases(table, *keys[:2]))
     if len(best) > 1 and (only_rates or not ranks or not _are_one_measure(table, keys, best)):
-        raise _undecided(table, best, "several columns could hold the counts")
-    if not ranks and table.kinds(keys) < len(table) and _is_label(table, best[0], keys):
-        raise _undecided(
-            table, best, "these numbers may be codes, and each row one case", rows=True
-        )
+        raise _undecided(table, best, "several columns could hold the counts", rows=repeating)
+    if repeating and _describes_people(table, best[0], keys):
+        why = "each row may be one case, and these numbers say something about it"
+        raise _undecided(table, best, why, rows=True)
     if others := [table.header[at] for at in numeric if at != best[0]]:
         chosen = table.header[best[0]]
         table.log.warn(f"read the column {chosen!r}; `column` picks another: {listing(others, 8)}")
@@ -62,6 +73,8 @@ def is_no_count(table: Grid, at: int) -> bool:
     heading = table.header[at]
     if headings.cases(heading) in (0, 1, 5, 7):
         return False
+    if repeats_date(table, at):
+        return True
     if counts_rows(table, at) and (at == 0 or len(table) > 8):
         return True
     if headings.region(heading) is not None or headings.is_postcode(heading):
@@ -71,37 +84,55 @@ def is_no_count(table: Grid, at: int) -> bool:
     return headings.cases(heading) is None and (describes or personal)
 
 
+def numbers_cases(table: Grid, key: int, time: int) -> bool:
+    """Whether an id is that of a case: it never comes back, though the times do."""
+    return table.variety(key) == len(table) > 2 * table.variety(time) > 2
+
+
 def _describes_region(table: Grid, at: int, keys: Sequence[int]) -> bool:
     """Whether a column has the same number for a region at all times, as its code or area do."""
-    varied = table.variety(keys[1]) > 6 and table.variety(at) > 1
+    varied = len(table) > 6 * table.variety(keys[0]) and table.variety(at) > 1
     return varied and not headings.is_count(table.header[at]) and not table.splits(keys[:1], at)
 
 
-def _is_label(table: Grid, at: int, keys: Sequence[int]) -> bool:
-    """Long numbers of one length, each of which occurs in one region only."""
+def _describes_people(table: Grid, at: int, keys: Sequence[int]) -> bool:
+    """Whether numbers under an unknown heading may be the postcodes, ages or flags of a line list.
+
+    A table of counts has one in nearly every row, and no two rows for the same kind of people.
+    """
+    if numbers_cases(table, *keys[:2]):
+        return True
     own = table.kinds([keys[0], at]) <= 1.1 * table.variety(at)
-    return own and is_code(table, at) and len(labels_of(table, at)[0]) > 3
+    if own and is_code(table, at) and len(labels_of(table, at)[0]) > 3:
+        return True
+    traits = [
+        each for each in range(table.width) if each != at and table.variety(each) < len(table)
+    ]
+    alike = table.kinds([*keys, *traits]) < len(table) and labels_of(table, at) != ["1"]
+    return alike or 2 * np.count_nonzero(table.codes[:, at]) < len(table)
 
 
 def _are_one_measure(table: Grid, keys: Sequence[int], columns: list[int]) -> bool:
     """Whether the first column stands beside its running total, its daily counts or its parts."""
-    amounts = rough_numbers(table.select(*columns))
-    first, others = amounts[:, 0], amounts[:, 1:]
-    if (first == others.sum(axis=1)).mean() > 0.9:
+    if sum_column(table, columns[1:], columns[:1]) is not None:
         return True
-    regions = table.groups(keys[:1])
-    for row in amounts.T[1:]:
-        for daily, running in ((first, row), (row, first)):
-            top = pd.Series(running).groupby(regions).max().sum()
-            if 0 < 0.95 * top <= daily.sum() <= 1.05 * top < running.sum():
-                return True
-    return False
+    return any(_daily_of(table, keys, [columns[0], other]) for other in columns[1:])
+
+
+def _daily_of(table: Grid, keys: Sequence[int], pair: list[int]) -> list[int]:
+    """The one of two columns whose running total the other is, if there is one."""
+    amounts, regions = rough_numbers(table.select(*pair)).T, table.groups(keys[:1])
+    for at, daily, running in zip(pair, amounts, amounts[::-1], strict=True):
+        top = pd.Series(running).groupby(regions).max().sum()
+        if 0 < 0.95 * top <= daily.sum() <= 1.05 * top < running.sum():
+            return [at]
+    return []
 
 
 def _check_line_list(table: Grid, keys: Sequence[int]) -> None:
     """Without a column of counts, rows are cases if some share their region and time."""
     others = [at for at in range(table.width) if at not in keys]
-    if table.kinds(keys) == len(table):
+    if table.kinds(keys) == len(table) and not numbers_cases(table, *keys[:2]):
         raise _undecided(table, others, "no column seems to hold the counts", rows=True)
     for at in others:
         labels = labels_of(table, at) if table.variety(at) < 10 else []

@@ -14,7 +14,7 @@ from pendler.readers.grid import Grid
 from pendler.readers.hierarchy import Hierarchy
 from pendler.readers.keys import name_column
 from pendler.readers.options import Options
-from pendler.readers.totals import report_totals
+from pendler.readers.totals import is_part_of_previous, report_totals
 from pendler.values.errors import InputError, listing
 
 _MOST_LEVELS = 15
@@ -42,6 +42,10 @@ def left_out(
     if (total & doubtful).any() and not _knows_most(table, ids):
         raise _doubt(table, [*compress(ids, doubtful)], [*compress(ids, unwanted)])
     report_totals(table, (region or "a row without an id" for region in compress(ids, total)))
+    inside = np.array([*map(is_part_of_previous, names or ids)], dtype=bool) & ~found.covered
+    if inside[1:].any():
+        table.log.note(f"left out as parts of the row above: {listing(compress(ids, inside))}")
+        unwanted |= inside
     for at in levels:
         if levels[at] and labels is not None:
             _check_one_level(labels.take(~total & ~unwanted), at, found.sizes[~total & ~unwanted])

@@ -13,9 +13,10 @@ from pendler.readers.grid import Grid
 from pendler.readers.numerals import is_missing, is_number, is_value, read_numbers, withheld_cells
 from pendler.readers.options import Options
 from pendler.readers.table import candidates, only, require
-from pendler.readers.totals import rough_numbers
+from pendler.readers.totals import sum_column
 
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
+_CLASSES = (classes.says_ages, classes.is_sex)
 
 
 def people_columns(table: Grid, options: Options) -> list[int]:
@@ -29,12 +30,12 @@ def people_columns(table: Grid, options: Options) -> list[int]:
     exact = [at for at in named if table.header[at] == "population"]
     if exact or (len(named) == 1 and not parts):
         return exact[:1] or named
-    if (whole := _sum_of(table, parts, named or numeric)) is not None:
+    if (whole := sum_column(table, parts, named or numeric)) is not None:
         return [whole]
     if parts and not any(headings.population(table.header[at]) is not None for at in named):
         return parts
     found = named or [at for at in numeric if not _is_something_else(table.header[at])]
-    if (whole := _sum_of(table, [], found)) is not None:
+    if (whole := sum_column(table, [], found)) is not None:
         return [whole]
     column = _latest(table, found, options) or only(table, found, "population")
     if not named and not dated(table.header[column]):
@@ -66,7 +67,7 @@ def _is_something_else(heading: str) -> bool:
     if dated(heading):
         return False
     tests = (headings.is_measure, headings.is_rate, headings.is_share, headings.is_outcome)
-    return any(test(heading) for test in (*tests, headings.is_postcode, classes.is_one_class))
+    return any(test(heading) for test in (*tests, headings.is_postcode, *_CLASSES))
 
 
 def dated(heading: str) -> bool:
@@ -95,18 +96,6 @@ def class_columns(header: Sequence[str], numeric: Sequence[int]) -> list[int]:
     return sexes if plain and different and classes.are_sexes([labels[at] for at in sexes]) else []
 
 
-def _sum_of(table: Grid, parts: list[int], others: list[int]) -> int | None:
-    """The one of the `others` that is the sum of the parts or, without any, of the rest."""
-    others = [at for at in others if at not in parts]
-    if len(others) < (1 if parts else 3):
-        return None
-    amounts = rough_numbers(table.select(*others))
-    sums = rough_numbers(table.select(*parts)).sum(axis=1) if parts else amounts.sum(axis=1) / 2
-    misses = np.abs(amounts - sums[:, None]).sum(axis=0)
-    fits = misses.min() <= (0.03 if parts else 0.001) * sums.sum() > 0
-    return others[misses.argmin()] if fits else None
-
-
 def _latest(table: Grid, columns: list[int], options: Options) -> int | None:
     """Of columns that differ in their year or date alone, or of the dated ones among others."""
     columns = [at for at in columns if _YEAR.search(table.header[at])]
@@ -115,7 +104,10 @@ def _latest(table: Grid, columns: list[int], options: Options) -> int | None:
     if all(is_date(table.header[at]) for at in columns):
         times = read_times(table.of_header(columns), options).tolist()
     else:
-        times = [_YEAR.findall(table.header[at]) for at in columns]
+        names = [table.header[at] for at in columns]
+        # Quarters or months of one year are told apart only where nothing else differs.
+        alike = all(map(dated, names)) and len({re.sub(r"\d", "", name) for name in names}) == 1
+        times = [(_YEAR.findall(name), name * alike) for name in names]
     if times.count(max(times)) > 1:
         return None
     latest = columns[times.index(max(times))]

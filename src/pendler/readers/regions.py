@@ -25,7 +25,8 @@ LAYOUTS = (
     region_list.UNNAMED,
     region_list.BY_YEAR,
 )
-ALL_LAYOUTS = (*LAYOUTS, region_list.ANY)  # for a file that is known to hold regions
+# For a file that is known to hold regions.
+ALL_LAYOUTS = (*LAYOUTS, region_list.YEARS_DOWN, region_list.ANY)
 WANTED = "column of populations; give its name or number as `population`"
 
 
@@ -41,6 +42,14 @@ def read_regions(source: Any, **options: Unpack[RegionOptions]) -> pd.DataFrame:
         The columns of ids and of populations, by name or by number from 1.
     crosswalk
         Regions to merge: a table or mapping of ids, or how many leading characters of ids to keep.
+    exclude
+        Regions to leave out, or rows by {column: value}.
+    sum_over
+        Columns whose values are parts of a whole, so that their rows may be added up.
+    missing
+        Further codes for a withheld number, such as -1.
+    header
+        The number of the row of headings, or False if there is none.
     sheet, encoding, separator, decimal, where
         How to read the file, where it cannot be told; `where` keeps rows by {column: value}.
     keep_totals

@@ -78,14 +78,14 @@ def above_numbers(grid: Grid) -> Grid:
 def above_values(grid: Grid) -> Grid | None:
     """The table under a header that may be numbers itself: years, or ages that count upwards."""
     for row, cells in enumerate(grid.possible_headers[: len(grid.head) - 1]):
-        below = grid.head[row + 1]
-        values = [at for at, cell in enumerate(below) if at and is_value(cell)]
+        first = row + 1 + (row + 2 < len(grid.head) and _is_units(grid.head[row + 1]))
+        values = [at for at, cell in enumerate(grid.head[first]) if at and is_value(cell)]
         if grid.header_given:
             return under(grid, row, cells) if values else None
         if _is_data(grid, row):
             return None
         headed = values and cells[values[-1]] and sum(map(bool, cells)) >= len(values)
-        if headed and _is_data(grid, row + 1):
+        if headed and _is_data(grid, first):
             return under(grid, row, cells)
     return None
 

@@ -1,5 +1,6 @@
 """What the wide and the long layouts of cases share: a column of times."""
 
+import calendar
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from pendler.readers import classes, headings
 from pendler.readers.choosing import advice
 from pendler.readers.columns import Holds, holds, labels_of
-from pendler.readers.dates import is_date
+from pendler.readers.dates import is_date, is_date_number
 from pendler.readers.editions import are_editions
 from pendler.readers.grid import Grid
 from pendler.readers.log import counted
@@ -51,6 +52,8 @@ def time_column(table: Grid, options: Options) -> int:
     time = _time_column(list(table.header), table.head[:3], options) or 0
     if "time" in options:
         return time
+    if table.variety(time) == 1 and (varying := _varying_dates(table)):
+        return varying[0]
     for at, heading in enumerate(table.header):
         if at == time or not any(is_date(row[at]) for row in table.head[:3]):
             continue
@@ -64,28 +67,61 @@ def time_column(table: Grid, options: Options) -> int:
     return time
 
 
-def timed_rows(table: Grid, time: int) -> Grid:
+def _varying_dates(table: Grid) -> list[int]:
+    """A date in every row is that of the export, unless the table has each place only once."""
+    places = [at for at, name in enumerate(table.header) if headings.is_place(name)]
+    if len(table) < 3 or any(table.variety(at) > 0.9 * len(table) for at in places):
+        return []
+    return [
+        at
+        for at, name in enumerate(table.header)
+        if table.variety(at) > 1
+        and (
+            holds(table, at) is Holds.DATES
+            or (headings.time(name) is not None and is_date_number(table.head[0][at]))
+        )
+    ]
+
+
+def timed_rows(table: Grid, time: int, options: Options) -> Grid:
     """The rows without totals, and with the year joined to weeks or to months and days."""
     table.log.facts["time"] = f"column {table.select(time).header[0]!r}"
     table = without_total_rows(table, [time], numeric_columns(table))
     if not len(table):
         raise table.log.error("the table has a header but no rows")
-    year, months = _year_column(table, time), candidates(table.header, headings.month)
-    if year and headings.is_week(table.header[time]):
-        parts, form = table.select(*year, time), "{}-{}"
+    heading, months = table.header[time], candidates(table.header, headings.month)
+    weekly = headings.is_week(heading) or "weeks" in options
+    unnamed = headings.time(heading) is None
+    year = _year_column(table, time, beside=weekly or unnamed)
+    if year and weekly:
+        parts, spell = table.select(*year, time), "{}-{}".format
+    elif year and time in months:
+        table.log.facts["time"] += "; a month is dated by its last day"
+        parts, spell = table.select(*year, time), _month_end
     elif year and months:
-        parts, form = table.select(*year, months[0], time), "{}-{}-{}"
+        parts, spell = table.select(*year, months[0], time), "{}-{}-{}".format
+    elif year and unnamed and table.select(time).map(_is_ordinal).all():
+        raise table.log.error(
+            f"the numbers in column {heading!r} stand beside a year; if they are weeks, give "
+            f'weeks = "iso" or weeks = "mmwr"'
+        )
     else:
         return table
-    times = [form.format(*row) if _is_ordinal(row[-1]) else row[-1] for row in parts.text()]
+    times = [spell(*row) if _is_ordinal(row[-1]) else row[-1] for row in parts.text()]
     return table.with_column(time, np.array(times, dtype=object))
 
 
-def _year_column(table: Grid, time: int) -> list[int]:
-    """By its heading or, beside weeks, by its values."""
+def _month_end(*parts: str) -> str:
+    year, month = parts
+    known = classes.is_year(year) and 0 < int(month) <= 12
+    return f"{year}-{month}-{calendar.monthrange(int(year), int(month))[1] if known else ''}"
+
+
+def _year_column(table: Grid, time: int, *, beside: bool = True) -> list[int]:
+    """By its heading or, if it may stand `beside` the time without one, by its values."""
     found = candidates(table.header, headings.year, taken=[time])
     found = [at for at in found if any(map(classes.is_year, labels_of(table, at)))]
-    if not found and headings.is_week(table.header[time]):
+    if not found and beside:
         near = [at for at in (time - 1, time + 1) if 0 <= at < table.width]
         years = [at for at in near if 0 < table.variety(at) <= len(table) / 2]
         found = [at for at in years if all(map(classes.is_year, labels_of(table, at)))]
@@ -108,7 +144,7 @@ def dated_rows(table: Grid, time: int, values: Sequence[int]) -> Grid:
 
 
 def _is_ordinal(word: str) -> bool:
-    return word.isdigit() and len(word) <= 2
+    return word.isascii() and word.isdigit() and len(word) <= 2
 
 
 def _time_column(header: list[str], below: list[list[str]], options: Options) -> int | None:
@@ -125,7 +161,8 @@ def _time_column(header: list[str], below: list[list[str]], options: Options) ->
     editions = [at for at, name in enumerate(header) if headings.is_edition(name)]
     named = candidates(header, headings.time, taken=[*editions, *wordy])
     named = named or [at for at in dates if at not in editions]
-    return next(iter(named or candidates(header, headings.time) or dates), None)
+    months = candidates(header, headings.year) and candidates(header, headings.month)
+    return next(iter(named or candidates(header, headings.time) or dates or months), None)
 
 
 def _heads_times(header: list[str], below: list[list[str]], at: int) -> bool:

@@ -29,6 +29,11 @@ _SIEVE = "|".join(
         *_TOTAL_OR_PLACE,
     ]
 )
+_OF_WHICH = re.compile(
+    r"\W*(of which|including|darunter|davon|dont|di cui|de los cuales|waarvan|varav|heraf|w tym"
+    r"|z toho|в том числе|в т\. ?ч\.)[ :]",
+    re.IGNORECASE,
+)
 _NOWHERE = re.compile(
     r"not further defined|no fixed|in fase di definizione|fuori regione|^out of [a-z]{2}$"
     r"|^(unassigned|(statewide )?unallocated|unknown|unbekannt|inconnu|desconocido)\b"
@@ -40,6 +45,11 @@ _NOWHERE = re.compile(
 def is_total(label: str) -> bool:
     """Whether a label can mean a total."""
     return label.casefold() in _TOTAL_OR_PLACE or bool(_TOTAL.search(label.replace("_", " ")))
+
+
+def is_part_of_previous(label: str) -> bool:
+    """A label like "of which: the capital", whose people the row above has counted already."""
+    return bool(_OF_WHICH.match(label))
 
 
 def is_nowhere(label: str) -> bool:
@@ -66,6 +76,18 @@ def _may_be_totals(labels: pa.Array) -> np.ndarray:
 def rough_numbers(cells: Grid) -> np.ndarray:
     """The cells as numbers, with 0 for any that is none, and no complaint."""
     return np.nan_to_num(read_numbers(cells.on_trial(), None))
+
+
+def sum_column(table: Grid, parts: list[int], others: list[int]) -> int | None:
+    """The one of the `others` that is the sum of the parts or, without any, of the rest."""
+    others = [at for at in others if at not in parts]
+    if len(others) < (1 if parts else 3):
+        return None
+    amounts = rough_numbers(table.select(*others))
+    sums = rough_numbers(table.select(*parts)).sum(axis=1) if parts else amounts.sum(axis=1) / 2
+    misses = np.abs(amounts - sums[:, None]).sum(axis=0)
+    fits = misses.min() <= (0.03 if parts else 0.001) * sums.sum() > 0
+    return others[misses.argmin()] if fits else None
 
 
 def without_total_rows(table: Grid, keys: Sequence[int], values: Sequence[int]) -> Grid:

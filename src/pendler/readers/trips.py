@@ -4,13 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from pendler.readers import tables
+from pendler.readers import headings, tables
+from pendler.readers.dates import is_date
 from pendler.readers.flows import read_flows
 from pendler.readers.log import alike_warnings_joined
 from pendler.readers.options import FileOptions, FlowOptions, unpack
 from pendler.values.errors import InputError, located, unheard
-
-_TIMES = ("date", "day")
 
 
 def read_trips(source: Any) -> pd.DataFrame:
@@ -22,7 +21,7 @@ def read_trips(source: Any) -> pd.DataFrame:
             table = tables.read_table(file, **of_file)
     except InputError:  # no plain table, so the readers of flows have the say
         table = pd.DataFrame()
-    time = next((name for name in table.columns if name.casefold() in _TIMES), None)
+    time = _time_of(table)
     if time is None:
         return read_flows(source).rename(columns={"commuters": "trips"})
     times, parts = tables.times(table, time), {}
@@ -35,3 +34,11 @@ def read_trips(source: Any) -> pd.DataFrame:
     trips = pd.concat(parts, names=[times.name]).reset_index(0).reset_index(drop=True)
     trips.attrs = {"sources": table.attrs["sources"]}
     return trips.rename(columns={"commuters": "trips"})
+
+
+def _time_of(table: pd.DataFrame) -> str | None:
+    """By its heading, or as the column of dates. A column `time` may hold minutes on the way."""
+    named = [name for name in table.columns if headings.tokens(name) in (("date",), ("day",))]
+    dated = [name for name in table.columns if len(table) and is_date(table[name].iloc[0])]
+    dated = [name for name in dated if not headings.is_edition(name)]
+    return next(iter(named or dated), None)

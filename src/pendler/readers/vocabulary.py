@@ -48,7 +48,7 @@ COUNT = words(
 FLOW = words(
     """flow flows workers people persons trips jobs volume beschaftigte beschaeftigte personen
     flux nbflux ipondi actifs flujo flujos trabajadores personas viajeros viajes flusso flussi
-    lavoratori persone spostamenti individui"""
+    lavoratori persone spostamenti individui passengers travellers travelers migrants"""
 )
 SHARE = words(
     """share shares fraction proportion probability percent percentage pct anteil prozent part

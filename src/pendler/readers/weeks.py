@@ -9,7 +9,7 @@ import re
 from collections.abc import Sequence
 
 from pendler.readers.grid import Grid
-from pendler.readers.headings import tokens
+from pendler.readers.headings import is_week, tokens
 from pendler.readers.options import Options
 from pendler.readers.vocabulary import words
 
@@ -17,6 +17,7 @@ Week = tuple[int, int]  # its year and its number
 
 _MARKED = re.compile(r"(\d{4})[-_ /]?(?:K?W|E?W|SE?|week ?)[- ]?(\d\d?)", re.IGNORECASE)
 _YEAR_LAST = re.compile(r"(?:K?W|week) ?(\d\d?)[-/ ,]+(\d{4})", re.IGNORECASE)
+_WORDED = re.compile(r"(?:[^\W\d]+ )?(\d{4})[-, ]+([^\W\d]+) ?(\d\d?)")
 _BARE = re.compile(r"((?:19|20)\d\d)[-_/ ]?([0-5]\d|(?<=\D)\d)")
 _LAST_WEEKDAY = {"iso": 6, "mmwr": 5}
 _SAYS = {
@@ -39,6 +40,8 @@ def marked_week(word: str) -> Week | None:
         week = int(found[1]), int(found[2])
     elif found := _YEAR_LAST.fullmatch(word):
         week = int(found[2]), int(found[1])
+    elif (found := _WORDED.fullmatch(word)) and is_week(found[2]):
+        week = int(found[1]), int(found[3])
     else:
         return None
     return week if 0 < week[1] <= 53 and 1 < week[0] < 9999 else None

@@ -9,7 +9,15 @@ import pyarrow.compute as pc
 
 from pendler.readers import headings
 from pendler.readers.breakdowns import summable
-from pendler.readers.columns import Holds, counts_rows, holds, is_breakdown, is_code
+from pendler.readers.columns import (
+    Holds,
+    Split,
+    counts_rows,
+    holds,
+    is_breakdown,
+    is_code,
+    split_by,
+)
 from pendler.readers.direction import home_and_work
 from pendler.readers.grid import Grid
 from pendler.readers.keys import check_unrounded, official_code
@@ -27,7 +35,7 @@ from pendler.readers.table import (
     only,
     require,
 )
-from pendler.readers.totals import rough_numbers, without_total_rows
+from pendler.readers.totals import rough_numbers, sum_column, without_total_rows
 
 
 def _ends(header: Sequence[str], options: Options) -> tuple[list[int], list[int]]:
@@ -124,6 +132,9 @@ def _count_column(table: Grid, ends: tuple[int, int], options: Options) -> int:
         and not (at == 0 and counts_rows(table, at))
         and not (headings.is_trait(table.header[at]) or headings.is_edition(table.header[at]))
     ]
+    unnamed = [at for at in unnamed if split_by(table, at) is not Split.TIME] or unnamed
+    if (whole := sum_column(table, [], named or unnamed)) is not None:
+        return whole
     column = only(table, named or unnamed, "commuters")
     if not named and table.header[column]:
         table.log.warn(f"read the column {table.header[column]!r} as commuters")

@@ -18,7 +18,7 @@ from pendler.readers.forms import limits
 from pendler.readers.grid import Grid
 from pendler.readers.keys import any_id_column, placed_rows, read_ids, timed_id_column, told_apart
 from pendler.readers.log import counted
-from pendler.readers.measures import ROWS, count_column, possible_counts
+from pendler.readers.measures import ROWS, count_column, numbers_cases, possible_counts
 from pendler.readers.options import Options
 from pendler.readers.recognising import Layout
 from pendler.readers.series import read_counts, without_subtotals
@@ -46,8 +46,8 @@ def _is_long(table: Grid, options: Options) -> bool:
     measured = candidates(table.header, headings.cases, options.get("column"), [time, key])
     if "region" in options:
         return True
-    if repeating:  # ages or sexes down the rows may have a column for each region
-        by_class = split_by(table, key) in (Split.AGES, Split.SEXES)
+    if repeating:  # ages, sexes or measures down the rows may have a column for each region
+        by_class = split_by(table, key) in (Split.AGES, Split.SEXES, Split.MEASURE)
         return not (by_class and len(counts) > 1 and not measured)
     coded = table.variety(key) == 1 or is_code(table, key) or len(counts) == 1
     return holds(table, key) is Holds.TEXT or bool(measured and coded)
@@ -59,7 +59,7 @@ def _edition(table: Grid, keys: Sequence[int]) -> list[int]:
 
 def _read_dated(table: Grid, options: Options) -> pd.DataFrame:
     time = time_column(table, options)
-    table = timed_rows(table, time)
+    table = timed_rows(table, time, options)
     key = timed_id_column(table, options, time, _edition(table, [time]))
     if key is None:  # `where` may have left one region
         texts = [at for at in range(table.width) if holds(table, at) is Holds.TEXT and at != time]
@@ -163,7 +163,9 @@ def _as_counts(table: Grid, key: int, time: int, options: Options) -> tuple[Grid
             f"pick the one to count by, as with {advice(table, 'time', time)}"
         )
     table.log.warn(f"counted each of {counted(len(table), 'row')} as one case")
-    if "region" not in options and split_by(table, key) in (Split.AGES, Split.SEXES, Split.MEASURE):
+    placeless = split_by(table, key) in (Split.AGES, Split.SEXES, Split.MEASURE)
+    if "region" not in options and (placeless or numbers_cases(table, key, time)):
+        table.log.warn("found no regions, so all cases are one series; `region` names a column")
         key, table = table.width, table.with_new_column("region", "cases")
     return table.with_new_column("cases", "1"), key
 

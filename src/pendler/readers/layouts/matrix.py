@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pendler.readers import headings
+from pendler.readers.direction import ROWS_OR_COLUMNS, by_row_or_column
 from pendler.readers.grid import Grid
 from pendler.readers.ids import loose
 from pendler.readers.links import Links, read_commuters, without_subtotals
@@ -74,8 +75,11 @@ def _read_labelled(table: Grid, options: Options) -> Links:
     labels_at = _label_column(table) or 0
     counts = [at for at in range(table.width) if at != labels_at]
     homes = options.get("origin") or _stated_homes(table, labels_at)
-    if _axis(table.head[0][labels_at]) and not table.codes[0, counts].any():
+    name = table.head[0][labels_at]
+    if name not in table.header and not table.codes[0, counts].any() and _names_rows(table, name):
         table = table.take(slice(1, None))  # pandas prints the name of the rows on its own line
+        if homes is None:
+            raise table.log.error(f"nothing shows whether {name!r} is home; give {ROWS_OR_COLUMNS}")
     table = without_total_rows(table, [labels_at], counts)
     down = table.column(labels_at).tolist()
     spelling = {loose(label): label for label in down} | {label: label for label in down}
@@ -83,8 +87,12 @@ def _read_labelled(table: Grid, options: Options) -> Links:
     columns = _region_columns(table, across, set(down), labels_at)
     across = [across[at] for at in columns]
     table.select(labels_at).complain(table.codes[:, labels_at] == 0, "the region is missing")
-    links = _links(table, columns, down, across, options, homes)
-    return without_subtotals(links, table)
+    links = without_subtotals(_links(table, columns, down, across, options, homes or "rows"), table)
+    return links if homes else by_row_or_column(links, table.log)
+
+
+def _names_rows(table: Grid, label: str) -> bool:
+    return bool(_axis(label)) or table.rows[0] in table.short_rows
 
 
 def _region_columns(table: Grid, across: list[str], down: set[str], labels_at: int) -> list[int]:
@@ -180,7 +188,7 @@ def _is_stand_in(word: str) -> bool:
     return is_missing(word) or is_value(word)
 
 
-def _stated_homes(table: Grid, labels_at: int) -> str:
+def _stated_homes(table: Grid, labels_at: int) -> str | None:
     """By what the rows are called, beside them or in the corner; or else by the columns' name."""
     first = table.head[0]
     beside = [cell for cell in first[: labels_at + 1] if cell not in table.header]
@@ -194,12 +202,14 @@ def _stated_homes(table: Grid, labels_at: int) -> str:
             f'origin = "rows" says otherwise'
         )
         return "columns"
-    return "rows"
+    return "rows" if headings.ends_named(above) else None
 
 
 def _axis(label: str) -> str | None:
     """Which end of the links a label names, if it names one alone."""
     home, work = (role(label) is not None for role in (headings.origin, headings.destination))
+    if not (home or work) and len(hinted := headings.ends_hinted(label)) == 1:
+        return hinted[0]
     return None if home == work or len(label.strip()) < 2 else "home" if home else "work"
 
 

@@ -1,6 +1,7 @@
 """A row for each region, with its population and whatever else is known about it."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,8 @@ def _find_named(grid: Grid, options: Options) -> Grid | None:
         # Nor does it have numbers below it.
         below = grid.head[grid.head.index(cells) + 1 :][:3] if cells in grid.head else []
         return any(
-            any(is_value(row[at]) for row in below) or all(is_missing(row[at]) for row in below)
+            any(is_value(row[at]) for row in below)
+            or (all(is_missing(row[at]) for row in below) and not any(map(is_number, cells)))
             for at in found
             if given is not None or not _is_detail(cells)
         )
@@ -91,6 +93,23 @@ def _find_by_year(grid: Grid, options: Options) -> Grid | None:
     labels = [at for at in range(table.width) if at not in numeric and not is_breakdown(table, at)]
     once = any(table.variety(at) == len(table) for at in labels) or len(labels) == 1
     return table if once and all(dated(table.header[at]) for at in numeric) else None
+
+
+def _find_years_down(grid: Grid, options: Options) -> Grid | None:
+    """A row for each year and a column for each place, turned on its side."""
+    table = above_values(grid)
+    if table is None or table.width < 3 or table.variety(0) < len(table):
+        return None
+    if (
+        not table.select(0).map(classes.is_year).all()
+        or len(amount_columns(table)) < table.width - 1
+    ):
+        return None
+    cells = table.select(*range(1, table.width))
+    turned = replace(table, codes=table.codes.T[1:].copy(), header=tuple(table.column(0)))
+    turned = replace(turned, rows=np.full(cells.width, table.rows[-1])).with_new_column("id", "")
+    turned = turned.with_column(len(table), np.array(cells.header, dtype=object))
+    return turned.select(len(table), *range(len(table)))
 
 
 def _find_any(grid: Grid, options: Options) -> Grid | None:
@@ -254,5 +273,6 @@ def _read_other(cells: Grid, options: Options) -> np.ndarray:
 NAMED = Layout("table of regions", _find_named, _read)
 CLASSED = Layout("table of people, by its title or its classes", _find_classed, _read)
 BY_YEAR = Layout("table of regions by year", _find_by_year, _read, guess=True)
+YEARS_DOWN = Layout("table of regions across, by year", _find_years_down, _read, guess=True)
 ANY = Layout("table of regions without known column names", _find_any, _read, guess=True)
 UNNAMED = Layout("ids and populations without a header", _find_unnamed, _read, guess=True)

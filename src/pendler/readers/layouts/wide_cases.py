@@ -7,7 +7,7 @@ import pyarrow as pa
 from pendler.readers import headings
 from pendler.readers.breakdowns import added_up, summable
 from pendler.readers.choosing import excluded
-from pendler.readers.columns import Holds, counts_rows, holds, is_breakdown
+from pendler.readers.columns import Holds, counts_rows, holds, is_breakdown, repeats_date
 from pendler.readers.dates import read_times
 from pendler.readers.editions import edition_column, with_editions
 from pendler.readers.grid import Grid
@@ -27,7 +27,7 @@ def _find(grid: Grid, options: Options) -> Grid | None:
 
 def _read(table: Grid, options: Options) -> pd.DataFrame:
     time = time_column(table, options)
-    table = timed_rows(table, time)
+    table = timed_rows(table, time, options)
     edition = edition_column(table, [time])
     keys = [time] if edition is None else [time, edition]
     chosen = locate(table.header, options["column"]) if "column" in options else None
@@ -95,7 +95,7 @@ def _series_columns(table: Grid, keys: list[int]) -> list[int]:
 def _is_label(table: Grid, at: int, keys: list[int]) -> bool:
     """Numbers that are no series: the week, the number of the row, or the code of an age."""
     heading = table.header[at]
-    if len(heading) > 2 and headings.is_calendar(heading):
+    if (len(heading) > 2 and headings.is_calendar(heading)) or repeats_date(table, at):
         return True
     if counts_rows(table, at):
         return at < keys[0] or headings.region(heading) in (0, 2)
