@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
 PEOPLE = {"Aue": 41_230, "Born": 17_864, "Celle": 70_511, "Dorf": 9_387}
 CASES = {"Aue": [4, 7, 5], "Born": [1, 3, 9], "Celle": [12, 8, 15]}
 FLOWS = {("Aue", "Born"): 310, ("Born", "Aue"): 95, ("Aue", "Celle"): 42, ("Celle", "Born"): 7}
+BY_WORKPLACE = "Aue,0,95,0\nBorn,310,0,7\nCelle,42,0,0\n"
 
 
 def people(header, *forms, table=PEOPLE):
@@ -87,7 +88,7 @@ READ = {
         "nested levels": "name,type,pop\nXLAND,Country,138992\nNorth,Region,59094\n"
         "Aue,District,41230\nBorn,District,17864\nSouth,Region,79898\nCelle,District,70511\n"
         "Dorf,District,9387\n",
-        "of which": people("name,pop", "{name},{n}") + "of which: Old Town,2100\n",
+        "of which": people("name,pop", "{name},{n}") + "of which: Old Town,8100\n",
         "sexes down": people("name,sex,2021", "{name},men,{m}", "{name},women,{f}"),
         "a coded total of the sexes": people(
             "ID;Geslacht;RegioS;Bevolking",
@@ -149,7 +150,7 @@ READ = {
         "parts beside their sum": flows("home,work,auto,juna,kaikki", "{h},{w},{a},{b},{n}"),
         "a withheld count": flows("home,work,n", "{h},{w},{n}") + "Celle,Aue,-999\n",
         "those who do not work": flows("home,work,n", "{h},{w},{n}") + "Aue,-8,900\n",
-        "workplaces down": "Työpaikan alue,Aue,Born,Celle\nAue,0,95,0\nBorn,310,0,7\nCelle,42,0,0\n",
+        "workplaces down": f"Työpaikan alue,Aue,Born,Celle\n{BY_WORKPLACE}",
     },
 }
 
@@ -180,7 +181,7 @@ REFUSED = {
     "flows": {
         "unknown ends": flows("従業地,常住地,就業者数", "{w},{h},{n}"),
         "years": flows("year,home,work,n", "2019,{h},{w},{a}", "2020,{h},{w},{n}"),
-        "unknown rows": "LGA (UR),Aue,Born,Celle\nLGA (POW)\nAue,0,95,0\nBorn,310,0,7\nCelle,42,0,0\n",
+        "unknown rows": "LGA (UR),Aue,Born,Celle\nLGA (POW)\n" + BY_WORKPLACE,
     },
 }
 
@@ -212,11 +213,23 @@ def test_a_series_as_large_as_all_the_others_stays(write):
     assert list(pendler.read_cases(frame)) == list(PEOPLE)
 
 
+def test_flows_settle_whether_a_region_is_a_total(write):
+    regions = write(REFUSED["regions"]["perhaps a nation"], "regions.csv")
+    network = pendler.read_network(write("from,to,n\nXland,Aue,70\nBorn,Xland,9\n"), regions)
+    assert "Xland" in network.ids
+
+
+def test_names_under_any_heading_match(write):
+    regions = write(people("ine_code,provincia,poblacion", "0{at},{name},{n}"), "regions.csv")
+    network = pendler.read_network(write(flows("from,to,n", "{h},{w},{n}")), regions)
+    assert links(network)["01", "02"] == 310
+
+
 def test_populations_tell_home_from_work(write):
     regions = write("id,population\nAue,9000\nBorn,200\nCelle,5000\n", "regions.csv")
     for text in (
         flows("従業地,常住地,就業者数", "{w},{h},{n}"),
-        ",Aue,Born,Celle\nAue,0,95,0\nBorn,310,0,7\nCelle,42,0,0\n",
+        f",Aue,Born,Celle\n{BY_WORKPLACE}",
     ):
         assert links(pendler.read_network(write(text), regions)) == FLOWS
 

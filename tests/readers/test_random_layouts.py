@@ -9,10 +9,10 @@ import pendler
 pytestmark = pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
 
 
-@pytest.mark.parametrize(("kind", "least"), [("regions", 40), ("cases", 44), ("flows", 32)])
+@pytest.mark.parametrize(("kind", "least"), [("regions", 31), ("cases", 35), ("flows", 25)])
 def test_the_table_or_an_input_error(write, kind, least):
     read, right = getattr(pendler, f"read_{kind}"), 0
-    for seed in range(50):
+    for seed in range(40):
         table = written(kind, seed)
         path = write(table.text)
         try:

@@ -10,13 +10,11 @@ from pendler.readers.grid import Grid
 from pendler.readers.links import Links
 from pendler.readers.log import Log
 from pendler.readers.totals import rough_numbers
+from pendler.readers.vocabulary import words
 
 ROWS_OR_COLUMNS = 'origin = "rows" if homes are the rows, or origin = "columns"'
 # Words that are too short to mean anything alone.
-_FROM_TO = {
-    (*pair.split("/"),)
-    for pair in "van/naar fra/til fran/till z/do od/do de/para mista/mihin из/в odkud/kam".split()
-}
+_FROM_TO = words("van/naar fra/til fran/till z/do od/do de/para mista/mihin из/в odkud/kam")
 _PLACEHOLDER = re.compile(r"|\w|(v|x|c|col|column|var|field|node|id|unnamed:)[ _]?\d", re.I)
 
 
@@ -51,8 +49,9 @@ def home_and_work(table: Grid, first: int, second: int, count: int) -> tuple[int
 def _by_words(table: Grid, first: int, second: int) -> int | None:
     """0 if the first column is home, 1 if the second is."""
     pair = [" ".join(headings.tokens(table.header[at])[:1]) for at in (first, second)]
-    if (pair[0], pair[1]) in _FROM_TO or (pair[1], pair[0]) in _FROM_TO:
-        return int((pair[1], pair[0]) in _FROM_TO)
+    for side, order in enumerate((pair, pair[::-1])):
+        if "/".join(order) in _FROM_TO:
+            return side
     for ends_in in (_ends_by_role, headings.ends_hinted):
         named = [ends_in(table.header[at]) for at in (first, second)]
         sides = {at ^ (end == ["work"]) for at, end in enumerate(named) if len(end) == 1}
@@ -86,9 +85,9 @@ def _by_populations(table: Grid, first: int, second: int, count: int) -> int | N
     """A workplace can have more workers than residents where a home cannot."""
     if table.log.known is None:
         return None
-    words, codes = table.select(first, second).distinct()
+    ids, codes = table.select(first, second).distinct()
     amounts = rough_numbers(table.select(count))[:, 0].clip(0)
-    links = Links(words.to_pylist(), codes[:, 0], codes[:, 1], amounts)
+    links = Links(ids.to_pylist(), codes[:, 0], codes[:, 1], amounts)
     shares = _working_shares(links, table.log)
     overfull = (shares > 1).any(axis=1)
     return int(overfull.argmin()) if overfull.sum() == 1 else _steadier(shares, links, margin=1.2)

@@ -42,7 +42,13 @@ class Gazetteer:
     @cached_property
     def names(self) -> pd.Series:
         ids = self.ids.to_series()
-        return self._regions.get("name", ids).fillna(ids).astype(str)
+        names = self._regions.get("name", ids).fillna(ids).astype(str)
+        if (names == ids).all() and all(any(map(str.isdigit, region)) for region in self.ids):
+            for _, other in self._regions.items():  # under a heading such as "provincia"
+                worded = all(isinstance(each, str) and not _is_number(each) for each in other)
+                if worded and other.nunique() > 0.9 * len(ids) and (other != ids).all():
+                    return other.astype(str)
+        return names
 
     def match(self, labels: Iterable[str]) -> dict[str, str]:
         """The id that each label means. Labels that mean none, or could mean two, are absent."""

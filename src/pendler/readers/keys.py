@@ -211,9 +211,8 @@ def any_id_column(table: Grid, options: Options, taken: Iterable[int]) -> int:
         others = text_columns(table, taken) or others
     if found is None and not others:
         raise table.log.error("no column holds the regions' ids; name one with `region`")
-    unique = found is None or table.variety(found) == len(table)
-    if unique and (classed := _place_of_classes(table, taken)) is not None:
-        return _best_known(table, classed, taken)
+    if keys := _places_of_classes(table, taken):
+        return _best_known(table, found if found is not None and found in keys else keys[0], taken)
     if found is not None and 2 * table.variety(found) > len(table):
         return _best_known(table, found, taken)
     labels = [
@@ -233,13 +232,13 @@ def any_id_column(table: Grid, options: Options, taken: Iterable[int]) -> int:
     return _best_known(table, found, taken)
 
 
-def _place_of_classes(table: Grid, taken: Iterable[int]) -> int | None:
-    """The column that forms a key with ages, sexes or years. An id for each row then is none."""
+def _places_of_classes(table: Grid, taken: Iterable[int]) -> list[int]:
+    """The columns that form a key with ages, sexes or years. An id for each row then is none."""
     others = [at for at in range(table.width) if at not in taken and table.variety(at)]
     few = [at for at in others if 1 < table.kinds([at]) <= len(table) / 2]
     classes = [at for at in few if split_by(table, at) in (Split.AGES, Split.SEXES, Split.TIME)]
     if not classes:
-        return None
+        return []
     keys = [
         at
         for at in (*_labels(table, taken), *_codes(table, taken))
@@ -248,7 +247,7 @@ def _place_of_classes(table: Grid, taken: Iterable[int]) -> int | None:
         == len(table)
         >= 0.8 * table.variety(at) * table.kinds(classes)
     ]
-    return min(keys, key=lambda at: headings.region(table.header[at]) is None, default=None)
+    return sorted(keys, key=lambda at: headings.region(table.header[at]) is None)
 
 
 def code_beside(table: Grid, names: int, taken: Iterable[int]) -> int | None:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -24,6 +24,7 @@ class Log:
     problems: list[str] = field(default_factory=list)
     quiet: bool = False
     known: Gazetteer | None = field(default_factory=known_regions)  # evidence from other files
+    commuting: Callable[[], Collection[str]] = tuple  # the ids in the flows, read only if needed
 
     def __post_init__(self) -> None:
         if (watched := _watched.get()) is not None:

@@ -12,6 +12,7 @@ from pendler.readers.codes import forms_of, parents_by_code
 from pendler.readers.columns import Holds, Split, holds, is_code, split_by
 from pendler.readers.grid import Grid
 from pendler.readers.hierarchy import Hierarchy
+from pendler.readers.ids import same_ids
 from pendler.readers.keys import name_column
 from pendler.readers.options import Options
 from pendler.readers.totals import is_part_of_previous, report_totals
@@ -38,6 +39,8 @@ def left_out(
         parents.append(parents_by_code(other_ids))
     found = Hierarchy(ids, amounts).search(classings, parents)
     doubtful = found.doubtful & ~unwanted
+    if doubtful.any():  # the flows would have shown a total by their own sums
+        doubtful &= ~np.isin(ids, [*same_ids(ids, table.log.commuting())])
     total = settled(table, ids, found.total | doubtful)
     if (total & doubtful).any() and not _knows_most(table, ids):
         raise _doubt(table, [*compress(ids, doubtful)], [*compress(ids, unwanted)])

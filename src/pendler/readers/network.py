@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -27,7 +28,7 @@ from pendler.readers.options import FlowOptions, RegionOptions, unpack
 from pendler.readers.regions import has_regions, merge_regions, read_regions
 from pendler.readers.shapes import read_shapes
 from pendler.values.addresses import is_address
-from pendler.values.errors import collect_warnings, listing, located
+from pendler.values.errors import collect_warnings, listing, located, unheard
 from pendler.values.network import Network
 
 NO_FLOWS = pd.DataFrame(columns=["origin", "destination", "commuters"])
@@ -81,6 +82,7 @@ def _assemble(flows: Any, regions: Any, shapes: Any, given: Any, notes: list[str
     if regions is not None:
         regions, region_options = unpack(regions, {}, RegionOptions)
         regions = open_source(regions, region_options)
+        regions.log.commuting = partial(_commuting, flows, flow_options)
         table = read_regions(regions, **region_options)
         known = Gazetteer(table)
         if shapes is None and regions.shapes is not None:
@@ -112,6 +114,11 @@ def _assemble(flows: Any, regions: Any, shapes: Any, given: Any, notes: list[str
     with located(log.name):
         network = Network(table, links.frame(), shapes=geometry)
     return network._with(sources=log.sources, warnings=notes, _parts=parts)
+
+
+def _commuting(flows: Any, options: Mapping[str, Any]) -> list[str]:
+    with unheard():
+        return read_links(flows, options)[0].ids
 
 
 def _parts(regions: pd.DataFrame, targets: Mapping[str, str]) -> pd.DataFrame:
