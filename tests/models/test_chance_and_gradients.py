@@ -27,6 +27,8 @@ def test_the_gradient(name, world):
     first, *others = equations.parameters
     free = {first: {"by": "region", "every": 7}} | {key: {} for key in [*others, "away"]}
     free |= {key: {"by": "region"} for key in seeds}
+    if world is BUSY:
+        free |= {"mobility": {}, "travel": {}, "remote_contacts": {}}
     measure = {"seir-hospital": "->D", "seir-wastewater": "W"}.get(name, "infections")
     counts = counts_of(truth, measure)
     counts *= np.random.default_rng(0).uniform(0.6, 1.4, counts.shape)
