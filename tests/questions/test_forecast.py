@@ -226,6 +226,12 @@ def test_the_forecast_follows_a_model_of_ones_own(model, measure, tables):
     assert found == pytest.approx(expected, rel=0.05)
 
 
+def test_a_fast_rise_in_a_handful_of_deaths_is_followed_within_its_first_month():
+    deaths = counts_of(pendler.Scenario("seir-hcd", ALONE, days=49, initial={"I": 20}), "D")
+    found = medians(observing(deaths, "seir-hcd", ALONE, {"measure": "D"}), 35)
+    assert found == pytest.approx(weeks_after(deaths.diff(), 35), rel=0.2)
+
+
 def test_what_does_not_follow_from_infections_is_refused(exact):
     with pytest.raises(pendler.InputError, match="S->V does not follow from infections"):
         pendler.forecast(observing(exact, VACCINE, observed={"measure": "S->V"}))
@@ -302,6 +308,7 @@ def test_a_series_that_leads_the_target_improves_its_forecast():
         {"file": pd.DataFrame({"n": random.poisson(each)}, days), "window": 7, "incomplete": False}
         for each in (level[:-1], 5 * level[1:])
     )
+    visits["file"] = visits["file"].loc[140:] / 1e4  # a shorter series, in another unit
     alone, led = (
         pendler.backtest(
             pendler.Scenario("sis", ALONE, observed=observed), "350:413:14", weeks=1, threads=1

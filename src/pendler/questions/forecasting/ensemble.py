@@ -44,7 +44,8 @@ def weights_of(members: np.ndarray, actual: np.ndarray, chance: float) -> np.nda
     noise = chance * noise * expected / (expected + 1) + (2 * _EXACT * ahead) ** 2
     misfits = np.nansum((np.log1p(expected) - np.log1p(actual)) ** 2 / noise, axis=(1, 2)) / cells
     misfit = (np.log(misfits + 0.1) @ say / np.log(_MISFIT) + 0.5) / (say.sum() + 0.5)
-    doubt = 1 + _DOUBT * np.clip(misfit, 0, 1)
+    # Counts without noise can only come from a model, so for them the odds are turned round.
+    doubt = 1 + _DOUBT * np.clip(misfit, 0, 1) if chance > _EXACT else -_DOUBT
     belief = -doubt * np.sqrt(model) - ((share - 0.5) / _BALANCE) ** 2 / 2
 
     sums = np.where(known, members, 0).sum(axis=3), np.nansum(actual, axis=2)

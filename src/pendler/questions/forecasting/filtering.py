@@ -6,9 +6,9 @@ by a factor exp(a) for each place, and transmission, by one factor exp(f) for al
 
     Σ (log expected − log observed)² / variance + Σ a² / A² + (f − last f)² / F²,
 
-by Gauss–Newton steps. This is an iterated extended Kalman smoother with a fixed lag. Whoever is
-added to the infected is taken from the susceptible, and the model does all the rest: immunity,
-vaccination, seasons, travel and declared changes. A forecast is a window that runs on.
+by Gauss–Newton steps. This is an iterated extended Kalman smoother with a fixed lag. The model does
+all the rest: immunity, vaccination, seasons, travel and declared changes.
+A forecast is a window that runs on.
 """
 
 import math
@@ -40,7 +40,8 @@ class Filter:
         self._history, self._measure, self._weeks = history, measure, weeks
         self._series = series = problem.observed[0]
         model, rows = problem.model, problem.compiled
-        self._scaled = rows.mask(_carriers(model, measure))
+        self._scaled, self._later = map(rows.mask, _carriers_and_removed(model, measure))
+        self._removed = np.zeros_like(self._later)  # until the first windows have found the state
         self._infected, self._people = rows.mask(model.infected), ~rows.mask(model.not_people)
         self._susceptible = rows.mask(model.susceptible) & ~self._scaled
         self._first_strain = np.isin(range(len(self._people)), rows.families()[0])
@@ -78,6 +79,8 @@ class Filter:
             start = max(history.ends[week] - self._length, 0)
             self._move_to(start, week, is_first=week == weeks[0])
             self._correct(week, rounds=8 if week in weeks[:3] else 2 if week >= origins[0] else 1)
+            if week in weeks[2:3]:
+                self._removed = self._later
             if week in origins:
                 found[origins == week] = self._run_on(week)
         return found
@@ -190,16 +193,24 @@ class Filter:
         return self._with(state, change)
 
     def _with(self, state: np.ndarray, infected: np.ndarray) -> np.ndarray:
-        """With these added, and taken from the susceptible people or vectors while they last."""
+        """With these added in exchange for others of their kind, people or vectors, while any last.
+
+        The removed go first, because the counts so far have already settled who is susceptible.
+        """
         state = state.copy()
         for kind in (self._people, ~self._people):
             added, pool = infected * kind[:, None, None], self._susceptible & kind
             if pool.any():
                 taken = added[self._people | self._infected].sum(axis=0)
-                share = taken / state[pool].sum(axis=0).clip(1e-9)
-                fits = 0.9 / np.maximum(share, 0.9)
-                state[pool] *= 1 - share * fits
-                added = added * fits
+                removed, susceptible = (
+                    state[self._removed & kind].sum(axis=0),
+                    state[pool].sum(axis=0),
+                )
+                first = taken.clip(-0.9 * removed, 0.9 * removed)
+                second = np.minimum(taken - first, 0.9 * susceptible)
+                state[self._removed & kind] *= 1 - first / removed.clip(1e-300)
+                state[pool] *= 1 - second / susceptible.clip(1e-9)
+                added = added * np.where(taken > 0, (first + second) / taken.clip(1e-300), 1)
             state += added
         return state
 
@@ -236,8 +247,8 @@ class Filter:
         return np.bincount(self._place, cells, len(self._history.residents))
 
 
-def _carriers(model: Model, measure: Measure) -> set[str]:
-    """The infected compartments, and those on the way from them to what is measured."""
+def _carriers_and_removed(model: Model, measure: Measure) -> tuple[set[str], set[str]]:
+    """The infected compartments with those on the way to what is measured; and later ones."""
     healthy = {*model.susceptible} - {*model.infected}
     steps = [
         (origin, each.target)
@@ -254,4 +265,5 @@ def _carriers(model: Model, measure: Measure) -> set[str]:
         raise InputError(
             f"{measure.name} does not follow from infections, so it cannot be forecast"
         )
-    return {*model.infected} | (after & before)
+    carriers = {*model.infected} | (after & before)
+    return carriers, after - carriers

@@ -35,7 +35,7 @@ class History:
     revision
         How much of the last week is a nowcast, and how sure that is.
     others
-        Further series, as week × place, or week × 1 for a total.
+        Further series on the scale of the first, as week × place, or week × 1 for a total.
     """
 
     ends: np.ndarray
@@ -55,11 +55,7 @@ class History:
         first, last = counts.known_days[[0, -1]]
         ends = last - 7 * np.arange(max(1, (last - first) // 7), -1, -1)
         daily, observed, reporting = _weeks(counts, ends)
-        others = []
-        for number in range(1, len(scenario.observed)):
-            other, covered, _ = _weeks(Counts.of(scenario, number), ends)
-            if covered[-1].any():  # a series that has ended says nothing about what comes next
-                others.append(other.sum(axis=1))
+        others = [Counts.of(scenario, number) for number in range(1, len(scenario.observed))]
         if (incomplete := counts.series.completeness[-1] < 1) and not np.any(revision.added):
             added = (1 - observed[-1]) * incomplete
             revision = replace(revision, added=added, variances=(added / 4) ** 2)
@@ -70,9 +66,9 @@ class History:
             counts.residents,
             reporting,
             _neighbours(problem_of(scenario), len(counts.places), last),
-            _chance(daily.sum(axis=1), observed == 1),
+            _chance(counts, np.where(observed == 1, daily.sum(axis=1), np.nan)),
             revision,
-            tuple(others),
+            tuple(_beside(other, daily.sum(axis=1), ends) for other in others),
         )
 
     @property
@@ -104,6 +100,16 @@ def _weeks(counts: Counts, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
         exposure.mean(axis=1),
         reporting,
     )
+
+
+def _beside(other: Counts, weekly: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """A further series by week. Where it has no rows it moves as the first, telling nothing."""
+    daily, observed, _ = _weeks(other, ends)
+    theirs, covered = daily.sum(axis=1), observed.any(axis=1)
+    theirs *= weekly[covered].sum() / (theirs[covered].sum() + 1e-300)
+    ours = weekly if weekly.shape == theirs.shape else weekly.sum(axis=1, keepdims=True)
+    ratios = pd.DataFrame(np.where(covered[:, None], theirs / (ours + 0.5), np.nan))
+    return np.asarray(ratios.interpolate(limit_direction="both").fillna(1) * (ours + 0.5))
 
 
 def _filled(daily: np.ndarray, exposure: np.ndarray, residents: np.ndarray) -> np.ndarray:
@@ -138,15 +144,20 @@ def _neighbours(problem: Problem, places: int, day: float) -> sparse.csr_array:
     return sparse.csr_array(sparse.diags_array(1 / links.sum(axis=1).clip(1e-300)) @ links)
 
 
-def _chance(weekly: np.ndarray, observed: np.ndarray) -> float:
-    """From fourth differences, which a smooth curve lacks. 2·√count has variance 1 for Poisson."""
-    roughness = np.diff(2 * np.sqrt(np.where(observed, weekly, np.nan)), 4, axis=0)
-    roughness = abs(roughness[(weekly[2:-2] > 0) & ~np.isnan(roughness)])
-    if not len(roughness):
-        return 1.0
-    is_whole = np.allclose(weekly[:-8], weekly[:-8].round())
-    ratio = float(np.median(roughness) / 0.6745) ** 2 / 70
-    return 1.0 if is_whole and len(roughness) < 8 else min(2 * ratio, 1.0)
+def _chance(counts: Counts, weekly: np.ndarray) -> float:
+    """By the weeks, since days may have been smoothed; unless the days are plainly exact."""
+    is_daily = counts.are_events and np.nanmedian(counts.ends[:, None] - counts.begins) == 1
+    if is_daily and _roughness(counts.values) < 1e-3:
+        return 0.0
+    return min(2 * _roughness(weekly), 1.0)
+
+
+def _roughness(counts: np.ndarray) -> float:
+    """Of the fourth differences, which a smooth curve lacks, over that of Poisson counts."""
+    differences = np.diff(2 * np.sqrt(counts), 4, axis=0)  # 2·√count has a variance of 1
+    sizes = abs(differences[(counts[2:-2] > 0) & ~np.isnan(differences)])
+    fewest = 1 if (counts % 1 > 1e-6).any() else 8  # whole numbers may be smooth by luck
+    return float(np.median(sizes) / 0.6745) ** 2 / 70 if len(sizes) >= fewest else 1.0
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
