@@ -177,7 +177,8 @@ void Formulas::pull_back(double* state_bar, Adjoints& adjoints) {
 
 // The gradient by a uniform step is gathered in its first place.
 void Formulas::pull_back_step(size_t at, double* state_bar, Adjoints& adjoints) {
-  const auto& [op, operands] = model_.program[at];
+  const Op op = model_.program[at].op;  // Clang's lambdas cannot capture a structured binding
+  const auto& operands = model_.program[at].operands;
   Step& step = steps_[at];
   double* bar = step.bar.data();
   if (step.count < layout_.places) bar[0] = std::reduce(step.bar.begin(), step.bar.end());

@@ -12,37 +12,18 @@
 #include <utility>
 #include <vector>
 
+#include "kernels/processor.hpp"
+
 #if defined(__x86_64__)
 #include <immintrin.h>
+#if defined(_MSC_VER) && __clang_major__ < 19
+#error "clang-cl must be version 19 or later: earlier ones hide the wider instruction sets"
+#endif
 #endif
 
 namespace pendler {
 
 using std::size_t;
-
-enum class Isa { portable, avx2, avx512 };
-
-inline Isa best_isa() {
-#if defined(__x86_64__)
-  __builtin_cpu_init();
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-    return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-                   __builtin_cpu_supports("avx512vl")
-               ? Isa::avx512
-               : Isa::avx2;
-  }
-#endif
-  return Isa::portable;
-}
-
-// Whether float32 storage pays. The first Zen widens numbers more slowly than it fetches them.
-inline bool widens_quickly() {
-#if defined(__x86_64__)
-  return !__builtin_cpu_is("znver1");
-#else
-  return true;
-#endif
-}
 
 inline std::atomic<Isa> active_isa{best_isa()};
 

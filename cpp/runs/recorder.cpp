@@ -100,7 +100,7 @@ void Recorder::observe(size_t stop, const double* state) {
 void Recorder::check(const double* state) {
   for (size_t c : everyone_) {
     auto wrong = [=, people = state + c * layout_.stride, least = least_.data()](size_t i) {
-      return (people[i] >= least[i]) & (people[i] < 1e100) ? 0.0 : 1.0;
+      return ((people[i] >= least[i]) & (people[i] < 1e100)) ? 0.0 : 1.0;
     };
     if (largest(layout_.cells, wrong) == 0) continue;
     for (size_t i = 0; i < layout_.cells; ++i) {
@@ -122,7 +122,7 @@ void Recorder::summarise(double time, const double* state) {
   std::copy_n(by_region(state, infections_row_), count, infections_.data());
   const double *infected = by_region(state, problem_.model.infected), *ever = infections_.data();
   each(count, [=, enough = problem_.recording.arrival](size_t i) {
-    const double now = (infected[i] >= enough) | (ever[i] >= enough) ? time : kNever;
+    const double now = ((infected[i] >= enough) | (ever[i] >= enough)) ? time : kNever;
     const double before = arrival[i];
     arrival[i] = now < before ? now : before;
   });
