@@ -35,7 +35,7 @@ def scenario():
 
 @pytest.fixture(scope="module")
 def briefed(scenario):
-    return pendler.briefing(scenario, what_if=["contacts=0.7", "close=r1"])
+    return pendler.briefing(scenario, what_if=["contacts=0.7", "close=r1 from 80"])
 
 
 def test_it_finds_where_it_grows_and_what_a_measure_would_do(briefed):
@@ -52,6 +52,9 @@ def test_it_finds_where_it_grows_and_what_a_measure_would_do(briefed):
 
     cut = coming(changes=[{"from": 70, "scale": {"beta": 0.7}}]) / coming() - 1
     assert briefed.what_ifs["change"]["30% fewer contacts"] == pytest.approx(cut, abs=0.02)
+    assert "No commuting to or from <b>Aue</b> from 23 Mar 2021" in briefed.what_ifs.index
+    kept, lost = briefed.what_ifs["change"].iloc[-2:]
+    assert lost < kept
     sources = pendler.analyse(truth()).regions["imported_share"]
     assert briefed.regions["imported_share"].idxmin() == sources.idxmin()
 

@@ -72,7 +72,7 @@ def rt_along(equations: Equations) -> tuple[pd.Series, pd.DataFrame]:
         overall.append(_mean(each.ravel(), cases.ravel(), residents.ravel()))
         by_region.append(_mean(each, cases, residents))
     index, ids = day_index(days), problem.ids.rename("region")
-    return pd.Series(overall, index, float, "rt"), pd.DataFrame(by_region, index, ids)
+    return pd.Series(overall, index, float, "rt"), pd.DataFrame(np.array(by_region), index, ids)
 
 
 def _mean(values: np.ndarray, cases: np.ndarray, residents: np.ndarray) -> np.ndarray:

@@ -56,12 +56,15 @@ class Equilibrium:
         }
 
 
-def disease_free(equations: Equations) -> Equilibrium:
+def disease_free(equations: Equations, known: Linearisation) -> Equilibrium:
+    """It is often the very state that is `known`, whose figures then stand."""
     settling = Settling(equations, equations.uninfected())
     state = settling.settled()
     if settling.infected_share(state):
         raise LeftOut("people become infected without any contact, so the disease never goes")
-    linear = Linearisation(equations, state, dilution=settling.dilution(state))
+    linear, dilution = known, settling.dilution(state)
+    if abs(dilution).max() > 1e-16 or not np.allclose(state, known.state, rtol=1e-14, atol=0):
+        linear = Linearisation(equations, state, dilution=dilution)
     r, eigenvalues = linear.r(), _eigenvalues(settling, state)
     if not len(eigenvalues):  # the rest of the Jacobian only moves the uninfected about
         eigenvalues = np.array([linear.growth_rate()], dtype=complex)

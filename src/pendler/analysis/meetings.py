@@ -68,6 +68,9 @@ class Slots:
         shape = self.regions, self.regions
         in_region, in_source = np.zeros((2, len(self.home)))
         elsewhere = sparse.csr_array(shape)
+        if len(self.home) == self.regions:  # everyone is at home
+            at_home = sparse.diags_array((exposure * pressure).sum(axis=0), format="csr")
+            return [at_home, elsewhere, elsewhere]
         batches = np.flatnonzero(np.diff((self._sizes**2).cumsum() // _MEETINGS_AT_ONCE)) + 1
         for first, last in pairwise([0, *batches, self.regions]):
             blocks, sources = [], []

@@ -133,7 +133,9 @@ class Analysis(Result):
     @cached_property
     def disease_free(self) -> Equilibrium | None:
         """Where the population settles without the disease."""
-        return self._optional("disease_free", lambda: equilibria.disease_free(self._equations))
+        return self._optional(
+            "disease_free", lambda: equilibria.disease_free(self._equations, self._generations)
+        )
 
     @cached_property
     def endemic(self) -> Equilibrium | None:

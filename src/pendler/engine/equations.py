@@ -139,9 +139,11 @@ class Equations:
 
     def by_place(self, by_cell: np.ndarray) -> np.ndarray:
         """From … × cell to … × group × region."""
-        firsts = np.flatnonzero(np.diff(self.home, prepend=-1))
-        summed = np.add.reduceat(by_cell, firsts, axis=-1)
-        return summed.reshape(*by_cell.shape[:-1], *self.problem.strata.population.shape)
+        places = self.problem.strata.population
+        if len(self.home) > places.size:
+            firsts = np.flatnonzero(np.diff(self.home, prepend=-1))
+            by_cell = np.add.reduceat(by_cell, firsts, axis=-1)
+        return by_cell.reshape(*by_cell.shape[:-1], *places.shape)
 
     def derivative(self, state: np.ndarray, times: np.ndarray | None = None) -> np.ndarray:
         """People a day. Formulas read `times`, by member, or else the day."""

@@ -69,6 +69,7 @@ class Linearisation:
         self._transport = equations.transport(state, self.rows)
         if self._transport is not None:
             self.residence.exits[...] += self._transport.leaving
+        self._radius = cache(self._find_radius)
         self._guess = np.ones(len(self._entries) * state[0].size)
 
     def r(self) -> float:
@@ -91,7 +92,6 @@ class Linearisation:
         decay = matrices.diagonal(0, -2, -1) if is_chain else np.linalg.eigvals(matrices).real
         least = float(decay.max())
 
-        @cache
         def excess(rate: float) -> float:
             return 1 / max(self._radius(rate), LEAK) - 1
 
@@ -174,7 +174,7 @@ class Linearisation:
         every[self._entries] = weights.reshape(-1, *every.shape[1:])
         return self._lifetime(self._caused(self.new, every), days_spent)[self._entries]
 
-    def _radius(self, growth: float) -> float:
+    def _find_radius(self, growth: float) -> float:
         if not (self.equations.travels and self.new):
             return float(self._radii(growth).max())
         days_spent = self.residence.days_spent(growth)

@@ -20,6 +20,7 @@ from pendler.questions.measures import WhatIfs, as_measures, effects, recent_fit
 from pendler.questions.variants import has_commuters
 from pendler.questions.what_if import WhatIf
 from pendler.results.base import Result, Table, day_name, readable, roughly
+from pendler.results.mobility import remote_contacts
 from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
 from pendler.scenarios.section import day_number, parse_day
 from pendler.values.errors import InputError, collect_warnings, unheard, warn
@@ -33,6 +34,7 @@ TRENDS = (
     "very likely rising",
 )
 NO_COMMUTING, NO_PLANS = "No commuting", "Without the measures already planned"
+ISOLATION = "No commuting, and no contacts by day instead"
 _PAST_ORIGINS = 6
 
 
@@ -81,6 +83,10 @@ def briefing(
             changes[NO_PLANS] = None
         if commutes := has_commuters(scenario) and scenario.mobility.coupling != "none":
             changes.setdefault(NO_COMMUTING, WhatIf.parse("mobility*=0"))
+            problem = problem_of(scenario)
+            if scenario.mobility.coupling != "net-flow" and remote_contacts(problem).any():
+                remote = problem.setting("remote_contacts")
+                changes[ISOLATION] = WhatIf.parse(f"mobility*=0 and {remote}*=0")
         with found._leaving_out("what-ifs"):
             if changes:
                 fit = recent_fit(scenario, found._day, threads, part(0.5, 0.8, "fitting"))

@@ -17,7 +17,7 @@ from pendler.fitting.verb import fit
 from pendler.questions.compare import compare
 from pendler.questions.forecasting.knowledge import known_on
 from pendler.questions.what_if import WhatIf
-from pendler.results.base import dates_of, rough_share
+from pendler.results.base import dates_of, day_name, rough_share
 from pendler.scenarios.fit import contact_rate
 from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.scenarios.section import day_number, parse_day
@@ -71,8 +71,13 @@ def _begun(measure: WhatIf, day: float) -> WhatIf:
 
 def _in_words(tried: Scenario, measure: WhatIf) -> str | None:
     (name, sign, value), *others = measure.settings
-    if others or measure.scope:
+    if others or measure.scope.keys() - {"from", "until"}:
         return None
+    if measure.scope:
+        days = {k: day_number(parse_day(v), tried.start) for k, v in measure.scope.items()}
+        when = (f" {key} {day_name(days[key], tried.start)}" for key in sorted(days))
+        what = _in_words(tried, WhatIf(measure.settings, {}))
+        return what and what + "".join(when)
     if name == "close":
         closed = np.broadcast_to(problem_of(tried).changes[-1].regions, len(tried.network))
         return f"No commuting to or from {listing(tried.network.regions['name'][closed], 3)}"
@@ -106,6 +111,8 @@ def recent_fit(
 
 
 def _to_fit(known: Scenario, origin: float) -> Scenario:
+    if not (known.initial or known.imports):
+        known = known.replace(initial="observed")
     if not (known.fit and known.fit.free):
         known = _begun_later(known, int(origin - _RECENT))
         by_region = len(known.network) > 1 and not problem_of(known).observed[0].is_total
@@ -170,4 +177,6 @@ def effects(
     usual, so_far, *others = (run.members["infections"].to_numpy() for run in runs.values())
     shares = (np.array(others) - usual) / (usual - so_far).clip(1e-300)
     quantiles = np.quantile(shares, [0.5, 0.05, 0.95], axis=1).T
-    return pd.DataFrame(quantiles, pd.Index(measures, name="what_if"), ["change", "q05", "q95"])
+    return pd.DataFrame(
+        quantiles, pd.Index(list(measures), name="what_if"), ["change", "q05", "q95"]
+    )

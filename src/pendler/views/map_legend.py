@@ -35,7 +35,9 @@ def draw_legend(
     inches = figure.dpi_scale_trans + ScaledTranslation(0, 0, cast(Affine2D, ax.transAxes))
     below = blended_transform_factory(ax.transAxes, inches)
     if scale.ticks:
-        bar = ax.inset_axes((0.02, -0.45, _BAR, 0.11), transform=below)
+        bar = ax.inset_axes(
+            (0.02, -0.45, 0.96 if layer.classes and not scale.keys else _BAR, 0.11), transform=below
+        )
         norm = (LogNorm if scale.log else Normalize)(scale.low, scale.high)
         ends = ("neither", "min", "max", "both")[scale.clipped[0] + 2 * scale.clipped[1]]
         colours = ScalarMappable(norm, ListedColormap(scale.ramp))

@@ -223,6 +223,8 @@ def _draw_names(ax: Axes, atlas: Atlas, network: Network) -> dict[int, tuple[Tex
 def _in_words(value: float, layer: Layer, start: Start) -> str:
     if np.isnan(value):
         return "no data"
+    if layer.classes:
+        return layer.classes[int(value)]
     if layer.scale == "time":
         return day_name(value, start)
     return short(float(f"{value:.3g}")) + "%" * layer.unit.startswith("%")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pendler.problem.series import Series
-from pendler.questions.briefing import NO_COMMUTING, TRENDS, Briefing
+from pendler.questions.briefing import ISOLATION, NO_COMMUTING, TRENDS, Briefing
 from pendler.readers.log import counted
 from pendler.results.base import in_a_row, readable, rough_share, roughly
 from pendler.results.mobility import remote_contacts
@@ -35,7 +35,7 @@ def write_briefing(briefing: Briefing, path: Path) -> None:
     network, chart = scenario.network, view.charts[0]
     what = _what_is_counted(problem_of(scenario).observed[0])
     chart = replace(chart, title=what.capitalize(), marks={briefing._day: "last known day"})
-    has_map = len(briefing.regions) > 1
+    has_map, names = len(briefing.regions) > 1, network.regions["name"]
 
     def trend_map(figure: Any) -> None:
         axes = map_axes(figure, network, _MAP_SCALE)
@@ -43,7 +43,7 @@ def write_briefing(briefing: Briefing, path: Path) -> None:
 
     page = render(
         "briefing.html",
-        place=network.name or (network.regions["name"].iloc[0] if len(network) == 1 else ""),
+        place=in_a_row(names) if len(names) <= 3 and (names != network.ids).all() else network.name,
         when=day_name(briefing._day, scenario.start),
         finding=briefing.finding,
         what=what,
@@ -61,7 +61,7 @@ def write_briefing(briefing: Briefing, path: Path) -> None:
         what_ifs=[
             (name, _effect(row))
             for name, row in briefing.what_ifs.iterrows()
-            if name != NO_COMMUTING
+            if name not in (NO_COMMUTING, ISOLATION)
         ],
         assumptions=list(_assumptions(briefing)),
         warnings=by_weight(briefing.warnings)[0],
@@ -119,12 +119,17 @@ def _track_record(briefing: Briefing) -> str:
 
 def _trends(regions: pd.DataFrame) -> str:
     rank = regions["trend"].map(TRENDS.index)
-    rising, falling, unclear = ((rank > 2).sum(), (rank < 2).sum(), (rank == 2).sum())
+    counts = {
+        "is likely to rise": (rank > 2).sum(),
+        "is likely to fall": (rank < 2).sum(),
+        "has no clear trend": (rank == 2).sum(),
+    }
+    parts = [f"{words} in {count:,}" for words, count in counts.items() if count]
+    text = f"Of {len(regions):,} regions, the count {in_a_row(parts)}."
+    if len(regions) <= _REGIONS_LISTED:
+        return text
     return (
-        f"Of {len(regions):,} regions, the count is likely to rise in {rising or 'none'} and to "
-        f"fall in {falling or 'none'}."
-        + f" In {unclear:,} there is no clear trend."
-        * bool(unclear)
+        f"{text} {'The strongest signs of growth' if (rank > 2).any() else 'Least likely to fall'}:"
     )
 
 
@@ -151,9 +156,16 @@ def _commuting(briefing: Briefing) -> Iterator[str]:
         yield f"{text}."
     if NO_COMMUTING in briefing.what_ifs.index:
         effect = _effect(briefing.what_ifs.loc[NO_COMMUTING])
-        yield f"If nobody commuted from now on, new infections would change by {effect}."
-        if abs(briefing.what_ifs.loc[NO_COMMUTING]).max() < 0.05:
-            yield "So commuting affects where people are infected more than how many."
+        remote = float(remote_contacts(problem_of(briefing.scenario)).mean())
+        met = {0.0: "nobody", 1: "as many people"}.get(
+            remote, f"{rough_share(remote)} as many people"
+        )
+        yield (
+            f"Stopping all commuting would change new infections by {effect}, if the commuters met "
+            f"{met} near home by day, as this page assumes."
+        )
+    if ISOLATION in briefing.what_ifs.index:
+        yield f"If they met nobody, it would be {_effect(briefing.what_ifs.loc[ISOLATION])}."
 
 
 def _assumptions(briefing: Briefing) -> Iterator[str]:
@@ -192,12 +204,7 @@ def _assumptions(briefing: Briefing) -> Iterator[str]:
     if NO_COMMUTING in briefing.what_ifs.index:
         away = rough_share(float(problem_of(fitted).fields["away"].values[-1].mean()))
         source = "modelled, not counted" if scenario.network.modelled else "as in the data"
-        remote = float(remote_contacts(problem_of(fitted)).mean())
-        instead = "all" if remote == 1 else rough_share(remote)
-        yield (
-            f"Commuters ({source}) make {away} of their contacts where they work. Those who stop "
-            f"commuting make {instead} of these contacts near home instead."
-        )
+        yield f"Commuters ({source}) make {away} of their contacts where they work."
 
 
 def _value(scenario: Any, name: str) -> str:
