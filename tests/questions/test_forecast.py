@@ -370,6 +370,19 @@ def test_refusals(exact, arguments, message):
         pendler.forecast(observing(exact), **arguments)
 
 
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"parameters": {"beta": 0}}, "check the contact rate"),
+        ({"start": "2021-05-30", "changes": [{"from": 3, "scale": {"beta": 0.5}}]}, "start some"),
+    ],
+)
+def test_a_model_that_cannot_meet_the_counts_is_refused(exact, tables, message):
+    dated = exact.set_axis(pd.date_range("2021-03-01", periods=len(exact), name="date"))
+    with pytest.raises(pendler.InputError, match=message):
+        pendler.forecast(observing(dated, **tables))
+
+
 def test_a_forecast_needs_observations():
     with pytest.raises(pendler.InputError, match="needs observations"):
         pendler.forecast(TRUTH)

@@ -59,7 +59,7 @@ def forecast(
         )
         known, revision = revised_on(scenario, day)
         prediction = predict(known, revision, day, weeks)
-    return Forecast(scenario, day, prediction, (*known.warnings, *warnings), levels, paths)
+    return Forecast(scenario, day, prediction, (*scenario.warnings, *warnings), levels, paths)
 
 
 class Forecast(Result):

@@ -7,8 +7,8 @@ by a factor exp(a) for each place, and transmission, by one factor exp(f) for al
     Σ (log expected − log observed)² / variance + Σ a² / A² + (f − last f)² / F²,
 
 by Gauss–Newton steps. This is an iterated extended Kalman smoother with a fixed lag. The model does
-all the rest: immunity, vaccination, seasons, travel and declared changes.
-A forecast is a window that runs on.
+all the rest: immunity, vaccination, seasons, travel and declared changes. A forecast is a window
+that runs on.
 """
 
 import math
@@ -83,6 +83,11 @@ class Filter:
                 self._removed = self._later
             if week in origins:
                 found[origins == week] = self._run_on(week)
+        if self._seeds and not self._seeds[1] and history.ends[-1] >= self._length:
+            raise InputError(
+                f"infected people lead to no {self._measure.name} at the scenario's rates, so it "
+                "cannot be forecast; check the contact rate"
+            )
         return found
 
     def _move_to(self, day: float, week: int, is_first: bool) -> None:
@@ -210,16 +215,20 @@ class Filter:
                 second = np.minimum(taken - first, 0.9 * susceptible)
                 state[self._removed & kind] *= 1 - first / removed.clip(1e-300)
                 state[pool] *= 1 - second / susceptible.clip(1e-9)
-                added = added * np.where(taken > 0, (first + second) / taken.clip(1e-300), 1)
+                added = added * np.divide(
+                    first + second, taken, out=np.ones_like(taken), where=taken > 0
+                )
             state += added
         return state
 
     def _seeded(self, state: np.ndarray, lacking: np.ndarray, week: int) -> np.ndarray:
         """With about as many more infected as each place needs for the counts that it lacks."""
-        if self._seeds is None:
+        if self._seeds is None or not self._seeds[1]:
             self._seeds = self._mix_and_yield(state, week)
         mix, counts = self._seeds
-        needed = lacking / (counts * self._history.residents.clip(1e-9) + 1e-300)
+        if not counts:
+            return state
+        needed = lacking / (counts * self._history.residents).clip(1e-100)
         needed = np.minimum(needed * self._history.residents.sum(), 0.1 / _TRACE)
         return self._with(state, mix * needed[self._place])
 

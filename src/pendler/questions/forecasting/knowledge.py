@@ -1,5 +1,6 @@
 """A scenario as it could have been known on one day."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from pendler.scenarios.section import day_number, day_numbers
 from pendler.values.errors import InputError, unheard, warn
 
 _MOST_EDITIONS = 120  # older ones have next to no say in a nowcast
+_TALLIES = re.compile(r"[\d.]+%|, and [\d,]+ more,")  # all that fewer rows change in a warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,12 @@ def revised_on(scenario: Scenario, origin: float) -> tuple[Scenario, Revision]:
             revisions.append(revision)
         elif not tables:
             raise InputError(f"nothing was observed by {day_in_words(scenario, origin)}")
-    known = scenario.replace(observed=tables, days=max(origin, 1), output=None, ensemble=None)
+    with unheard() as said:
+        known = scenario.replace(observed=tables, days=max(origin, 1), output=None, ensemble=None)
+    told = {_TALLIES.sub("", message) for message in scenario.warnings}
+    for message in said:
+        if _TALLIES.sub("", message) not in told:
+            warn(message)
     for change in known.changes:
         if day_number(change.start, known.start) >= origin:
             warn("[[changes]] after the origin are taken as plans that were known by then")

@@ -116,6 +116,11 @@ def _members(
     gains = np.exp(wave.forecasts(origins, weeks))[..., None]
     statistical = np.expm1(np.log1p(now[:, None] * gains) + shifts).clip(0)
     if (plain := _undeclared(problem, history.ends[-1] - _ABSORBED)) is not None:
+        if np.isnan(model[-1]).any():
+            raise InputError(
+                "the model cannot say what the declared changes do, since the scenario starts "
+                "after all the counts; let it start some weeks before the origin"
+            )
         without = Filter(plain, counts.measure, history, weeks).forecasts(origins)
         floor = 1e-3 * now[:, None] + 1e-9
         statistical *= np.nan_to_num((model + floor) / (without + floor), nan=1)
