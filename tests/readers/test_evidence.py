@@ -8,6 +8,7 @@ from support.files import links
 
 import pendler
 from pendler import InputError
+from pendler.readers.gazetteer import Gazetteer, knowing
 
 pytestmark = pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
 
@@ -103,6 +104,7 @@ READ = {
             "{name},Females,v46{at}3,{f}",
         ),
         "sexes across": people("Alue,Miehet,Naiset", "{name},{m},{f}"),
+        "one year across": people("Alue,2021", "{name},{n}"),
         "years across": people("Alue,2020,2021", "{name},{less},{n}"),
         "years down": "Year,Aue,Born,Celle,Dorf\n2020,1,2,4,9\n2021,41230,17864,70511,9387\n",
         "quarters, above their unit": people(
@@ -140,6 +142,9 @@ READ = {
             "as_of,date,name,value", "2021-04-01,{d},{name},{a}", "2021-04-08,{d},{name},{n}"
         ),
         "a line list": line_list("notification_date,postcode,lga_name", "{d},{zip},{name}"),
+        "an id in two spellings": cases(
+            "date,name,sex,cases", "{d},{name},m,{a}", "{d},{name},f,{b}"
+        ).replace("15,Aue,f", "15,AUE,f"),
         "undated rows": cases("date,name,cases", "{d},{name},{n}") + "NA,Aue,2\n",
         "no header": cases("", "{d},{name},{n}").lstrip(),
     },
@@ -213,6 +218,20 @@ def test_a_series_as_large_as_all_the_others_stays(write):
     assert list(pendler.read_cases(frame)) == list(PEOPLE)
 
 
+def test_a_total_is_read_where_it_is_asked_for(write):
+    nation = {"Xland": [17, 18, 29]}
+    across = pd.DataFrame(CASES | nation, pd.date_range("2021-03-13", periods=3)).T
+    assert read("cases", across.rename_axis("region"), column="Xland") == nation
+    network = pendler.Network(pd.DataFrame({"population": [138_992]}, ["Xland"]))
+    with knowing(Gazetteer.of(network)):
+        assert read("cases", write(READ["cases"]["a nation by name"])) == nation
+
+
+def test_a_measure_stays_beside_its_parts(write):
+    text = "day,hospitalised,ward,icu\n0,170,131,39\n1,183,140,43\n2,190,152,38\n3,215,166,49\n"
+    assert list(read("cases", write(text))) == ["hospitalised", "ward", "icu"]
+
+
 def test_flows_settle_whether_a_region_is_a_total(write):
     regions = write(REFUSED["regions"]["perhaps a nation"], "regions.csv")
     network = pendler.read_network(write("from,to,n\nXland,Aue,70\nBorn,Xland,9\n"), regions)
@@ -256,6 +275,14 @@ def test_populations_tell_home_from_work(write):
 )
 def test_options(write, kind, text, options):
     assert read(kind, write(text), **options) == RIGHT[kind]
+
+
+def test_a_village_or_a_year(write):
+    path = write("Alue,2021\nBorn,1730\nCelle,988\n")
+    with pytest.raises(InputError) as refusal:
+        read("regions", path)
+    found = [list(read("regions", path, **options)) for options in advised(str(refusal.value))]
+    assert found == [["Born", "Celle"], ["Alue", "Born", "Celle"]]
 
 
 def test_days_without_a_row(write):

@@ -46,7 +46,12 @@ def parents_by_code(ids: Sequence[str]) -> np.ndarray:
 
 def forms_of(ids: Sequence[str]) -> np.ndarray:
     """The same number for ids of the same form, such as two letters, five digits or a name."""
-    return pd.factorize(np.array([_form(region) for region in ids], dtype=object))[0]
+    shapes = pa.array(ids, pa.string())
+    for characters, stand_in in (("[0-9]", "9"), (r"\p{Lu}", "A"), (r"\p{Ll}", "a")):
+        shapes = pc.replace_substring_regex(shapes, characters, stand_in)
+    distinct = shapes.dictionary_encode()
+    forms = np.array([*map(_form, distinct.dictionary.to_pylist())], dtype=object)
+    return pd.factorize(forms)[0][distinct.indices.to_numpy()]
 
 
 def _form(region: str) -> str:

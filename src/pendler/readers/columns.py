@@ -55,7 +55,10 @@ def labels_of(table: Grid, at: int, *, blank: bool = False) -> list[str]:
 def holds(table: Grid, at: int) -> Holds:
     filled = np.flatnonzero(table.codes[:, at])
     codes = table.codes[filled[:: len(filled) // _SAMPLE + 1], at]
-    words = [word for word in table.words.take(codes).to_pylist() if not is_missing(word)]
+    words = table.words.take(codes).to_pylist()
+    if words and all(word.isascii() and word.isdecimal() for word in words):
+        return Holds.WHOLE_NUMBERS
+    words = [word for word in words if not is_missing(word)]
     if not words:
         return Holds.NOTHING
     distinct = set(words)

@@ -64,6 +64,9 @@ def _labels_for(groups: Sequence[str], labels: list[str]) -> list[str]:
     """Each group's label: by name, by ages, or by position if the labels only count."""
     if set(groups) <= set(labels):
         return list(groups)
+    folded = {label.casefold(): label for label in labels}
+    if {*map(str.casefold, groups)} == folded.keys() and len(folded) == len(groups):
+        return [folded[group.casefold()] for group in groups]
     counts = [int(found[1]) for label in labels if (found := _NUMBERED.fullmatch(label))]
     if counts in ([*range(len(labels))], [*range(1, len(labels) + 1)]):
         if len(labels) != len(groups):

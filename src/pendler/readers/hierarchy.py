@@ -25,6 +25,7 @@ SURE, DOUBTFUL = 12.0, 8.5  # bits
 _ODD = 6.0  # bits, for an id or a level that sets a total apart from its parts
 _A_LITTLE = 0.05  # how far a total may be off: unassigned cases, a territory, rounding
 _MOST_SEARCHED = 500  # rows, for the searches that try them against each other
+_MOST_WALKED = 50_000  # rows, for the search that tries each against those beside it
 
 
 class Hierarchy:
@@ -32,7 +33,7 @@ class Hierarchy:
 
     def __init__(self, ids: Sequence[str], amounts: np.ndarray) -> None:
         self.ids = list(ids)
-        self.amounts = amounts
+        self.amounts = amounts = amounts.clip(-1e100, 1e100)  # so that squares stay finite
         self.sizes = np.nansum(amounts, axis=1)
         self.grain = grain_of(self.sizes)
         self.kinds: list[np.ndarray] = []  # ways to class the rows, which may be their levels
@@ -70,7 +71,8 @@ class Hierarchy:
         for each in (parents_by_code(self.ids), *parents):
             self._by_parents(each)
         tolerances = (0, 0.002, 0.01, 0.04) if len(self.ids) <= 4 * _MOST_SEARCHED else (0,)
-        any(self._by_blocks(step, each) for each in tolerances for step in (-1, 1))
+        if len(self.ids) <= _MOST_WALKED:
+            any(self._by_blocks(step, each) for each in tolerances for step in (-1, 1))
         return self
 
     def _compare(self, row: int, parts: Sequence[int] | np.ndarray) -> Match:

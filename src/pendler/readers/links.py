@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,6 @@ from pendler.readers.nesting import settled
 from pendler.readers.numerals import is_dash, is_missing, read_numbers, withheld_cells
 from pendler.readers.options import Options
 from pendler.readers.sums import margin
-from pendler.readers.totals import report_totals
 from pendler.values.errors import listing
 
 _MOST_COMPARED = 150  # regions whose flows are compared one by one, and not only in their sums
@@ -114,7 +112,7 @@ def read_commuters(cells: Grid, options: Options, *, blanks: bool = False) -> np
         nobody = cells.map(is_dash) | (blanks & (cells.codes == 0))
         counts[nobody] = 0
         withheld = withheld_cells(cells) & ~nobody
-        fault = "the number of commuters is missing ({})"
+        fault = "the number of commuters is missing ({}); `missing` names codes for withheld counts"
         cells.complain(cells.map(is_missing) & ~nobody & ~withheld, fault)
         if withheld.any():
             marks = listing(sorted(set(cells.text()[withheld])))
@@ -135,9 +133,7 @@ def without_subtotals(links: Links, table: Grid) -> Links:
         flows = _matrix(links, links.origin, links.destination)
         if (flows.any(axis=0) == flows.any(axis=1)).all():
             total |= Hierarchy(links.ids, np.hstack([flows, flows.T])).search().total
-    total = settled(table, links.ids, total)
-    report_totals(table, compress(links.ids, total))
-    return links.within(~total)
+    return links.within(~settled(table, links.ids, total))
 
 
 def _matrix(links: Links, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -109,7 +109,7 @@ def _describes_people(table: Grid, at: int, keys: Sequence[int]) -> bool:
         each for each in range(table.width) if each != at and table.variety(each) < len(table)
     ]
     alike = table.kinds([*keys, *traits]) < len(table) and labels_of(table, at) != ["1"]
-    return alike or 2 * np.count_nonzero(table.codes[:, at]) < len(table)
+    return bool(alike or 2 * np.count_nonzero(table.codes[:, at]) < len(table))
 
 
 def _are_one_measure(table: Grid, keys: Sequence[int], columns: list[int]) -> bool:

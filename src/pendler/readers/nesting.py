@@ -41,10 +41,9 @@ def left_out(
     doubtful = found.doubtful & ~unwanted
     if doubtful.any():  # the flows would have shown a total by their own sums
         doubtful &= ~np.isin(ids, [*same_ids(ids, table.log.commuting())])
-    total = settled(table, ids, found.total | doubtful)
-    if (total & doubtful).any() and not _knows_most(table, ids):
+    if doubtful.any() and not _knows_most(table, ids) and not _knows_all(table, ids, doubtful):
         raise _doubt(table, [*compress(ids, doubtful)], [*compress(ids, unwanted)])
-    report_totals(table, (region or "a row without an id" for region in compress(ids, total)))
+    total = settled(table, ids, found.total | doubtful)
     inside = np.array([*map(is_part_of_previous, names or ids)], dtype=bool) & ~found.covered
     if inside[1:].any():
         table.log.note(f"left out as parts of the row above: {listing(compress(ids, inside))}")
@@ -56,15 +55,26 @@ def left_out(
 
 
 def settled(table: Grid, ids: Sequence[str], suspects: np.ndarray) -> np.ndarray:
-    """The region table has the last word: what it lists beside the others is a region."""
-    if suspects.any() and table.log.known is not None and _knows_most(table, ids):
-        return suspects & ~np.isin(ids, list(table.log.known.match(ids)))
+    """Which ids to leave out. The region table has the last word: what it lists is a region."""
+    if suspects.any() and table.log.known is not None:
+        listed = np.isin(ids, list(table.log.known.match(ids)))
+        if (listed & suspects).sum() > (listed & ~suspects).sum():
+            table.log.note("of the levels in this file, read the one that the regions are at")
+            return ~listed
+        if _knows_most(table, ids):
+            suspects = suspects & ~listed
+    report_totals(table, (region or "a row without an id" for region in compress(ids, suspects)))
     return suspects
 
 
 def _knows_most(table: Grid, ids: Sequence[str]) -> bool:
     known = table.log.known
     return known is not None and 2 * len(known.match(ids)) > len(ids)
+
+
+def _knows_all(table: Grid, ids: Sequence[str], which: np.ndarray) -> bool:
+    known = table.log.known
+    return known is not None and len(known.match(compress(ids, which))) == which.sum()
 
 
 def _doubt(table: Grid, ids: list[str], unwanted: list[str]) -> InputError:
@@ -95,14 +105,16 @@ def _other_ids(labels: Grid) -> list[list[str]]:
 
 def _parents(labels: Grid, ids: Sequence[str], names: Sequence[str] | None) -> list[np.ndarray]:
     """For each column that names other rows, the position of the row that each one names."""
+    columns = [at for at in range(labels.width) if 0 < 2 * labels.variety(at) <= len(labels)]
+    if not columns:
+        return []
     rows = {label: row for each in (names or (), ids) for row, label in enumerate(each) if label}
     found = []
-    for at in range(labels.width):
-        if 0 < 2 * labels.variety(at) <= len(labels):
-            parents = labels.select(at).map(lambda label: rows.get(label, -1), int)[:, 0]
-            parents[parents == np.arange(len(parents))] = -1
-            if 2 * np.count_nonzero(parents >= 0) > len(parents):
-                found.append(parents)
+    for at in columns:
+        parents = labels.select(at).map(lambda label: rows.get(label, -1), int)[:, 0]
+        parents[parents == np.arange(len(parents))] = -1
+        if 2 * np.count_nonzero(parents >= 0) > len(parents):
+            found.append(parents)
     return found
 
 

@@ -78,7 +78,9 @@ def above_numbers(grid: Grid) -> Grid:
 def above_values(grid: Grid) -> Grid | None:
     """The table under a header that may be numbers itself: years, or ages that count upwards."""
     for row, cells in enumerate(grid.possible_headers[: len(grid.head) - 1]):
-        first = row + 1 + (row + 2 < len(grid.head) and _is_units(grid.head[row + 1]))
+        first = row + 1
+        if first + 1 < len(grid.head) and _says_nothing(grid.head[first], cells):
+            first += 1
         values = [at for at, cell in enumerate(grid.head[first]) if at and is_value(cell)]
         if grid.header_given:
             return under(grid, row, cells) if values else None
@@ -88,6 +90,12 @@ def above_values(grid: Grid) -> Grid | None:
         if headed and _is_data(grid, first):
             return under(grid, row, cells)
     return None
+
+
+def _says_nothing(cells: Sequence[str], above: Sequence[str]) -> bool:
+    """Whether a row gives units, or has gaps under all the years of a header."""
+    numbered = [cell for cell, name in zip(cells, above, strict=True) if is_number(name)]
+    return _is_units(cells) or (bool(numbered) and not any(map(is_number, numbered)))
 
 
 def _is_data(grid: Grid, row: int) -> bool:

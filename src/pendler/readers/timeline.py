@@ -1,7 +1,7 @@
 """What the wide and the long layouts of cases share: a column of times."""
 
 import calendar
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -93,6 +93,7 @@ def timed_rows(table: Grid, time: int, options: Options) -> Grid:
     weekly = headings.is_week(heading) or "weeks" in options
     unnamed = headings.time(heading) is None
     year = _year_column(table, time, beside=weekly or unnamed)
+    spell: Callable[..., str]
     if year and weekly:
         parts, spell = table.select(*year, time), "{}-{}".format
     elif year and time in months:

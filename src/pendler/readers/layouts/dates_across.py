@@ -1,6 +1,7 @@
 """Cases with a row for each region and a column for each time, as JHU and the RKI publish them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -57,6 +58,7 @@ def _find(grid: Grid, options: Options) -> Grid | None:
 
 def _read(table: Grid, options: Options) -> pd.DataFrame:
     times = _time_columns(table.header, options)
+    table = replace(table, keep_totals=table.keep_totals or "column" in options)  # it may name one
     table.log.facts["time"] = "the header"
     key = any_id_column(table, options, times)
     table = without_total_rows(table, [key], times)

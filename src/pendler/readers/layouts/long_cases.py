@@ -11,11 +11,12 @@ import pandas as pd
 from pendler.readers import absences, headings
 from pendler.readers.breakdowns import added_up, summable
 from pendler.readers.choosing import advice
-from pendler.readers.columns import Holds, Split, holds, is_code, split_by
+from pendler.readers.columns import NUMBERS, Holds, Split, holds, is_code, labels_of, split_by
 from pendler.readers.dates import read_times
 from pendler.readers.editions import edition_column, with_editions
 from pendler.readers.forms import limits
 from pendler.readers.grid import Grid
+from pendler.readers.ids import fullest_spellings, report_respelt
 from pendler.readers.keys import any_id_column, placed_rows, read_ids, timed_id_column, told_apart
 from pendler.readers.log import counted
 from pendler.readers.measures import ROWS, count_column, numbers_cases, possible_counts
@@ -98,7 +99,7 @@ def _read(table: Grid, key: int, time: int, options: Options) -> pd.DataFrame:
     if "region" not in options:
         ids = told_apart(table, key, ids, keys[1:])
     placed = placed_rows(table, ids, [value])
-    table = table.take(placed).with_column(key, ids[placed])
+    table = _in_one_spelling(table.take(placed).with_column(key, ids[placed]), key, value)
     index = with_editions(_times(table, time, options), table, next(iter(edition), None), options)
     counts = read_counts(table.select(value), options)
     table.log.check()
@@ -111,6 +112,19 @@ def _read(table: Grid, key: int, time: int, options: Options) -> pd.DataFrame:
         table = summable(table, keys[:2], [value], "cases", options)
     kept = np.isin(rows, table.rows)
     return _spread(table, keys, value, counts[kept], index, moments[kept], options)
+
+
+def _in_one_spelling(table: Grid, key: int, value: int) -> Grid:
+    """Join an id that some rows spell differently, unless both spellings have the same rows."""
+    if not (spellings := fullest_spellings(labels_of(table, key))):
+        return table
+    ids = table.select(key).map(lambda word: spellings.get(word, word), object)[:, 0]
+    joined = table.with_column(key, ids)
+    labels = [at for at in range(table.width) if at != value and holds(table, at) not in NUMBERS]
+    if joined.kinds([key, *labels]) < table.kinds([key, *labels]):
+        return table
+    report_respelt(spellings, table.log.name)
+    return joined
 
 
 def _spread(

@@ -47,6 +47,9 @@ def _find_labelled(grid: Grid, options: Options) -> Grid | None:
         labels = [cell for cell in cells if cell]
         if len(labels) < max(1, 0.6 * grid.width - 1):
             continue
+        above = grid.head[max(row - 3, 0) : row]
+        if len(above) == 3 and all(all(each) and any(map(is_number, each)) for each in above):
+            return None  # well into the rows of some other table
         if not cells[-1] and grid.rows[row] in grid.short_rows:
             cells = ["", *cells[:-1]]  # R leaves out the corner
         table = under(grid, row, cells)

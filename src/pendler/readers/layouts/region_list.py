@@ -126,11 +126,25 @@ def _find_unnamed(grid: Grid, options: Options) -> Grid | None:
     first = int(grid.header_given and not any(grid.head[0]))
     if grid.width != 2 or len(grid) <= first or not is_number(grid.head[first][1]):
         return None
-    headed = classes.is_year(grid.head[0][1]) and headings.region(grid.head[0][0]) is not None
-    return None if headed else under(grid, first - 1, ("id", "population"))
+    if not first and (grid.header_given or _heads_a_year(grid)):
+        return None
+    return under(grid, first - 1, ("id", "population"))
+
+
+def _heads_a_year(grid: Grid) -> bool:
+    """Whether the first row is a heading and a year, and not a village of about 2,000 people."""
+    (label, number), below = grid.head[0], grid.head[1:]
+    if not classes.is_year(number) or is_number(label):
+        return False
+    if headings.region(label) is not None or (below and all(is_number(row[0]) for row in below)):
+        return True
+    villages = sum(len(row[1]) < 5 for row in below)
+    return 1950 < int(number) < 2050 and number != "2000" and 2 * villages < len(below)
 
 
 def _read(table: Grid, options: Options) -> pd.DataFrame:
+    if "header" not in options and table.header_row == table.rows[:1].sum():
+        _check_first_row(table)
     sizes = people_columns(table, options)
     chosen = listing(map(repr, table.select(*sizes).header), 3)
     table.log.facts["population"] = (
@@ -171,6 +185,16 @@ def _read(table: Grid, options: Options) -> pd.DataFrame:
         ):
             columns[heading] = _read_other(labels.select(at), options)
     return pd.DataFrame(columns, index=pd.Index(ids[keep], dtype=str, name="id"))
+
+
+def _check_first_row(table: Grid) -> None:
+    """Among villages, a first row that ends in 2021 may be one of them or the header."""
+    label, number = table.head[0][0], table.head[0][-1]
+    if classes.is_year(number) and 2000 < int(number) < 2050 and len(label) > 2 and label.isalpha():
+        raise table.log.error(
+            f"{number} in the first row could be a year or a population; give "
+            f"header = {table.rows[0]} if that row holds headings, or else header = false"
+        )
 
 
 def keyed_rows(table: Grid, sizes: list[int], options: Options) -> tuple[Grid, int, int | None]:

@@ -17,7 +17,7 @@ from pendler.readers.recognising import Layout
 from pendler.readers.series import read_counts, without_subtotals
 from pendler.readers.table import locate
 from pendler.readers.timeline import dated_rows, find_timed_table, time_column, timed_rows
-from pendler.readers.totals import is_nowhere, named_totals, rough_numbers
+from pendler.readers.totals import is_nowhere, is_total, named_totals, rough_numbers
 from pendler.values.errors import listing
 
 
@@ -57,7 +57,9 @@ def _read(table: Grid, options: Options) -> pd.DataFrame:
 def _regions_only(cases: pd.DataFrame, table: Grid, options: Options) -> pd.DataFrame:
     """One region's measures may add up too, as the confirmed do from the ill and the recovered."""
     measures = np.array([_is_measure(name) for name in cases.columns], dtype=bool)
-    if 4 * measures.sum() > len(measures) + 1 or {"S", "I"} <= {*cases.columns}:
+    outcome = any(headings.is_outcome(name) and not is_total(name) for name in cases.columns)
+    several = 4 * measures.sum() > len(measures) + 1 or (outcome and len(measures) < 5)
+    if several or {"S", "I"} <= {*cases.columns}:
         return cases.loc[:, ~excluded(cases.columns.tolist(), options, table.log)]
     regions = without_subtotals(cases, table, options)
     beside = regions.columns.isin(cases.columns[measures])
