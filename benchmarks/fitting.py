@@ -78,7 +78,7 @@ def against_jax():
     report("400 betas, Poisson noise, 5 seeds: coverage", shares, "90% to 98%", met)
 
 
-def by_week(country, start, weeks):
+def by_week(country, start, weeks, most):
     began, cases = time.perf_counter(), data_folder() / country / "cases.csv"
     scenario = pendler.Scenario(
         "seir",
@@ -96,7 +96,7 @@ def by_week(country, start, weeks):
     sums = rows.groupby(["region", np.ceil(rows["day"] / 7)])[["observed", "residual"]].sum()
     missed = sums["residual"].abs().sum() / sums["observed"].sum()
     what = f"{country}, {len(table):,} betas{'' if fit.converged else ', NOT CONVERGED'}"
-    report(f"{what}: weekly counts missed by", f"{missed:.1%}", "at most 10%", missed <= 0.1)
+    report(f"{what}: weekly counts missed by", f"{missed:.1%}", f"≤ {most:.1%}", missed <= most)
     report(f"{what}: {fitted:.0f} s; with intervals", f"{took:.0f} s", "under 60 s", took < 60)
     report(f"{what}: peak memory", f"{memory:.2f} GB", "under 1 GB", memory < 1)
 
@@ -104,8 +104,8 @@ def by_week(country, start, weeks):
 PARTS = {
     "gradient": gradient,
     "against_jax": against_jax,
-    "germany": lambda: by_week("germany", "2020-10-04", 26),
-    "italy": lambda: by_week("italy", "2020-03-01", 13),
+    "germany": lambda: by_week("germany", "2020-10-04", 26, 0.063),
+    "italy": lambda: by_week("italy", "2020-03-01", 13, 0.089),
 }
 
 if __name__ == "__main__":

@@ -74,6 +74,16 @@ def test_a_weekly_rate_from_an_observed_start(name):
     assert rows["value"].median() == pytest.approx(0.35, rel=0.05)
 
 
+@pytest.mark.parametrize(("model", "measure"), [("seir-wastewater", "W"), ("seir-hospital", "H")])
+def test_a_level_that_the_infected_feed_tells_the_start(model, measure):
+    truth = pendler.Scenario(model, 1e8, days=90, initial={"I": 20})
+    levels = counts_of(truth, measure).loc[50:].reset_index(drop=True).rename_axis("day")
+    seen = {"file": levels, "measure": measure}
+    started = truth.replace(days=40, initial="observed", observed=seen)
+    found = pendler.simulate(started)["I"].iloc[0]
+    assert found.item() == pytest.approx(pendler.simulate(truth)["I"].iloc[50].item(), rel=0.02)
+
+
 def test_a_switch_has_no_gradient():
     truth = pendler.Scenario(CASES["switch"][0], 1e5, days=30, initial={"I": 40})
     with pytest.raises(pendler.InputError, match=r"where.*pso"):

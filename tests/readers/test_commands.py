@@ -184,3 +184,20 @@ def test_init_for_the_running_totals_of_one_region(write, command):
     tables = tomllib.loads(Path("scenario.toml").read_text())
     assert tables["network"] == {"population": 626000}
     assert (tables["observed"]["column"], tables["observed"]["cumulative"]) == ("confirmed", True)
+
+
+@pytest.mark.parametrize(
+    ("days", "dispersion", "loss", "every"),
+    [(120, 1e-6, "poisson", 7), (120, 0.2, "negative-binomial", 7), (18, 1e-6, "poisson", None)],
+)
+def test_init_writes_a_fit_that_suits_the_counts(write, command, days, dispersion, loss, every):
+    counts = np.random.default_rng(0).negative_binomial(
+        1 / dispersion, 1 / (1 + 80 * dispersion), days
+    )
+    table = pd.DataFrame({"date": pd.date_range("2021-01-01", periods=days), "cases": counts})
+    assert (
+        command("init", write(table.to_csv(index=False), "cases.csv"), "--population", 1e6)[0] == 0
+    )
+    scenario = pendler.read_scenario("scenario.toml")
+    assert (scenario.fit.loss, scenario.fit.free["beta"].every) == (loss, every)
+    assert scenario.days == days - 1

@@ -27,6 +27,7 @@ class Objective:
         self.pooling = Pooling(self.unknowns, self.settings.pooling)
         self.scatter = np.zeros(len(self.unknowns))  # of the misfit's slopes, near each unknown
         self.best, self._least = self.unknowns.start, np.inf
+        self._slopes: Sensitivities | None = None
         self._progress, self._share, self._doing = progress, 0.0, "starting"
 
     @property
@@ -97,7 +98,13 @@ class Objective:
         return bool((abs(predicted - observed) < negligible).all())
 
     def sensitivities(self, point: np.ndarray, colours: int | None = 1) -> Sensitivities:
-        return Sensitivities(self.predictor, point, None if self.is_small else colours, self.report)
+        """For many unknowns, those of a point nearby serve again."""
+        if self.is_small:
+            return Sensitivities(self.predictor, point, None, self.report)
+        if not (self._slopes and self._slopes.colours == colours and self._slopes.serve_at(point)):
+            self._slopes = None  # to free its memory first
+            self._slopes = Sensitivities(self.predictor, point, colours, self.report)
+        return self._slopes
 
     def adapt(
         self, point: np.ndarray, predicted: np.ndarray, data: Curvature, *, learn: bool = True
@@ -130,7 +137,8 @@ class Objective:
         if not self.pooling.ties:
             return len(self.unknowns)
         stiffness = self.goal.stiffness(self.predictor.at(point))
-        return self.freedom(self.pooling.trust(self.sensitivities(point).curvature(stiffness)))
+        slopes = self.sensitivities(point, self._slopes.colours if self._slopes else 1)
+        return self.freedom(self.pooling.trust(slopes.curvature(stiffness)))
 
     def _scatter(self, predicted: np.ndarray, variances: np.ndarray) -> np.ndarray:
         """The factor by which the misfit overstates the evidence: 1 for a true likelihood."""

@@ -17,6 +17,8 @@ from pendler.values.field import Field
 
 Arrays = dict[str, np.ndarray]  # by name; a run has its series, member × time × group × region
 
+_IN_CACHE = 65_536  # numbers
+
 
 def residuals(scenario: Scenario) -> pd.DataFrame:
     """Set a scenario's observations beside its run, without fitting anything.
@@ -110,10 +112,16 @@ class Part:
         """member × row."""
         series = self.series
         values = run[series.measure.name]
-        values = values.sum(axis=2) if series.group is None else values[:, :, series.group]
+        is_summed = series.group is None and values.shape[2] > 1
+        values = values.sum(axis=2) if is_summed else values[:, :, series.group or 0]
         values = values.sum(axis=2, keepdims=True) if series.is_total else values
-        levels = values.cumsum(axis=1) if series.counts_events else values
-        return (self.matrix @ levels.reshape(len(levels), -1).T).T
+        found = np.empty((len(values), len(self.days)))
+        at_once = max(1, _IN_CACHE // values[0].size)
+        for first in range(0, len(values), at_once):
+            some = values[first : first + at_once]
+            levels = some.cumsum(axis=1) if series.counts_events else some
+            found[first : first + at_once] = (self.matrix @ levels.reshape(len(some), -1).T).T
+        return found
 
     def pull_back(self, by_people: np.ndarray, by_series: np.ndarray) -> None:
         """The transpose of `people_in`, added to `by_series`."""
@@ -178,7 +186,8 @@ class Observations:
 
     def predict(self, run: Arrays, shares: Mapping[str, Field] | None = None) -> np.ndarray:
         """member × row, in the files' units. `shares` replace the reporting shares, by name."""
-        return np.hstack([part.people_in(run) * part.factor(shares or {}) for part in self.parts])
+        found = [part.people_in(run) * part.factor(shares or {}) for part in self.parts]
+        return np.hstack(found) if len(found) > 1 else found[0]
 
     def pull_back(
         self, by_row: np.ndarray, run: Arrays, shares: Mapping[str, Field]

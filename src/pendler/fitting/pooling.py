@@ -20,7 +20,7 @@ _CONFIDENCE = 4  # in those, as a number of estimates
 AROUND_THE_START = {LEVEL: (1.0, 1e12), BALANCE: (0.25, _CONFIDENCE), LUCK: (1.0, 1e12)}
 _LUCK_OF_ONE = 4  # the variance of the luck of a single first case, at an R of about 1.7
 _PULL = (0.05, 0.3)  # standard errors that matter: of free values, and of factors on the start
-_LOOSER = 0.6  # over time: local outbreaks bring more large changes than a normal prior expects
+_LOOSER = 0.65  # over time: local outbreaks bring more large changes than a normal prior expects
 
 
 @dataclass(eq=False)
@@ -206,7 +206,9 @@ class Pooling:
             pull = 2 * growth * np.sqrt(1 - shares)
             if not before.any() or pull.mean() > _PULL[bool(tie.anchor)] or growth.mean() > 0.9:
                 changed = True
-            elif growth.mean() < 0.2:  # which would only unsettle a search that is nearly done
+            elif growth.mean() < (
+                0.5 if tie.anchor else 0.2
+            ):  # which would only unsettle a search that is nearly done
                 tie.scatter, tie.spread = kept
         return changed
 

@@ -28,8 +28,7 @@ from pendler.values.field import Field
 # Step × fastest rate. RK4 then misses a growth rate by about 1e-4 and 1e-7 of itself.
 _ROUGH, _FINE = 0.77, 0.13
 _LONGEST = 2.5  # near the limit of stability, which may do where only a few rates are that fast
-_LOST_IN_NOISE = 0.02  # the solver's largest relative error, over the mean of the residuals'
-_SKETCH = 0.01  # the mean relative error of a run whose slopes are still good to a few per cent
+_LOST_IN_NOISE = 0.1  # standard errors, by which a cheaper solver may move the typical estimate
 _FEW_PLACES = 30  # whose runs cost next to nothing
 _MOST_STEPS = 1_000_000
 _NUMBERS_AT_ONCE = 4_000_000
@@ -92,7 +91,8 @@ class Predictor:
         self._method = "rk4" if solver.method == "adaptive" or not solver.step else solver.method
         self._reach = _FINE if strata.population.size <= _FEW_PLACES else _ROUGH
         self._reach *= min(1, solver.tolerance / 1e-6) ** 0.25
-        self._usual_reach, self._tried = self._reach, ((0, 0), np.inf)  # steps a day, and the error
+        self._usual = self._method, self._reach
+        self._errors: tuple[list[int], dict[tuple[str, float], float]] = [], {}  # of cheaper ones
         self._held: int | None = None
         self._traced: tuple[np.ndarray, dict[str, Field], Arrays | None, np.ndarray] | None = None
         self._other: Traces | None = None
@@ -197,30 +197,31 @@ class Predictor:
             if self._traced and self._tracer.step != 1 / needed:
                 self._traced = None
 
-    def suit_step(self, point: np.ndarray) -> None:
-        """`hold_step`, at a longer one for many places where the residuals dwarf its error."""
-        if self._given_step or self._usual_reach != _ROUGH:
+    def suit_solver(self, point: np.ndarray) -> None:
+        """`hold_step`; for many places, at the cheapest solver whose error is lost in noise."""
+        if self._given_step or self._usual != ("rk4", _ROUGH):
             return self.hold_step(point)
-        job = self.job(self.unknowns.values(point))
-        few, many = (self._per_day(job, reach) for reach in (_LONGEST, _ROUGH))
-        if few < many and self._tried[0] != (few, many):
-            coarse, fine = (self._solved(job, point, self._method, 1 / n) for n in (few, many))
-            one = self.observations.one / self.observations.people
-            self._tried = (few, many), float((abs(coarse - fine) / (abs(fine) + one)).max())
-        observed = self.observations.observed
-        residual = abs(self.at(point) - observed).sum() / (abs(observed).sum() or 1)
-        is_enough = few < many and self._tried[1] < _LOST_IN_NOISE * min(residual, 0.5)
-        self._reach = _LONGEST if is_enough else _ROUGH
-        self._held = None if is_enough else self._held
-        return self.hold_step(point)
+        job, observations = self.job(self.unknowns.values(point)), self.observations
+        steps = [self._per_day(job, reach) for reach in (_LONGEST, _ROUGH)]
 
-    def can_sketch(self, point: np.ndarray) -> bool:
-        """Whether Heun's method, at half the cost, follows the run near this point well enough."""
-        if not self.has_gradient or self._method != "rk4" or self._usual_reach != _ROUGH:
-            return False
-        job = self.job(self.unknowns.values(point))
-        sketch, run = self._solved(job, point, "heun", self._step(job, False)), self.at(point)
-        return bool(abs(sketch - run).sum() < _SKETCH * abs(run).sum())
+        def squares(errors: np.ndarray, means: np.ndarray) -> float:
+            people = observations.people
+            return float(np.sum((errors * people) ** 2 / (abs(means) * people + observations.one)))
+
+        if self._errors[0] != steps:
+            fine = self._solved(job, point, "rk4", 1 / steps[1])
+            cheaper = [("heun", _LONGEST), ("heun", _ROUGH), ("rk4", _LONGEST)]
+            cheaper.sort(key=lambda s: self._per_day(job, s[1]) * (1 + (s[0] == "rk4")))
+            runs = (self._solved(job, point, m, 1 / self._per_day(job, r)) for m, r in cheaper)
+            errors = [squares(run - fine, fine) for run in runs]
+            self._errors = steps, dict(zip(cheaper, errors, strict=True))
+        predicted = self.at(point)
+        scatter = squares(observations.observed - predicted, predicted) / len(observations)
+        allowed = _LOST_IN_NOISE**2 * scatter * self.unknowns.shown
+        solver = next((s for s, error in self._errors[1].items() if error < allowed), self._usual)
+        if solver != (self._method, self._reach):
+            (self._method, self._reach), self._held, self._traced = solver, None, None
+        return self.hold_step(point)
 
     def _solved(self, job: Job, point: np.ndarray, method: str, step: float) -> np.ndarray:
         with unheard():
@@ -232,14 +233,12 @@ class Predictor:
         fields = self.split(self.fields(values))[0]
         return self.simulator.prepare(fields, len(np.atleast_2d(values)))
 
-    def many(self, points: np.ndarray, *, rough: bool = False, sketch: bool = False) -> np.ndarray:
+    def many(self, points: np.ndarray, *, rough: bool = False) -> np.ndarray:
         """point × row. Points of one call share their step if there are `at_once` or fewer."""
         chunks = range(0, len(points), self.at_once)
         values = self.unknowns.values(points)
         with unheard():
-            return np.vstack(
-                [self._batch(values[k : k + self.at_once], rough, sketch) for k in chunks]
-            )
+            return np.vstack([self._batch(values[k : k + self.at_once], rough) for k in chunks])
 
     @cached_property
     def at_once(self) -> int:
@@ -340,13 +339,14 @@ class Predictor:
     @cached_property
     def _tracer(self) -> Tracer:
         tracer = Tracer(self.problem, self.observations.request, step=self._given_step or 1)
-        tracer.method, tracer.simulator = self._method, self.simulator
+        tracer.simulator = self.simulator
         return tracer
 
     def _trace(self, fields: dict[str, Field]) -> Arrays | None:
         try:
             if self._other:
                 return self._other.forward(fields)
+            self._tracer.method = self._method
             self._tracer.step = self._step(self.simulator.prepare(fields), rough=False)
             batch = self._tracer.forward(fields)
         except InputError as error:
@@ -356,7 +356,7 @@ class Predictor:
             self.fault = "the solver's step is too long for these rates"
         return None if batch.failed[0] else batch.series
 
-    def _batch(self, values: np.ndarray, rough: bool, sketch: bool) -> np.ndarray:
+    def _batch(self, values: np.ndarray, rough: bool) -> np.ndarray:
         predicted = np.full((len(values), len(self.observations)), np.nan)
         sound = np.ones(len(values), dtype=bool)
         try:
@@ -367,16 +367,13 @@ class Predictor:
                     raise
                 job = self.job(values[sound])
             if self.has_gradient or self.scenario.triggers or self._given_step:
-                method = "heun" if sketch else self._method
-                batch = job.solve(method, self._step(job, rough), threads=self.threads)
+                batch = job.solve(self._method, self._step(job, rough), threads=self.threads)
             else:  # only this solver finds the moment at which a rate switches
                 batch = job.solve("adaptive", first_step(job), threads=self.threads, tolerance=1e-9)
         except InputError as error:
             self.fault = str(error)
             if len(values) > 1 and sound.any():
-                return np.vstack(
-                    [self._batch(half, rough, sketch) for half in np.array_split(values, 2)]
-                )
+                return np.vstack([self._batch(half, rough) for half in np.array_split(values, 2)])
             return predicted
         found = self.observations.predict(
             batch.series, self.split(self.unknowns.fields(values[sound]))[1]

@@ -69,8 +69,10 @@ class Reproduction:
         weighted = np.where(weights > 0, weights * self._r, 0) / weights.sum(axis=1)[:, None].clip(
             1e-300
         )
-        lower, upper = np.quantile((weighted * self._ratios).sum(axis=2), _ENDS, axis=0)
-        found = {"r": weighted.sum(axis=1), "lower": lower, "upper": upper}
+        r, drawn = weighted.sum(axis=1), (weighted * self._ratios).sum(axis=2)
+        # Draws are skewed upwards, which the mean of many would keep while their spread cancels.
+        lower, upper = r * np.quantile(_ratio(drawn, np.median(drawn, axis=0)), _ENDS, axis=0)
+        found = {"r": r, "lower": lower, "upper": upper}
         return pd.DataFrame(found, day_index(self._days))
 
     @cached_property
@@ -101,7 +103,8 @@ class Reproduction:
                 with suppress(InputError):  # draws at the edge of what can be run
                     fields = predictor.split(predictor.fields(draws[chunk]))[0]
                     run = predictor.roughly(simulator, fields)
-                    ratios[chunk] *= _ratio(sum(run.values())[:, :, 0], usual)
+                    left = _ratio(sum(run.values())[:, :, 0], usual)
+                    ratios[chunk] *= np.nan_to_num(left, nan=1)
         return ratios
 
     @property
@@ -116,4 +119,4 @@ class Reproduction:
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     """1 where there is none to speak of."""
     with np.errstate(all="ignore"):
-        return np.nan_to_num(above / below, nan=1, posinf=1)
+        return np.where(np.isnan(above), np.nan, np.nan_to_num(above / below, nan=1, posinf=1))

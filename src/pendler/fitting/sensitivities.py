@@ -10,7 +10,8 @@ from pendler.fitting.predictor import Predictor
 from pendler.values.network import Network
 
 _NUDGE = 1e-6
-_MANY_RUNS = 48  # from which a cheaper solver pays
+_NEAR = 0.05, 0.5  # changes of a logarithm: on average, and for all but one value in a hundred
+COLOURS = 8
 _ROWS_AT_ONCE = 4096
 
 
@@ -35,6 +36,7 @@ class Sensitivities:
         tick: Callable[[], None] = lambda: None,
     ) -> None:
         self._predictor, self.point, self.colours, self._tick = predictor, point, colours, tick
+        self._measured_at = point
         unknowns, region = predictor.unknowns, predictor.observations.region
         regions = len(predictor.scenario.network)
         regional = [u.at.reshape(-1, regions) for u in unknowns if u.by_region and colours]
@@ -42,9 +44,7 @@ class Sensitivities:
         self.common = np.setdiff1d(np.arange(len(unknowns)), self.local, assume_unique=True)
         signs = np.where(point + _NUDGE > unknowns.high, -1.0, 1.0)
 
-        runs = len(self.common) + self.local.shape[1] * (colours or 0)
-        self._sketch = runs > _MANY_RUNS and predictor.can_sketch(point)
-        self.predicted = predictor.at(point) if self._sketch else np.zeros(0)  # at the point itself
+        self.predicted = np.zeros(0)  # at the point itself
         self._by_common = np.zeros((len(self.common), len(region)))
         nudges = [self.common[k : k + 1] for k in range(len(self.common))]
         for k, slopes in self._slopes(nudges, signs):
@@ -72,9 +72,8 @@ class Sensitivities:
             steps = np.zeros((len(chunk) + 1, len(self.point)))
             for step, at in zip(steps[1:], chunk, strict=True):
                 step[at] = _NUDGE * signs[at]
-            base, *nudged = predictor.many(self.point + steps, sketch=self._sketch)
-            if not self._sketch:
-                self.predicted = base.copy()
+            base, *nudged = predictor.many(self.point + steps)
+            self.predicted = base.copy()
             for k, predicted in enumerate(nudged):
                 change = predicted - base
                 if np.isnan(change[0]):
@@ -83,6 +82,19 @@ class Sensitivities:
                     )
                 yield first + k, change / _NUDGE
             self._tick()
+
+    def serve_at(self, point: np.ndarray) -> bool:
+        """Follow to a point so near that slopes are still in proportion to the predictions."""
+        moved = abs(point - self._measured_at)
+        if moved.mean() > _NEAR[0] or np.quantile(moved, 0.99) > _NEAR[1]:
+            return False
+        predicted, one = self._predictor.at(point), self._predictor.observations.one
+        growth = (abs(predicted) + 1e-6 * one) / (abs(self.predicted) + 1e-6 * one)
+        self._by_common *= growth
+        if self.local.size:
+            self._by_local *= np.append(growth, 0)[self._rows][:, None]
+        self.point, self.predicted = point, predicted
+        return True
 
     def pull_back(self, by_row: np.ndarray) -> np.ndarray:
         """Jᵀ times each of these vectors: unknown × vector."""

@@ -21,7 +21,8 @@ def find_starts(objective: Objective) -> list[np.ndarray]:
     unknowns = objective.unknowns
     most = STARTS + _SPARE if objective.is_small and unknowns.shown > 1 else 1
     direct = _from_counts(objective)
-    if direct is not None and objective.value(direct) < _NEAR * len(objective.observations):
+    near = _NEAR * len(objective.observations) * (1 if objective.is_small else 2)
+    if direct is not None and objective.value(direct) < near:
         return [direct]
     count = 16 if problem_of(objective.predictor.scenario).strata.population.size > 30 else 128
     points = spread_out(objective, count, np.random.default_rng(objective.settings.seed))

@@ -18,10 +18,9 @@ from pendler.fitting import chance
 from pendler.fitting.curvature import Curvature, Whitening
 from pendler.fitting.error_sizes import SAMPLE, Scatter, Sums, error_sizes
 from pendler.fitting.objective import Objective
-from pendler.fitting.sensitivities import Sensitivities, fit_in_memory
+from pendler.fitting.sensitivities import COLOURS, fit_in_memory
 
 _UNSEEN = 1e-10  # a curvature, as a share of the diagonal, that rounding could have made
-_COLOURS = 8
 _SHARP, _FAINT = 0.2, 3  # standard errors of a logarithm
 
 
@@ -45,9 +44,7 @@ class Uncertainty:
     def __init__(self, objective: Objective, point: np.ndarray) -> None:
         predictor = objective.predictor
         self._objective, self._unknowns, self._point = objective, objective.unknowns, point
-        self._slopes = Sensitivities(
-            predictor, point, None if fit_in_memory(predictor) else _COLOURS
-        )
+        self._slopes = objective.sensitivities(point, None if fit_in_memory(predictor) else COLOURS)
         self._stiffness = objective.goal.stiffness(self._slopes.predicted)
         self._data = self._slopes.curvature(self._stiffness)
         self.is_idle = self._data.diagonal() <= 0  # no observation depends on it
@@ -98,16 +95,20 @@ class Uncertainty:
 
     @cached_property
     def is_pooled(self) -> np.ndarray:
-        """Whether a regional value's own data remove less than half of its prior variance."""
+        """Whether a region's counts leave over half of a value's prior variance, or pin it down
+        less than it usually changes from one period to the next."""
         pooling, found = self._objective.pooling, np.zeros(len(self._point), dtype=bool)
-        if not any(tie.centring for tie in pooling.ties):
+        ties = [tie for tie in pooling.ties if tie.centring]
+        if not ties:
             return found
         before, after = (
             Whitening(pooling.added_to(data, centred=False)).inverse_diagonal()
             for data in (self._data.scaled(np.zeros(len(found))), self._data)
         )
-        for tie in (tie for tie in pooling.ties if tie.centring):
-            found[tie.at] = after[tie.at] > before[tie.at] / 2
+        for tie in ties:
+            is_over_time = tie.centring < 1
+            limit = 1 / (tie.weights + 1e-300) if is_over_time else before[tie.at] / 2
+            found[tie.at] |= after[tie.at] > limit
         return found
 
     def likeness(self, first: np.ndarray, second: np.ndarray) -> float:

@@ -65,11 +65,16 @@ class Outset:
         ]
         counted = [pair for pair in named.items() if pair[1].counts_events]
         counted.sort(key=lambda pair: (pair[1].group is not None, pair[1].name != "infections"))
+        leading = [each for _, each in read if {*each.measure.compartments} & {*model.infected}]
+        if not counted and not leading and fixed.isdisjoint(model.infected):
+            # A level that the infected feed and that drains, as a hospital's, grows as they do.
+            fed = {*downstream(model, model.infected), *model.not_people} - {*model.susceptible}
+            fed &= {each.source for each in model.transitions}
+            counted = [pair for pair in read if {*pair[1].measure.compartments} <= fed][:1]
         if asked and asked.isdisjoint(model.infected):
             counted = []
         self._one = 1 if problem.residents.max() > 1 else 1e-6  # person
         self.onsets = np.zeros(len(problem.ids))
-        leading = [each for _, each in read if {*each.measure.compartments} & {*model.infected}]
         leading = leading or [each for _, each in counted]
         is_seeded = problem.observed_start.given & {*model.infected} or any(
             each.source is None and each not in problem.observed_start.imports
@@ -209,7 +214,11 @@ class Outset:
             for day in (series.days[cells[0]], series.begins[cells])
         )
         counts = np.where(usable, series.values[cells], 0).clip(0) * series.people
-        lengths = (ends - begins) * series.weekday_weights[cells]
+        lengths = (
+            (ends - begins) * series.weekday_weights[cells]
+            if series.counts_events
+            else 1.0 * usable
+        )
         middles = (ends + begins) / 2
         one = self._one
         growth = _growth(counts / one, lengths, middles)
@@ -262,9 +271,10 @@ class Outset:
             f.counted and f.transition in series.measure.transitions for f in equations.routes
         ]
         chosen = self._groups(series)
-        events = (equations.by_place(flows[counted].sum(axis=0)) * chosen).sum(
-            axis=1, keepdims=True
-        )
+        seen = flows[counted].sum(axis=0) + people[
+            equations.rows_of(series.measure.compartments)
+        ].sum(axis=0)
+        events = (equations.by_place(seen) * chosen).sum(axis=1, keepdims=True)
         events /= (residents * chosen).sum(axis=0) + 1e-300
         if not (events > 0).any():
             raise InputError(f"counts of {series.name} do not tell how many are infected")

@@ -21,8 +21,9 @@ def onsets(series: Series, last_day: float, one: float) -> np.ndarray:
     is_known, has_cases = ~np.isnan(people), people > 0
     if not has_cases.any():
         return np.zeros(len(series.people))
-    found = np.full(len(series.people), np.inf)
-    for place in np.flatnonzero(has_cases.any(axis=0)):
+    found, so_far = np.where(has_cases.any(axis=0), 0, np.inf), np.nancumsum(people, axis=0)
+    opens_quietly = ((people == 0) & (so_far <= _STRAYS * so_far[-1])).any(axis=0)
+    for place in np.flatnonzero(opens_quietly & has_cases.any(axis=0)):
         known = is_known[:, place]
         found[place] = _onset(begins[known, place], ends[known], people[known, place])
     unobserved = begins[is_known].min()

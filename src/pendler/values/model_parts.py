@@ -139,6 +139,8 @@ def check_rate(rate: Expression, values: Mapping[str, ArrayLike]) -> None:
     if not rate.names <= values.keys():
         return
     result = np.asarray(rate(values))
+    if result.size and result.min() >= 0 and result.max() < np.inf:
+        return
     wrong = ~(np.isfinite(result) & (result >= -rounding_error(rate, values)))
     if not wrong.any():
         return

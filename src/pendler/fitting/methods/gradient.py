@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from pendler.fitting.curvature import Curvature, Whitening
 from pendler.fitting.objective import Objective
-from pendler.fitting.sensitivities import Sensitivities, fit_in_memory
+from pendler.fitting.sensitivities import COLOURS, fit_in_memory
 from pendler.fitting.start import STARTS, find_starts
 
 _STRIDE = 1.0  # the longest first step of a round, as a logarithm
@@ -66,7 +66,7 @@ def polish(objective: Objective, point: np.ndarray, progress: tuple[float, float
     """Down to the nearest minimum of the loss itself."""
     objective.use(objective.goal)
     objective.report(progress[0], "fitting")
-    error, step = (1e-4, 1e-8) if objective.is_small else (0.1, 1e-5)
+    error, step = (1e-4, 1e-8) if objective.is_small else (0.2, 1e-5)
     error = max(error, 0.01 * bool(objective.pooling.ties))  # whose spreads are known no better
     step = objective.settings.tolerance or step
     return _rounds(objective, point, Aim(error, step, _limit(objective), progress))
@@ -78,7 +78,7 @@ def _limit(objective: Objective) -> int:
 
 def _rounds(objective: Objective, point: np.ndarray, aim: Aim) -> bool:
     """Each round measures the curvature anew, and holds the pooling and the solver's step still."""
-    predictor, slopes = objective.predictor, None
+    predictor = objective.predictor
     is_guide, spent, number, stalls = objective.misfit is objective.guide, 0, 0, 0
     objective.accept(point)
     if objective.is_small and predictor.has_one_solver:
@@ -87,12 +87,12 @@ def _rounds(objective: Objective, point: np.ndarray, aim: Aim) -> bool:
             return True
         point = objective.best
     while spent < aim.iterations:
-        predictor.suit_step(point)
+        (predictor.hold_step if objective.is_small else predictor.suit_solver)(point)
         if np.isnan(predicted := predictor.at(point)).any():
             return False
         if objective.is_met(predicted):
             return True
-        slopes = _measured(objective, point, slopes, spent)
+        slopes = objective.sensitivities(point, _colours(objective, spent))
         data = slopes.curvature(objective.misfit.stiffness(predicted))
         adapted = False
         if number < _ADAPTATIONS:
@@ -169,18 +169,11 @@ def _leap(objective: Objective, aim: Aim) -> None:
     objective.value(point)
 
 
-def _measured(
-    objective: Objective, point: np.ndarray, old: Sensitivities | None, spent: int
-) -> Sensitivities:
-    """Slopes that are cheap at first, and better the longer a search takes."""
-    colours = 1 if spent < 12 else 4 if spent < 100 else 8
-    unknowns = len(objective.unknowns)
-    wanted = None if spent > unknowns / 10 and fit_in_memory(objective.predictor) else colours
-    if old and not objective.is_small and old.colours == wanted:
-        moved = abs(point - old.point)
-        if moved.mean() < 0.05 and moved.max() < 1:
-            return old
-    return objective.sensitivities(point, wanted)
+def _colours(objective: Objective, spent: int) -> int | None:
+    """Slopes are cheap at first, and then those that the intervals need anyway."""
+    if fit_in_memory(objective.predictor) and spent > len(objective.unknowns) / 10:
+        return None
+    return 1 if spent < 12 else COLOURS if not fit_in_memory(objective.predictor) else COLOURS // 2
 
 
 class _Round:
