@@ -167,7 +167,7 @@ Graph::Graph(Csr commuters)
     : Graph(std::move(commuters), validated(std::move(commuters)).transposed()) {}
 
 Graph::Graph(Csr&& commuters, Csr&& transpose)
-    : incoming(std::move(transpose), commuters), outgoing(std::move(commuters), incoming.csr()) {}
+    : incoming(std::move(transpose), commuters), outgoing(std::move(commuters), incoming.csr) {}
 
 size_t Table::stride(Axis axis) const {
   if (shape[axis] == 1) return 0;
@@ -228,6 +228,13 @@ size_t Problem::inputs() const {
     read(each.kind == Flow::birth ? model.people() : std::vector{each.source.value_or(0)});
   }
   return last + 1;
+}
+
+// They move a run by about 1e-8 of a population.
+bool Problem::rough() const {
+  return solver.method == Method::adaptive && solver.tolerance > 2e-7 &&
+         mixing.coupling == Coupling::commuting &&
+         mixing.graphs[0]->outgoing.csr.values.size() >= 10'000;
 }
 
 std::vector<char> Problem::uniform_steps() const {

@@ -18,11 +18,11 @@ struct Meetings;
 // People from home (row) to elsewhere (column), prepared once and shared between runs.
 struct Graph {
   explicit Graph(Csr commuters);
-  size_t regions() const { return outgoing.csr().size(); }
+  size_t regions() const { return outgoing.csr.size(); }
 
   Sparse incoming, outgoing;
-  mutable std::shared_ptr<const Meetings> meetings;  // those built last
-  mutable std::mutex guard;                          // of `meetings`
+  mutable std::vector<std::shared_ptr<const Meetings>> meetings;  // those built last
+  mutable std::mutex guard;                                       // of `meetings`
 
  private:
   Graph(Csr&& commuters, Csr&& transpose);
@@ -112,12 +112,6 @@ struct Model {
 };
 
 enum class Coupling { commuting, cohorts, net_flow };
-
-// A factor for the links into and out of some regions: NaN elsewhere, the smaller of two ends.
-struct Restriction {
-  std::vector<double> factors;
-  bool replaces;  // the factors before it, instead of multiplying them
-};
 
 // The three sets of links. Visitors come home again, and those who move do not.
 enum Layer { kCommuters, kVisits, kMoves, kLayers };
@@ -233,6 +227,7 @@ struct Problem {
   size_t regions() const { return mixing.graphs.front()->regions(); }
   bool steady() const;    // the number of people in each place never changes, and all may travel
   size_t inputs() const;  // the compartments from here on only fill, and no rate reads them
+  bool rough() const;     // float32 products with the commuters pay, and are well within tolerance
   std::vector<char> uniform_steps() const;  // by instruction: it is the same in every place
 
   // Throws std::invalid_argument unless every size and index fits. The core relies on it.

@@ -2,6 +2,7 @@
 #include <mutex>
 
 #include "bindings/common.hpp"
+#include "kernels/team.hpp"
 #include "runs/system.hpp"
 #include "runs/trace.hpp"
 
@@ -107,7 +108,8 @@ py::dict resume(Shared problem, size_t from, size_t to, const std::optional<Doub
 // Holds the latest forward run, and its tape's memory for the next.
 class Tracer {
  public:
-  explicit Tracer(size_t budget) : tape_{budget, {}} {}
+  Tracer(size_t budget, size_t threads)
+      : tape_{budget, {}}, threads_(std::max(threads, size_t{1})) {}
 
   py::dict forward(Shared problem, bool full, std::shared_ptr<Cancel> cancel) {
     const auto lock = exclusive();
@@ -116,6 +118,7 @@ class Tracer {
     py::dict arrays;
     const Output output = allocate(*problem_, 0, problem_->timeline.stops.size() - 1, arrays);
     interruptibly(cancel, [&](const Poll& poll) {
+      const Team team(threads_);
       auto trace = std::make_unique<Trace>(
           *problem_, full ? Purpose::full_gradient : Purpose::gradient, tape_);
       trace->forward(output, poll);
@@ -167,9 +170,9 @@ class Tracer {
     }
     gradient.initial = zeros(others, true, {problem_->model.compartments, groups, regions});
     gradient.links =
-        zeros(others, wanted.back(), {problem_->mixing.graphs[0]->outgoing.csr().values.size()});
+        zeros(others, wanted.back(), {problem_->mixing.graphs[0]->outgoing.csr.values.size()});
     gradient.imports = zeros(others, true, {problem_->timeline.imports.size()});
-    interruptibly(cancel, [&](const Poll& poll) { trace_->backward(bars, gradient, poll); });
+    interruptibly(cancel, [&](const Poll& poll) { const Team team(threads_); trace_->backward(bars, gradient, poll); });
     return py::dict("tables"_a = tables, "initial"_a = others[0], "links"_a = others[1],
                     "imports"_a = others[2]);
   }
@@ -183,6 +186,7 @@ class Tracer {
 
   std::mutex busy_;
   Tape tape_;
+  const size_t threads_;
   Shared problem_;
   std::unique_ptr<Trace> trace_;
   bool full_ = false;
@@ -214,7 +218,7 @@ void bind_runs(py::module_& m) {
   m.def("resume", &resume, "problem"_a.none(false), "first"_a, "last"_a, "snapshots"_a, "streams"_a,
         "edited"_a, "threads"_a, cancel);
   py::class_<Tracer>(m, "Tracer")
-      .def(py::init<size_t>(), "budget"_a)
+      .def(py::init<size_t, size_t>(), "budget"_a, "threads"_a = 1)
       .def("forward", &Tracer::forward, "problem"_a.none(false), "full"_a, cancel)
       .def("backward", &Tracer::backward, "series_bar"_a, "wanted"_a, cancel);
   m.attr("NEGATIVE") = int(kNegative), m.attr("TOO_FEW_SUSCEPTIBLES") = int(kTooFewSusceptibles);

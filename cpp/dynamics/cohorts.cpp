@@ -9,7 +9,7 @@ Cohorts::Cohorts(const Problem& problem, const Layout& layout, const Coefficient
       coefficients_(coefficients),
       links_(problem, layout, kCommuters),
       travelling_(layout.cells) {
-  const Csr& links = problem.mixing.graphs[0]->outgoing.csr();
+  const Csr& links = problem.mixing.graphs[0]->outgoing.csr;
   workplace_.reserve(layout.cells);
   for (size_t place = 0; place < layout.places; ++place) {
     const size_t home = place % layout.regions;

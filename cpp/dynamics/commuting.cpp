@@ -35,11 +35,11 @@ void Commuting::enter(const Selection& selection) {
 
 // At a mobility of exactly 1 the slope is that of a cut.
 std::pair<double, double> Commuting::kept_home(size_t region, double mobility) const {
-  const Csr &usual = links_.unrestricted(), &now = links_.csr();
-  if (&usual == &now) {
+  if (!links_.restricted()) {
     const double commuters = mobility <= 1 ? links_.leaving[region * layout_.lanes] : 0;
     return {(1 - mobility) * commuters, commuters};
   }
+  const Csr &usual = links_.unrestricted(), &now = links_.csr();
   double kept = 0, slope = 0;
   for (size_t k = usual.starts[region]; k < usual.starts[region + 1]; ++k) {
     const double fewer = usual.values[k] - mobility * now.values[k];
@@ -68,7 +68,7 @@ void Commuting::pull_back(const double* people, const double* by_place, Adjoints
   double* remote_bar = visits_ ? nullptr : Adjoints::wanted(adjoints.remote);
   double* link_bar = visits_ || links_.graph() != 0 ? nullptr : Adjoints::wanted(adjoints.links);
   if (factor_bar) links_.follow(by_place, scratch_.data());
-  const Csr& links = links_.csr();
+  const Csr& links = links_.unrestricted();
   for (size_t place = 0; (factor_bar || remote_bar || link_bar) && place < layout_.places;
        ++place) {
     const size_t home = place % layout_.regions;
@@ -99,15 +99,6 @@ void Commuting::list(const Entry& entry) const {
       entry(place, place - home + links.columns[k], weight_[place] * links.values[k]);
     }
   }
-}
-
-void Commuting::resident_by_day(size_t region, double* present) const {
-  const Csr& links = links_.csr();
-  std::fill_n(present, layout_.regions, 0.0);
-  for (size_t k = links.starts[region]; k < links.starts[region + 1]; ++k) {
-    present[links.columns[k]] = weight_[region] * links.values[k];
-  }
-  present[region] += staying_[region];
 }
 
 void Together::at_work(const double* people, double* present) {

@@ -28,7 +28,9 @@ Force::Force(const Problem& problem, const Layout& layout, const Coefficients& c
       full_(purpose == Purpose::full_gradient),
       steady_(problem.steady() && !full_),
       mixes_(problem.mixing.mixes()),
-      collapsed_(!full_ && layout.lanes == 1 && Meetings::pay_for(problem)),
+      collapsed_(!full_ && layout.lanes == 1 &&
+                 Meetings::pay_for(problem, purpose != Purpose::run)),
+      contacts_in_meetings_(collapsed_ && Meetings::hold_contacts(problem)),
       residents_(model_.contacts.size(), Array(layout.pairs() ? layout.places : 0)),
       place_scratch_(padded_),
       cell_scratch_(layout.stride),
@@ -86,17 +88,22 @@ void Force::configure(const double* population) {
     }
     invert(layout_.places, present, present);
   }
-  if (collapsed_) {
-    meetings_ = Meetings::of(problem_, static_cast<Commuting&>(*day().movement), day().per_person);
+  if (!collapsed_) return;
+  Array& weights = day().own[0] = day().per_person;
+  for (size_t i = 0; contacts_in_meetings_ && i < weights.size(); ++i) {
+    weights[i] *= coefficients_.contacts[0][i];
   }
+  meetings_ = Meetings::of(problem_, static_cast<Commuting&>(*day().movement), weights);
 }
 
 void Force::meet(size_t force, double* felt) {
   double* contacts = place_scratch_.data();
-  std::fill_n(contacts, layout_.places, 0.0);
+  bool first = true;
   for (size_t k = 0; k < model_.contacts.size(); ++k) {
     if (model_.contacts[k].force != force) continue;
-    add(layout_.places, coefficients_.contacts[k][0], night().present[k], contacts);
+    const Term term{contacts_in_meetings_ ? 1 : coefficients_.contacts[k][0], night().present[k]};
+    std::exchange(first, false) ? combine(layout_.places, {{term}}, contacts)
+                                : add(layout_.places, term.weight, term.values, contacts);
   }
   meetings_->matrix.multiply(contacts, felt);
 }
@@ -199,22 +206,10 @@ const double* Force::by_cell(const Phase& phase, const Felt& felt, const double*
   return layout_.copy_to_cells(pressure(phase, felt.force), out);
 }
 
-// Eight groups to a pass, so that the result is written once for each eight and not for each one.
 void Force::mix(const double* in, double* out, bool transposed) const {
-  const size_t groups = layout_.groups, length = layout_.places / groups;
-  for (size_t g = 0; g < groups; ++g) {
-    std::array<Term, 8> terms;
-    size_t used = 0;
-    for (size_t h = 0; h < groups; ++h) {
-      if (used == terms.size()) {
-        combine(length, terms, out + g * length);
-        terms[0] = {1, out + g * length}, used = 1;
-      }
-      terms[used++] = {problem_.mixing.contacts[transposed ? h * groups + g : g * groups + h],
-                       in + h * length};
-    }
-    combine(length, {terms.data(), used}, out + g * length);
-  }
+  const size_t groups = layout_.groups;
+  const SmallMatrix matrix{problem_.mixing.contacts.data(), groups, transposed};
+  multiply_rows(matrix, layout_.places / groups, in, out);
 }
 
 }  // namespace pendler

@@ -90,7 +90,7 @@ class Force {
   const std::vector<size_t> travellers_;
   std::vector<size_t> stay_home_;
   std::vector<char> travels_;  // by contact
-  const bool full_, steady_, mixes_, collapsed_;
+  const bool full_, steady_, mixes_, collapsed_, contacts_in_meetings_;
   size_t memo_size_ = 0;
 
   std::array<Phase, 2> phases_;

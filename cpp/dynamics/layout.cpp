@@ -9,7 +9,7 @@ namespace {
 
 const Csr* cohort_links(const Mixing& mixing, bool wanted) {
   const bool cohorts = wanted && mixing.coupling == Coupling::cohorts;
-  return cohorts ? &mixing.graphs[0]->outgoing.csr() : nullptr;
+  return cohorts ? &mixing.graphs[0]->outgoing.csr : nullptr;
 }
 
 size_t extra_cells(const Mixing& mixing, bool wanted) {

@@ -41,9 +41,6 @@ class Commuting final : public Movement {
   void pull_back(const double* people, const double* by_place, Adjoints& adjoints) override;
   void list(const Entry& entry) const override;
 
-  // at_work of one resident of `region`, for a single run without groups.
-  void resident_by_day(size_t region, double* present) const;
-
   // By place: the share of its people that one commuter of the graph stands for, and that stays.
   const Array& weight() const { return weight_; }
   const Array& staying() const { return staying_; }

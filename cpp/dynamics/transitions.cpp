@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "kernels/team.hpp"
 #include "kernels/vectors.hpp"
 
 namespace pendler {
@@ -24,47 +25,70 @@ Transitions::Transitions(const Model& model, const Layout& layout, const Coeffic
   }
 }
 
-void Transitions::flow(size_t t, const double* state, const Exposure<const double>& exposure,
-                       size_t first, size_t count, double* out) const {
+template <class Sink>
+void Transitions::each_flow(size_t t, const double* state, const Exposure<const double>& exposure,
+                            size_t first, size_t count, double* scratch, Sink sink) const {
   const Transition& transition = model_.transitions[t];
   const double* rate = coefficients_.rates[t].from(first);
   const double* people = transition.source ? exposure.people[*transition.source] + first : nullptr;
   switch (transition.kind) {
     case Flow::infection: {
       const double* force = exposure.force[t] + first;
-      return each(count, [=](size_t i) { out[i] = rate[i] * force[i] * people[i]; });
+      return each(count, [=](size_t i) { sink(i, rate[i] * force[i] * people[i]); });
     }
     case Flow::birth:
-      people = sum_rows(count, layout_.stride, state + first, everyone_, out);
+      people = sum_rows(count, layout_.stride, state + first, everyone_, scratch);
       [[fallthrough]];
     case Flow::rate:
-      return each(count, [=](size_t i) { out[i] = rate[i] * people[i]; });
+      return each(count, [=](size_t i) { sink(i, rate[i] * people[i]); });
     case Flow::fixed:
-      if (!people) return void(std::copy_n(rate, count, out));
-      return each(count, [=](size_t i) { out[i] = people[i] < rate[i] ? people[i] : rate[i]; });
+      if (!people) people = rate;
+      return each(count, [=](size_t i) { sink(i, people[i] < rate[i] ? people[i] : rate[i]); });
     case Flow::unmet:
-      return each(count, [=](size_t i) { out[i] = people[i] < rate[i] ? rate[i] - people[i] : 0; });
+      return each(count, [=](size_t i) { sink(i, people[i] < rate[i] ? rate[i] - people[i] : 0); });
   }
+}
+
+void Transitions::flow(size_t t, const double* state, const Exposure<const double>& exposure,
+                       size_t first, size_t count, double* out) const {
+  each_flow(t, state, exposure, first, count, out, [=](size_t i, double flow) { out[i] = flow; });
+}
+
+// One pass works out a flow and adds it to up to three rows.
+template <size_t Rows>
+void Transitions::add_flow(size_t t, std::span<const Effect, Rows> effects, const double* state,
+                           const Exposure<const double>& exposure, size_t first, size_t count,
+                           double* change) const {
+  alignas(64) static constexpr double kZeros[kTile] = {};
+  alignas(64) double scratch[kTile];
+  std::array<double*, Rows> rows;
+  std::array<Term, Rows> before;
+  for (size_t k = 0; k < Rows; ++k) {
+    rows[k] = change + effects[k].row * layout_.stride + first;
+    before[k] = {effects[k].sign, effects[k].first ? kZeros : rows[k]};
+  }
+  each_flow(t, state, exposure, first, count, scratch, [=](size_t i, double flow) {
+    [&]<size_t... K>(std::index_sequence<K...>) {
+      ((rows[K][i] = before[K].values[i] + before[K].weight * flow), ...);
+    }(std::make_index_sequence<Rows>{});
+  });
 }
 
 void Transitions::apply(const double* state, const Exposure<const double>& exposure,
                         double* change) const {
-  alignas(64) double moving[kTile];
-  for (size_t first = 0; first < layout_.cells; first += kTile) {
-    const size_t count = std::min(kTile, layout_.cells - first);
-    for (size_t t = 0; t < effects_.size(); ++t) {
-      flow(t, state, exposure, first, count, moving);
-      for (const Effect& effect : effects_[t]) {
-        double* row = change + effect.row * layout_.stride + first;
-        if (effect.first) {
-          each(count,
-               [=, sign = effect.sign, in = &moving[0]](size_t i) { row[i] = sign * in[i]; });
-        } else {
-          add(count, effect.sign, moving, row);
-        }
+  const size_t tiles = round_up(layout_.cells, kTile) / kTile;
+  in_parts(tiles, 4 * layout_.cells * effects_.size(), [&](size_t first_tile, size_t end_tile) {
+    for (size_t first = first_tile * kTile; first < end_tile * kTile; first += kTile) {
+      const size_t count = std::min(kTile, layout_.cells - first);
+      for (size_t t = 0; t < effects_.size(); ++t) {
+        auto add = [&](auto some) { add_flow(t, some, state, exposure, first, count, change); };
+        std::span<const Effect> left = effects_[t];
+        for (; left.size() >= 3; left = left.subspan(3)) add(left.first<3>());
+        if (left.size() == 2) add(left.first<2>());
+        if (left.size() == 1) add(left.first<1>());
       }
     }
-  }
+  });
   for (size_t row : untouched_) std::fill_n(change + row * layout_.stride, layout_.cells, 0.0);
 }
 

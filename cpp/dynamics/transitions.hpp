@@ -29,6 +29,15 @@ class Transitions {
     bool first;  // no earlier transition touches the row
   };
 
+  // Calls sink(i, flow) for each cell of a tile.
+  template <class Sink>
+  void each_flow(size_t t, const double* state, const Exposure<const double>& exposure,
+                 size_t first, size_t count, double* scratch, Sink sink) const;
+  template <size_t Rows>
+  void add_flow(size_t t, std::span<const Effect, Rows> effects, const double* state,
+                const Exposure<const double>& exposure, size_t first, size_t count,
+                double* change) const;
+
   const Model& model_;
   const Layout& layout_;
   const Coefficients& coefficients_;

@@ -4,7 +4,9 @@
 // those wrappers is compiled for more than the baseline, so one binary runs everywhere.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
+#include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -24,6 +26,8 @@
 namespace pendler {
 
 using std::size_t;
+
+static_assert(std::endian::native == std::endian::little);
 
 inline std::atomic<Isa> active_isa{best_isa()};
 
@@ -48,32 +52,42 @@ template <class T>
 using Aligned = std::vector<T, CacheAligned<T>>;
 using Array = Aligned<double>;
 
-template <size_t W>
+template <size_t W, class Number>
 struct Register {
-  typedef double Type __attribute__((vector_size(8 * W)));
+  typedef Number Type __attribute__((vector_size(sizeof(Number) * W)));
 };
 
-// One register of W doubles.
-template <size_t W>
+// One register of W numbers.
+template <size_t W, class Number = double>
 struct Simd {
   static constexpr size_t width = W;
-  using Pack = typename Register<W>::Type;
+  using Pack = typename Register<W, Number>::Type;
 
-  static void load(Pack& pack, const double* from) { std::memcpy(&pack, from, sizeof pack); }
-  static void load(Pack& pack, const float* from) {
-    [&]<size_t... I>(std::index_sequence<I...>) {
-      pack = Pack{double(from[I])...};
-    }(std::make_index_sequence<W>{});
+  // The same register for another type of number, but no more than eight of those.
+  template <class Other>
+  using Of = Simd<std::min(size_t{8}, W * sizeof(Number) / sizeof(Other)), Other>;
+
+  template <class From>
+  static void load(Pack& pack, const From* from) {
+    if constexpr (std::is_same_v<From, Number>) {
+      std::memcpy(&pack, from, sizeof pack);
+    } else {
+      [&]<size_t... I>(std::index_sequence<I...>) {
+        pack = Pack{Number(from[I])...};
+      }(std::make_index_sequence<W>{});
+    }
   }
   // Plain loads: the gather instructions are slower on many processors.
-  static void gather(Pack& pack, const double* from, const std::uint32_t* at) {
+  static void gather(Pack& pack, const Number* from, const std::uint32_t* at) {
+    std::uint64_t pairs[W / 2];  // half as many loads
+    std::memcpy(pairs, at, sizeof pairs);
     [&]<size_t... I>(std::index_sequence<I...>) {
-      pack = Pack{from[at[I]]...};
+      pack = Pack{from[std::uint32_t(pairs[I / 2] >> I % 2 * 32)]...};
     }(std::make_index_sequence<W>{});
   }
   // Keeps a pack in its register, where the compiler would load it again for each use.
   static void hold(Pack&) {}
-  static void store(double* to, const Pack& pack) { std::memcpy(to, &pack, sizeof pack); }
+  static void store(Number* to, const Pack& pack) { std::memcpy(to, &pack, sizeof pack); }
   static double sum(const Pack& pack) {
     if constexpr (W == 2) {
       return pack[0] + pack[1];
@@ -91,9 +105,11 @@ struct Simd {
 
 // Compilers do not find the single widening load on their own.
 template <>
+template <>
 [[PENDLER_AVX2]] inline void Simd<4>::load(Pack& pack, const float* from) {
   pack = _mm256_cvtps_pd(_mm_loadu_ps(from));
 }
+template <>
 template <>
 [[PENDLER_AVX512]] inline void Simd<8>::load(Pack& pack, const float* from) {
   pack = _mm512_maskz_cvtps_pd(0xff, _mm256_loadu_ps(from));
@@ -136,6 +152,7 @@ auto vectorised(Kernel kernel) {
 // Calls body(i) for i below count. Iterations must not depend on each other.
 template <class Body>
 void each(size_t count, Body body) {
+  if (count == 1) return body(0);  // one region, where the call would cost more than the work
   vectorised([=](auto) {
     const Body local = body;  // a copy that no store can alias
     const size_t end = count;

@@ -1,7 +1,9 @@
 // A square sparse matrix, stored for the fastest product with a vector or a batch of them.
 #pragma once
 
+#include <cmath>
 #include <span>
+#include <tuple>
 
 #include "kernels/simd.hpp"
 
@@ -20,6 +22,24 @@ struct Csr {
   Csr transposed() const;
 };
 
+// A factor for the links into and out of some regions: NaN elsewhere, the smaller of two ends.
+struct Restriction {
+  std::vector<double> factors;
+  bool replaces;  // the factors before it, instead of multiplying them
+};
+
+using Restrictions = std::span<const Restriction* const>;
+
+inline double factor_of(Restrictions restrictions, size_t from, size_t to) {
+  double factor = 1;
+  for (const Restriction* restriction : restrictions) {
+    const double a = restriction->factors[from], b = restriction->factors[to];
+    const double smaller = std::isnan(a) || b < a ? b : a;
+    if (!std::isnan(smaller)) factor = restriction->replaces ? smaller : factor * smaller;
+  }
+  return factor;
+}
+
 // Neighbouring regions send commuters to the same places, so similar rows are bundled, and a
 // register holds one weight for each row of a bundle. A slice of weights belongs either to a
 // column that the rows share, or to a column of each row's own.
@@ -30,49 +50,69 @@ class Sparse {
   // `transpose` must be that of `matrix`; it only guides the bundling.
   Sparse(Csr matrix, const Csr& transpose);
 
-  const Csr& csr() const { return csr_; }
-
-  // y = A x, for 1 or kLanes interleaved vectors. `scratch` has room for one.
-  void multiply(size_t lanes, const double* x, double* y, double* scratch) const;
-
   // About the cycles that one product takes.
-  size_t cost() const { return weights() / 4 + columns_.size(); }
+  size_t cost() const { return narrow.size() / 4 + columns.size(); }
 
-  // A copy whose weights `rescale` can overwrite without allocating.
-  Sparse rescalable() const;
-
-  // Takes the weights of `base`, each times factor(row, column).
-  template <class Factor>
-  void rescale(const Sparse& base, Factor factor) {
-    for (size_t row = 0; row < csr_.size(); ++row) {
-      for (size_t k = csr_.starts[row]; k < csr_.starts[row + 1]; ++k) {
-        csr_.values[k] = base.csr_.values[k] * factor(row, csr_.columns[k]);
-      }
-    }
-    fill(wide_);
-  }
-
- private:
   // Shared slices come first, with one column each; then own slices, with kHeight each.
   struct Bundle {
-    Index rows[kHeight];  // padded with size()
+    Index rows[kHeight];  // padded with the size of the matrix
     Index shared, own;
+    size_t first_slice, first_column;
   };
 
-  size_t weights() const { return narrow_.size() + wide_.size(); }
+  Csr csr;
+  std::vector<Bundle> bundles;
+  std::vector<Index> order;    // of the columns, in which a product reads them close together
+  std::vector<Index> columns;  // as positions in `order`
+  Aligned<float> narrow;       // whole counts are exact in half the memory
+  Aligned<double> wide;        // empty if they are
+
+ private:
   void add_bundle(std::span<const Index> rows, std::vector<std::uint8_t>& uses);
   template <class Weight>
   void fill(Aligned<Weight>& weights) const;
-  template <class Weight>
-  void multiply_one(const Weight* weights, const double* x, double* y) const;
-  void multiply_lanes(const double* x, double* y) const;
+};
 
-  Csr csr_;
-  std::vector<Bundle> bundles_;
-  std::vector<Index> order_;    // of the columns, in which a product reads them close together
-  std::vector<Index> columns_;  // as positions in order_
-  Aligned<float> narrow_;       // whole counts are exact in half the memory
-  Aligned<double> wide_;        // otherwise
+// One thread's products with a matrix whose links may be restricted.
+//
+// Vectors are laid out as group × region × lane. A `rough` product is summed in float32, to about
+// 1e-7 of its terms, and takes numbers between 1e-56 and 1e10.
+class Product {
+ public:
+  Product(size_t groups, size_t lanes, bool rough)
+      : groups_(groups), lanes_(lanes), rough_(rough) {}
+
+  // Both must outlive the products.
+  void use(const Sparse& matrix, Restrictions restrictions);
+
+  void operator()(const double* x, double* y);
+
+  // The sum of each row.
+  void row_sums(double* sums);
+
+  // With the restrictions applied.
+  const Csr& csr() const;
+
+ private:
+  template <class Number>
+  void by_bundles(const double* x, double* y);
+  template <class Number, size_t Width>
+  void by_rows(size_t first_vector, const double* x, double* y);
+  template <class Number>
+  const Number* restricted_slices();
+  template <class Number>
+  Number* scratch(size_t count);
+
+  const size_t groups_, lanes_;
+  const bool rough_;
+  const Sparse* matrix_ = nullptr;
+  Restrictions restrictions_;
+  // Each form of the restricted weights is worked out when it is first needed.
+  std::tuple<Aligned<float>, Aligned<double>> slices_, scratch_;
+  bool slices_stand_ = false;
+  mutable Csr csr_;
+  mutable const Sparse* csr_of_ = nullptr;
+  mutable bool csr_stands_ = false;
 };
 
 // An order of the rows or columns in which linked ones tend to be near.

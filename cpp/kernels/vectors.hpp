@@ -21,6 +21,20 @@ void add(size_t count, double weight, const double* values, double* out);
 // out += a * b
 void add_product(size_t count, const double* a, const double* b, double* out);
 
+// A square matrix by rows, or its transpose.
+struct SmallMatrix {
+  const double* values;
+  size_t size;
+  bool transposed;
+
+  double at(size_t row, size_t column) const {
+    return values[transposed ? column * size + row : row * size + column];
+  }
+};
+
+// out = matrix × in, where both have rows of `length` numbers.
+void multiply_rows(const SmallMatrix& matrix, size_t length, const double* in, double* out);
+
 // out[lane] = the sum of that lane, where lanes (1 or kLanes) are interleaved in `values`.
 void sum_lanes(size_t count, size_t lanes, const double* values, double* out);
 

@@ -2,6 +2,7 @@
 
 #include <future>
 
+#include "kernels/team.hpp"
 #include "runs/triggers.hpp"
 #include "solvers/fixed_step.hpp"
 
@@ -19,8 +20,7 @@ size_t lanes_for(const Problem& problem, bool resumable) {
                          (resumable || std::ranges::any_of(problem.model.program, [](auto& each) {
                             return each.op >= Op::if_positive;
                           }));
-  const bool one_matrix = problem.regions() >= 200 && Meetings::pay_for(problem) &&
-                          problem.rates.mobility.shape[Table::member] == 1;
+  const bool one_matrix = problem.regions() >= 200 && Meetings::pay_for(problem, false);
   return own_links || own_steps || one_matrix || problem.members <= 2 ? 1 : kLanes;
 }
 
@@ -170,6 +170,7 @@ size_t snapshot_size(const Problem& problem) { return Runner(problem, 1).snapsho
 void advance(const Problem& problem, const Stretch& stretch, const Output& output, size_t threads,
              const Poll& poll) {
   const size_t lanes = lanes_for(problem, stretch.snapshots || stretch.next_snapshots);
+  const size_t batches = round_up(problem.members, lanes) / lanes;
   std::atomic<size_t> next_member = 0;
   std::atomic<bool> cancelled = false;
 
@@ -177,6 +178,7 @@ void advance(const Problem& problem, const Stretch& stretch, const Output& outpu
     [[maybe_unused]] const FlushSubnormals flush;
     Watch watch(cancelled, own_poll);
     try {
+      const Team team(std::max(size_t{1}, threads / batches));
       Runner runner(problem, lanes);
       for (size_t first; (first = next_member.fetch_add(lanes)) < problem.members;) {
         runner.run(stretch, output, first, watch);
@@ -191,7 +193,7 @@ void advance(const Problem& problem, const Stretch& stretch, const Output& outpu
 
   std::vector<std::future<void>> others;  // their destructors wait
   try {
-    for (size_t t = 1; t < threads && t * lanes < problem.members; ++t) {
+    for (size_t t = 1; t < std::min(threads, batches); ++t) {
       others.push_back(std::async(std::launch::async, work, nullptr));
     }
     work(&poll);

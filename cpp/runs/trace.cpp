@@ -143,7 +143,7 @@ void Trace::prepare_adjoints(const Gradient& gradient) {
   adjoints_.mobility = zeros(gradient.mobility, layout_.places);
   adjoints_.travel = zeros(gradient.travel, layout_.places);
   adjoints_.remote = zeros(gradient.remote, layout_.places);
-  adjoints_.links = zeros(gradient.links, problem_.mixing.graphs[0]->outgoing.csr().values.size());
+  adjoints_.links = zeros(gradient.links, problem_.mixing.graphs[0]->outgoing.csr.values.size());
   adjoints_.shares = zeros(shares, layout_.cells);
   for (size_t t = 0; t < gradient.transitions.size(); ++t) {
     const bool split = problem_.model.transitions[t].counts_people() && shares;

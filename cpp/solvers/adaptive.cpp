@@ -3,6 +3,7 @@
 // An error of one person matters when ten are infected: it grows with the outbreak and shifts the
 // whole wave. So the error of the infected is held small against their own number, not against
 // the population.
+#include <numeric>
 #include <stdexcept>
 
 #include "kernels/vectors.hpp"
@@ -60,6 +61,39 @@ bool can_return(const Problem& problem) {
          !problem.mixing.ageing.empty() || std::ranges::any_of(model.transitions, replenished);
 }
 
+// While no cell has this share of susceptibles, each case leads to less than one more, whatever
+// rates are still to come. That is 0 where no such bound is at hand.
+double harmless_share(const Problem& problem) {
+  const auto& [model, rates, mixing] = std::tie(problem.model, problem.rates, problem.mixing);
+  auto feeds_infection = [&](const Import& import) {
+    return std::ranges::any_of(model.transitions, [&](const Transition& each) {
+      return each.kind == Flow::infection && each.source == import.target;
+    });
+  };
+  if (can_return(problem) || std::ranges::any_of(problem.timeline.imports, feeds_infection) ||
+      !problem.steady() || !model.not_people.empty() || mixing.coupling == Coupling::net_flow) {
+    return 0;
+  }
+  std::vector<double> leaving(model.compartments), exposed(model.compartments);
+  for (size_t t = 0; t < model.transitions.size(); ++t) {
+    const auto& [kind, source, target, counters, force, formula] = model.transitions[t];
+    if (target < source) return 0;  // someone may be infectious twice
+    if (kind == Flow::rate) leaving[*source] += std::ranges::min(rates.transitions[t].values);
+    if (kind == Flow::infection) exposed[*source] += std::ranges::max(rates.transitions[t].values);
+  }
+  double cases = 0, contacts = 0;
+  for (size_t k = 0; k < model.contacts.size(); ++k) {
+    for (size_t row : model.contacts[k].rows) {
+      cases += std::ranges::max(rates.contacts[k].values) / (leaving[row] + kNothing);
+    }
+  }
+  for (auto row = mixing.contacts.begin(); row != mixing.contacts.end(); row += mixing.groups) {
+    contacts = std::max(contacts, std::reduce(row, row + mixing.groups));
+  }
+  cases *= contacts * std::ranges::max(exposed) * std::ranges::max(rates.transmission.values);
+  return 1 / (cases + kNothing);
+}
+
 // A latent stage adds a fast, decaying mode, which makes the error estimate this much too large.
 double slack_for(const Model& model) {
   const bool latent = std::ranges::all_of(model.transitions, [&](const Transition& each) {
@@ -91,6 +125,7 @@ class Adaptive final : public Stepper {
         model_(equations.problem.model),
         everyone_(model_.people()),
         others_(everyone_),
+        harmless_(harmless_share(equations.problem)),
         slack_(slack_for(model_)),
         longest_(longest_step(model_)),
         switches_(equations),
@@ -100,6 +135,10 @@ class Adaptive final : public Stepper {
         floors_(model_.families.size(), Array(layout_.cells)) {
     slopes_.fill(Array(state_.size()));
     condensed_.fill(Array(observed_.size()));
+    for (const Transition& each : model_.transitions) {
+      if (each.kind != Flow::infection || std::ranges::count(exposed_, *each.source)) continue;
+      exposed_.push_back(*each.source);
+    }
     for (const auto& family : model_.families) {
       std::erase_if(others_, [&](size_t c) { return std::ranges::count(family, c) > 0; });
     }
@@ -143,8 +182,10 @@ class Adaptive final : public Stepper {
       if (switches_.empty()) equations_.derivative(time_, state(), slopes_[0].data());
       for (size_t f = 0; f < floors_.size(); ++f) set_floor(model_.families[f], floors_[f]);
       const bool last = limit == equations_.problem.timeline.stops.back().time;
-      tail_ = last && !can_return(equations_.problem) ? kTail : 0;
-      std::copy_n(infections(), layout_.cells, earlier_.data());
+      const bool over = time_ > 0 && is_burnt_out();
+      tail_ = over || (last && !can_return(equations_.problem)) ? kTail : 0;
+      over ? std::fill_n(earlier_.data(), layout_.cells, 0.0)
+           : std::copy_n(infections(), layout_.cells, earlier_.data());
     } else {
       std::swap(slopes_.front(), slopes_.back());
     }
@@ -244,6 +285,14 @@ class Adaptive final : public Stepper {
     return worst;
   }
 
+  bool is_burnt_out() {
+    if (harmless_ == 0) return false;
+    const double* left = sum_rows(layout_.cells, layout_.stride, state(), exposed_, trial_.data());
+    return largest(layout_.cells, [=, people = equations_.population.data()](size_t i) {
+             return left[i] / (people[i] + kNothing);
+           }) < harmless_;
+  }
+
   const double* infections() const { return state_.data() + model_.compartments * layout_.stride; }
 
   void set_floor(const std::vector<size_t>& family, Array& floor) {
@@ -286,8 +335,9 @@ class Adaptive final : public Stepper {
   const Layout& layout_;
   const Model& model_;
   const std::vector<size_t> everyone_;
-  std::vector<size_t> others_;  // the people who are in no family
-  const double slack_, longest_;
+  std::vector<size_t> others_;   // the people who are in no family
+  std::vector<size_t> exposed_;  // those who can be infected
+  const double harmless_, slack_, longest_;
   Switches switches_;
   std::array<Array, kStages> slopes_;
   Array before_, trial_, earlier_;  // earlier: infections up to the last jump

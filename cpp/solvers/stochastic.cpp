@@ -99,7 +99,7 @@ class Stochastic final : public Stepper {
 
   void name_cells() {
     const auto& regions = equations_.problem.solver.keys;
-    const Csr& links = equations_.problem.mixing.graphs[0]->outgoing.csr();
+    const Csr& links = equations_.problem.mixing.graphs[0]->outgoing.csr;
     for (size_t place = 0, cell = 0; cell < keys_.size(); ++place) {
       const size_t home = place % layout_.regions;
       const std::uint64_t key = keys_[cell++] = regions[home] + place / layout_.regions;

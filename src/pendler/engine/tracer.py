@@ -1,5 +1,6 @@
 """Exact gradients of a run, from the core's discrete adjoint."""
 
+import threading
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
@@ -15,6 +16,7 @@ from pendler.problem.initial import initial_state
 from pendler.problem.problem import Problem
 from pendler.values.errors import InputError
 from pendler.values.field import Field
+from pendler.values.machine import all_threads
 
 TAPE_BYTES = 256 * 2**20  # beyond this, stretches of a run are repeated from checkpoints
 _NUDGE = 1e-100
@@ -43,7 +45,9 @@ class Tracer:
         self.method = "rk4" if solver.method == "adaptive" else solver.method
         self.step = step or (None if solver.method == "adaptive" else solver.step)
         self._tolerance = tolerance or solver.tolerance
-        self._core = _core.Tracer(tape_bytes)
+        # On any other thread it is one of several, which have a core each.
+        is_alone = threading.current_thread() is threading.main_thread()
+        self._core = _core.Tracer(tape_bytes, all_threads() if is_alone else 1)
         self._job: Job | None = None
         self._varied: Mapping[str, Field] = {}
         self._links = False
