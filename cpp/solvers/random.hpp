@@ -4,28 +4,30 @@
 // cannot change it, and two variants of a scenario meet the same luck.
 #pragma once
 
+#include <bit>
+#include <cstddef>
 #include <cstdint>
 
 namespace pendler {
 
 class Random {
  public:
+  Random() = default;
   explicit Random(std::uint64_t seed) : state_(scramble(seed)) {}
 
   // An independent stream for one part of this one's purpose.
   Random operator[](std::uint64_t part) const { return Random(state_ ^ (part + 1) * kOdd); }
 
   // Within (0, 1).
-  double uniform() { return (double(scramble(state_ += kGolden) >> 12) + 0.5) * 0x1p-52; }
+  double uniform() {
+    return std::bit_cast<double>(scramble(state_ += kGolden) >> 12 | 0x3ff0000000000000) - 1 + 0x1p-53;
+  }
+
+  // Takes the place of `other` if that is `wanted`, without a branch.
+  void follow(Random other, bool wanted) { state_ = wanted ? other.state_ : state_; }
 
   // `trials` is a whole number.
   double binomial(double trials, double chance);
-
-  // Binomial with so many trials that the variance is short by less than one in 10,000.
-  double poisson(double mean) {
-    const double trials = double(std::int64_t(mean < 1e11 ? 1e4 * mean : 1e15) + 100'000);
-    return binomial(trials, mean / trials);
-  }
 
  private:
   static constexpr std::uint64_t kGolden = 0x9e3779b97f4a7c15, kOdd = 0xd1342543de82ef95;
@@ -37,10 +39,13 @@ class Random {
     return x ^ x >> 31;
   }
 
-  double by_inversion(double trials, double chance);
-  double by_rejection(double trials, double chance);
-
   std::uint64_t state_;
 };
+
+inline constexpr std::size_t kMostDraws = 512;
+
+// Up to kMostDraws binomial draws at once, each as `binomial` of its own stream would give it.
+void draw_binomials(std::size_t count, Random* streams, const double* trials, const double* chance,
+                    double* out);
 
 }  // namespace pendler

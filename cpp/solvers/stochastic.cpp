@@ -6,6 +6,7 @@
 // before the force is worked out; otherwise small outbreaks would die out too seldom.
 #include <numeric>
 
+#include "kernels/elementary.hpp"
 #include "kernels/vectors.hpp"
 #include "solvers/migration.hpp"
 #include "solvers/stepper.hpp"
@@ -13,16 +14,22 @@
 namespace pendler {
 namespace {
 
-// The chance of leaving at a hazard of x a step: for someone there from the start, and for
-// someone who arrives at a uniform time. The series are exact to 1e-10.
-double chance_if_present(double x) {
-  if (x > 0.1) return -std::expm1(-x);
-  return x * (1 - x * (1. / 2 - x * (1. / 6 - x * (1. / 24 - x * (1. / 120 - x / 720)))));
-}
+static_assert(kTile <= kMostDraws);
 
-double chance_if_arriving(double x) {
-  if (x > 0.1) return 1 + std::expm1(-x) / x;
-  return x * (1. / 2 - x * (1. / 6 - x * (1. / 24 - x * (1. / 120 - x / 720))));
+// Turns hazards of x a step into the chance of leaving: for someone there from the start, or for
+// someone who arrives at a uniform time. The series are exact to 1e-10.
+void to_chances(size_t count, bool arriving, double* x) {
+  auto series = [=](double hazard) {
+    const double rest = horner(-hazard, 1. / 2, 1. / 6, 1. / 24, 1. / 120, 1. / 720);
+    return hazard * (arriving ? rest : 1 - hazard * rest);
+  };
+  if (largest(count, [=](size_t i) { return x[i]; }) <= 0.1) {
+    return each(count, [=](size_t i) { x[i] = series(x[i]); });
+  }
+  each(count, [=](size_t i) {
+    const double present = 1 - quick_exp(-x[i]), exact = arriving ? 1 - present / x[i] : present;
+    x[i] = x[i] > 0.1 ? exact : series(x[i]);
+  });
 }
 
 // Rounds each number so that their sum is rounded too.
@@ -45,8 +52,9 @@ class Stochastic final : public Stepper {
         middle_(state_.size()),
         flows_(model_.transitions.size() * kTile),
         leavers_(model_.compartments),
-        arriving_(model_.compartments),
-        settled_(model_.compartments),
+        arriving_(model_.compartments * kTile),
+        settled_(arriving_),
+        luck_(layout_.cells),
         keys_(layout_.cells / layout_.lanes) {
     for (size_t t = 0; t < model_.transitions.size(); ++t) {
       const auto source = model_.transitions[t].source;
@@ -163,90 +171,128 @@ class Stochastic final : public Stepper {
       middle[i] = std::max(now[i] + length / 2 * middle[i], now[i] / 4);
     });
     if (!equations_.formulas.empty()) equations_.formulas.evaluate(time + length / 2, middle);
-    for (size_t c : model_.infectious) draw_early(c, time, length);
+    for (size_t lane = 0, lanes = layout_.lanes; lane < lanes; ++lane) {
+      const Random random = stream(lane, time);
+      for (size_t cell = 0; cell < keys_.size(); ++cell) {
+        luck_[cell * lanes + lane] = random[keys_[cell]];
+      }
+    }
+    for_each_tile([&](size_t first, size_t count) {
+      for (size_t c : model_.infectious) draw_early(c, first, count, length);
+    });
     const auto& exposure = equations_.expose(time + length / 2, middle);
-    for (size_t first = 0; first < layout_.cells; first += kTile) {
-      const size_t count = std::min(kTile, layout_.cells - first);
+    for_each_tile([&](size_t first, size_t count) {
       for (size_t t = 0; t < model_.transitions.size(); ++t) {
         equations_.transitions.flow(t, middle, exposure, first, count, &flows_[t * kTile]);
       }
-      for (size_t lane = 0; lane < layout_.lanes; ++lane) {
-        const Random random = stream(lane, time);
-        for (size_t i = first + lane, cell = first / layout_.lanes; i < first + count;
-             i += layout_.lanes) {
-          move_people(i, &flows_[i - first], length, random[keys_[cell++]]);
-        }
-      }
-    }
+      move_people(first, count, length);
+    });
     migration_.prepare(state());
     for (size_t lane = 0; lane < layout_.lanes; ++lane) {
       migration_.step(state(), length, lane, stream(lane, time), keys_);
     }
   }
 
-  // Draws who leaves a compartment, and lets its people at the middle of the step follow the luck.
-  void draw_early(size_t c, double time, double length) {
-    const double* here = state() + c * layout_.stride;
-    double* middle = middle_.data() + c * layout_.stride;
-    for (size_t lane = 0; lane < layout_.lanes && !leavers_[c].empty(); ++lane) {
-      const Random random = stream(lane, time);
-      for (size_t i = lane, cell = 0; i < layout_.cells; i += layout_.lanes, ++cell) {
-        if (here[i] == 0) continue;
-        double rate = 0;
-        for (size_t t : exits_[c]) rate += equations_.coefficients.rates[t].at(i);
-        const double chance = chance_if_present(length * rate);
-        leavers_[c][i] = random[keys_[cell]][kEarly + c].binomial(here[i], chance);
-        middle[i] = std::max(middle[i] + here[i] * chance - leavers_[c][i], middle[i] / 1e6);
-      }
+  template <class Body>
+  void for_each_tile(Body body) {
+    for (size_t first = 0; first < layout_.cells; first += kTile) {
+      body(first, std::min(kTile, layout_.cells - first));
     }
   }
 
-  // flows[t * kTile] is the expected number of people a day along transition t.
-  void move_people(size_t cell, const double* flows, double length, const Random& random) {
-    double* people = state() + cell;
-    auto send = [&](size_t t, double count, std::vector<double>& into) {
-      const Transition& transition = model_.transitions[t];
-      if (transition.target) into[*transition.target] += count;
-      for (size_t counter : transition.counters) people[counter * layout_.stride] += count;
-    };
-    auto leave = [&](size_t c, double count, bool arriving) {
-      double flow = 0;
-      for (size_t t : exits_[c]) flow += flows[t * kTile];
-      if (!(flow > 0)) return 0.0;
-      const double hazard = length * flow / middle_[c * layout_.stride + cell];
-      Random draws = random[2 * c + arriving];
-      const double leavers = arriving ? draws.binomial(count, chance_if_arriving(hazard))
-                             : leavers_[c].empty()
-                                 ? draws.binomial(count, chance_if_present(hazard))
-                                 : leavers_[c][cell];
-      double left = leavers;
-      for (size_t t : exits_[c]) {
-        if (left == 0) break;
-        const double taken =
-            t == exits_[c].back() ? left : draws.binomial(left, flows[t * kTile] / flow);
-        send(t, taken, arriving ? settled_ : arriving_);
-        left -= taken, flow -= flows[t * kTile];
-      }
-      return leavers;
-    };
+  // Opens a stream for one purpose in each cell of a tile.
+  Random* open_streams(size_t first, size_t count, std::uint64_t purpose) {
+    each(count, [=, luck = &luck_[first], out = draws_.data()](size_t i) { out[i] = luck[i][purpose]; });
+    return draws_.data();
+  }
 
-    for (size_t c = 0; c < model_.compartments; ++c) arriving_[c] = settled_[c] = 0;
+  static bool is_empty(size_t count, const double* people) {
+    return largest(count, [=](size_t i) { return people[i]; }) == 0;
+  }
+
+  // Draws who leaves a compartment, and lets its people at the middle of the step follow the luck.
+  void draw_early(size_t c, size_t first, size_t count, double length) {
+    if (leavers_[c].empty()) return;
+    const double* here = state() + c * layout_.stride + first;
+    double *chance = chance_.data(), *leavers = &leavers_[c][first];
+    if (is_empty(count, here)) return;
+    std::fill_n(chance, count, 0.0);
+    for (size_t t : exits_[c]) add(count, length, equations_.coefficients.rates[t].from(first), chance);
+    to_chances(count, false, chance);
+    draw_binomials(count, open_streams(first, count, kEarly + c), here, chance, leavers);
+    each(count, [=, middle = &middle_[c * layout_.stride + first]](size_t i) {
+      const double lucky = middle[i] + here[i] * chance[i] - leavers[i], least = middle[i] * 1e-6;
+      middle[i] = lucky > least ? lucky : least;
+    });
+  }
+
+  // flows_[t * kTile] has the expected number of people a day along transition t.
+  void move_people(size_t first, size_t count, double length) {
+    auto row = [&](size_t at) { return state() + at * layout_.stride + first; };
+    for (size_t c = 0; c < model_.compartments; ++c) {
+      std::fill_n(&arriving_[c * kTile], count, 0.0), std::fill_n(&settled_[c * kTile], count, 0.0);
+    }
     for (size_t t : unmet_) {
-      for (size_t row : model_.transitions[t].counters)
-        people[row * layout_.stride] += length * flows[t * kTile];
+      for (size_t at : model_.transitions[t].counters) add(count, length, &flows_[t * kTile], row(at));
     }
-    for (size_t t : births_)
-      send(t, random[kBirths + t].poisson(length * flows[t * kTile]), arriving_);
+    for (size_t t : births_) {
+      // Binomial with so many trials that the variance is short of Poisson's by under 1 in 10,000.
+      double *trials = left_.data(), *chance = chance_.data();
+      each(count, [=, flow = &flows_[t * kTile]](size_t i) {
+        const double mean = length * flow[i];
+        trials[i] = std::floor(mean < 1e11 ? 1e4 * mean : 1e15) + 100'000;
+        chance[i] = mean / trials[i];
+      });
+      draw_binomials(count, open_streams(first, count, kBirths + t), trials, chance, taken_.data());
+      send(t, first, count, taken_.data(), arriving_);
+    }
+    for (size_t c = 0; c < model_.compartments; ++c) leave(c, first, count, length, false, row(c));
     for (size_t c = 0; c < model_.compartments; ++c) {
-      double& here = people[c * layout_.stride];
-      if (here > 0) here -= leave(c, here, false);
+      leave(c, first, count, length, true, &arriving_[c * kTile]);
     }
     for (size_t c = 0; c < model_.compartments; ++c) {
-      if (arriving_[c] > 0) arriving_[c] -= leave(c, arriving_[c], true);
+      each(count, [people = row(c), once = &arriving_[c * kTile], twice = &settled_[c * kTile]](
+                      size_t i) { people[i] += once[i] + twice[i]; });
     }
-    for (size_t c = 0; c < model_.compartments; ++c) {
-      people[c * layout_.stride] += arriving_[c] + settled_[c];
+  }
+
+  // Takes the leavers from `people`, and shares them among the exits by one draw after another.
+  void leave(size_t c, size_t first, size_t count, double length, bool arriving, double* people) {
+    if (exits_[c].empty() || is_empty(count, people)) return;
+    double *chance = chance_.data(), *left = left_.data(), *taken = taken_.data();
+    const double* flow = sum_rows(count, kTile, flows_.data(), exits_[c], total_.data());
+    const bool is_drawn = !arriving && !leavers_[c].empty();
+    if (!is_drawn || exits_[c].size() > 1) open_streams(first, count, 2 * c + arriving);
+    if (is_drawn) {
+      each(count, [=, drawn = &leavers_[c][first]](size_t i) {
+        const double early = drawn[i];
+        left[i] = flow[i] > 0 ? early : 0;
+      });
+    } else {
+      each(count, [=, middle = &middle_[c * layout_.stride + first]](size_t i) {
+        const double hazard = length * flow[i] / middle[i];
+        chance[i] = flow[i] > 0 ? hazard : 0;
+      });
+      to_chances(count, arriving, chance);
+      draw_binomials(count, draws_.data(), people, chance, left);
     }
+    add(count, -1, left, people);
+    Array& into = arriving ? settled_ : arriving_;
+    for (size_t t : std::span(exits_[c]).first(exits_[c].size() - 1)) {
+      each(count, [=, own = &flows_[t * kTile], rest = total_.data()](size_t i) {
+        chance[i] = own[i] / rest[i], rest[i] -= own[i];
+      });
+      draw_binomials(count, draws_.data(), left, chance, taken);
+      send(t, first, count, taken, into);
+      add(count, -1, taken, left);
+    }
+    send(exits_[c].back(), first, count, left, into);
+  }
+
+  void send(size_t t, size_t first, size_t count, const double* people, Array& into) {
+    const Transition& transition = model_.transitions[t];
+    if (transition.target) add(count, 1, people, &into[*transition.target * kTile]);
+    for (size_t at : transition.counters) add(count, 1, people, state() + at * layout_.stride + first);
   }
 
   const Layout& layout_;
@@ -256,8 +302,11 @@ class Stochastic final : public Stepper {
   std::vector<size_t> births_, unmet_;
   Array middle_, flows_;
   std::vector<Array> leavers_;              // by compartment and cell, where they are drawn early
-  std::vector<double> arriving_, settled_;  // after their first move of a step, and their second
+  Array arriving_, settled_;  // compartment × kTile: after their first move of a step, and second
+  std::vector<Random> luck_;  // by cell, for this step
   std::vector<std::uint64_t> keys_;
+  alignas(64) std::array<double, kTile> total_, chance_, left_, taken_;
+  std::array<Random, kTile> draws_;
 };
 
 }  // namespace
