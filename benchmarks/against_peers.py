@@ -10,7 +10,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-CORES = {"germany": 1, "models": 1, "cohorts": 1, "us": 1, "sweep": 2, "us-sweep": 2}
+CORES = {"germany": 1, "models": 1, "cohorts": 1, "us": 2, "sweep": 2, "us-sweep": 2}
 if __name__ == "__main__" and len(sys.argv) == 1:
     sys.exit(max(subprocess.call([sys.executable, __file__, name]) for name in CORES))
 # Libraries count the cores as they load.
@@ -87,7 +87,7 @@ def germany():
     scenario, job = setting("germany")
     judge = Judge(job)
     rivals = {
-        "Numba CSR": (scripts.numba_rk4(job, 0.5), 3),
+        "Numba CSR": (scripts.numba_rk4(job, 0.5), 4),
         "NumPy": (scripts.numpy_rk4(job, 0.5), 3),
     }
     contest("Germany, RK4 at step 0.5", ours(scenario, step=0.5), rivals, judge.error)
@@ -211,8 +211,12 @@ def cohorts():
 def us():
     scenario, job = setting("us")
     judge = Judge(job)
-    rivals = {"Numba CSR": (scripts.numba_rk4(job, 0.5), None)}
-    contest("US counties, RK4 at step 0.5", ours(scenario, step=0.5), rivals, judge.error, 5)
+    stepped = scenario.replace(solver={"step": 0.5})
+    rivals = {
+        "Numba CSR": (scripts.numba_rk4(job, 0.5), 2.5),
+        "Pendler on one core": (lambda: pendler.simulate(stepped, threads=1), None),
+    }
+    contest("US counties, RK4 at step 0.5", ours(stepped), rivals, judge.error, 5)
     rivals = {
         f"SciPy {method}, sparse": (
             judge.loosest(lambda rtol, m=method: scripts.scipy_ode(job, rtol, m, dense=False)),

@@ -1,8 +1,14 @@
-"""Time and memory on synthetic networks of 3,000 to 300,000 regions, with 40 links each."""
+"""Time and memory on synthetic networks of 3,000 to 300,000 regions, with 40 links each.
+
+python benchmarks/scale.py [tracts]
+"""
 
 import json
 import subprocess
 import sys
+import tempfile
+import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -44,6 +50,45 @@ def measure(regions, shuffled):
     return links, first, seconds / links / (DAYS / STEP), (peak_memory() - before) / links
 
 
+def write_tracts(folder, regions=85_000):
+    """Synthetic census tracts with 20 million links, most of them near home, as Parquet."""
+    rng, side = np.random.default_rng(0), round(regions**0.5)
+    home = np.repeat(np.arange(regions), 264)
+    across, down = rng.normal(0, 9, (2, len(home))).round().astype(int)
+    work = (home + across + side * down) % regions
+    far = rng.random(len(home)) < 0.05
+    work[far] = rng.integers(regions, size=far.sum())
+    ids = pd.Index([f"{1_001_020_100 + 100 * k:011}" for k in range(regions)])
+    ends = np.divmod(np.unique(home * regions + work), regions)
+    home, work = (pd.Categorical.from_codes(at, ids) for at in ends)
+    flows = {"origin": home, "destination": work, "commuters": rng.integers(1, 12, len(home))}
+    pd.DataFrame(flows).to_parquet(folder / "flows.parquet")
+    people = rng.integers(3000, 5000, regions)
+    pd.DataFrame({"id": ids, "population": people}).to_parquet(folder / "regions.parquet")
+
+
+def run_tracts(folder):
+    began = time.perf_counter()
+    network = pendler.read_network(folder / "flows.parquet", folder / "regions.parquet")
+    scenario = pendler.Scenario("seir", network, initial={"I": {network.ids[0]: 100}})
+    read = time.perf_counter()
+    pendler.simulate(scenario.replace(days=1e-6))
+    arranged = time.perf_counter()
+    pendler.simulate(scenario)
+    total, peak = time.perf_counter() - began, peak_memory() / 1e9
+    what = f"{len(network):,} tracts, {network.matrix.nnz:,} links: read in {read - began:.0f} s"
+    report(f"{what}, and a year", f"{total:.0f} s", "under 120 s", total < 120)
+    report("    peak memory", f"{peak:.1f} GB", "under 4 GB", peak < 4)
+    share = (arranged - read) / total
+    report("    arranging links", f"{share:.0%}", "at most 20%", share <= 0.2)
+
+
+def tracts():
+    with tempfile.TemporaryDirectory() as folder:
+        write_tracts(Path(folder))
+        subprocess.check_call([sys.executable, __file__, "tracts", folder])
+
+
 def main():
     for shuffled in (False, True):
         print(f"\nRegions listed {'in random order' if shuffled else 'row by row'}")
@@ -67,4 +112,13 @@ def main():
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(*json.loads(sys.argv[1])))) if sys.argv[1:] else main()
+    match sys.argv[1:]:
+        case ["tracts", folder]:
+            run_tracts(Path(folder))
+        case ["tracts"]:
+            tracts()
+        case [size]:
+            print(json.dumps(measure(*json.loads(size))))
+        case _:
+            main()
+            tracts()

@@ -68,14 +68,18 @@ def scipy_ode(job: Job, rtol: float, method: str = "RK45", dense: bool = True):
 def numba_rk4(job: Job, step: float):
     night, *matrices = job.factors()
     home, work = ((m.indptr.astype("u4"), m.indices.astype("u4"), m.data) for m in matrices)
-    # With `fastmath` the plain loop becomes gather instructions, which some processors run slowly.
+    run = partial(_rk4, quickest_product(home), job.start, night, home, work)
+    return lambda beta=BETA: run(beta, job.days, round(1 / step))
+
+
+def quickest_product(matrix):
+    """With `fastmath` the plain loop becomes gather instructions, which some processors run slowly."""
+    vector, out = np.ones((2, len(matrix[0]) - 1))
     products = {
-        product: partial(product, home, night, np.empty_like(night))
-        for product in (_multiply, _multiply_in_fours)
+        each: partial(each, matrix, vector, out) for each in (_multiply, _multiply_in_fours)
     }
     seconds = side_by_side(products, rounds=50)
-    run = partial(_rk4, min(seconds, key=seconds.get), job.start, night, home, work)
-    return lambda beta=BETA: run(beta, job.days, round(1 / step))
+    return min(seconds, key=seconds.get)
 
 
 @numba.njit(nogil=True, fastmath=False)

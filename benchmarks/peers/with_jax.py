@@ -38,6 +38,27 @@ def diffrax_run(job: Job, rtol: float):
     return lambda: compiled(BETA, matrix).block_until_ready()
 
 
+def diffrax_groups(job: Job, contacts: np.ndarray, rtol: float):
+    """Groups of equal size that commute alike: day × compartment × region × group."""
+    groups = len(contacts)
+
+    def solve(matrix, mixing):
+        return diffrax.diffeqsolve(
+            diffrax.ODETerm(lambda _, state, __: _slope(state, matrix @ state[2] @ mixing)),
+            diffrax.Tsit5(),
+            t0=0,
+            t1=job.days,
+            dt0=0.1,
+            y0=jnp.repeat(job.start[:, :, None] / groups, groups, axis=2),
+            saveat=diffrax.SaveAt(ts=job.times),
+            stepsize_controller=diffrax.PIDController(rtol=rtol, atol=1e3 * rtol / groups),
+        ).ys
+
+    compiled, given = jax.jit(solve), (BETA * job.premultiplied(), groups * contacts.T)
+    arrays = [jnp.asarray(each) for each in given]
+    return lambda: compiled(*arrays).block_until_ready()
+
+
 def diffrax_sweep(job: Job, rtol: float, betas: np.ndarray):
     """The national curves of each member. Smaller batches are no faster."""
     solve, matrix = _solver(job, rtol)

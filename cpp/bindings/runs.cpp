@@ -172,7 +172,10 @@ class Tracer {
     gradient.links =
         zeros(others, wanted.back(), {problem_->mixing.graphs[0]->outgoing.csr.values.size()});
     gradient.imports = zeros(others, true, {problem_->timeline.imports.size()});
-    interruptibly(cancel, [&](const Poll& poll) { const Team team(threads_); trace_->backward(bars, gradient, poll); });
+    interruptibly(cancel, [&](const Poll& poll) {
+      const Team team(threads_);
+      trace_->backward(bars, gradient, poll);
+    });
     return py::dict("tables"_a = tables, "initial"_a = others[0], "links"_a = others[1],
                     "imports"_a = others[2]);
   }

@@ -24,8 +24,9 @@ inline double quick_exp(double x) {
   x = x > -700 ? x : -700;
   const double shifted = x * (1 / kLn2) + kRounder, halvings = shifted - kRounder;
   const double rest = x - halvings * kLn2High - halvings * kLn2Low;
-  const double sum = horner(rest, 1., 1., 1. / 2, 1. / 6, 1. / 24, 1. / 120, 1. / 720, 1. / 5040, 1. / 40320,
-     1. / 362880, 1. / 3628800, 1. / 39916800, 1. / 479001600, 1. / 6227020800);
+  const double sum =
+      horner(rest, 1., 1., 1. / 2, 1. / 6, 1. / 24, 1. / 120, 1. / 720, 1. / 5040, 1. / 40320,
+             1. / 362880, 1. / 3628800, 1. / 39916800, 1. / 479001600, 1. / 6227020800);
   return sum * std::bit_cast<double>((std::bit_cast<std::uint64_t>(shifted) + 1023) << 52);
 }
 
@@ -36,7 +37,8 @@ inline double quick_log(double x) {
   const double exponent = std::bit_cast<double>(bits >> 52 | 0x4330000000000000) - (0x1p52 + 1023);
   const double mantissa = std::bit_cast<double>((bits << 12 >> 12) + kRootOfHalf);
   const double s = (mantissa - 1) / (mantissa + 1), square = s * s;
-  const double sum = horner(square, 2., 2. / 3, 2. / 5, 2. / 7, 2. / 9, 2. / 11, 2. / 13, 2. / 15, 2. / 17, 2. / 19);
+  const double sum = horner(square, 2., 2. / 3, 2. / 5, 2. / 7, 2. / 9, 2. / 11, 2. / 13, 2. / 15,
+                            2. / 17, 2. / 19);
   return exponent * kLn2 + s * sum;
 }
 

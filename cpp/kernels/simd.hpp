@@ -33,6 +33,8 @@ inline std::atomic<Isa> active_isa{best_isa()};
 
 // Members of a batch that advance together: one cache line of doubles.
 inline constexpr size_t kLanes = 8;
+// Or this many, where there are so few places that calling a loop costs more than running it.
+inline constexpr size_t kMostLanes = 128;
 
 constexpr size_t round_up(size_t count, size_t unit) { return (count + unit - 1) / unit * unit; }
 

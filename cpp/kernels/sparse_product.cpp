@@ -121,7 +121,7 @@ template <class Number, class Weight, class Earlier>
 void restrict_slices(const Sparse& matrix, const Restriction& restriction, const Number* factors,
                      const Earlier* earlier, const Weight* scaled, Number* out) {
   constexpr Number kNone = std::numeric_limits<Number>::infinity();
-  vectorised([=, &matrix, &restriction]<class Widest>(Widest) {
+  vectorised([=, &matrix, &restriction]<class Widest>(Widest) mutable {
     using S = typename Widest::template Of<Number>;
     const Index* column = matrix.columns.data();
     size_t at = 0;
@@ -260,21 +260,22 @@ void Product::by_bundles(const double* x, double* y) {
 template <class Number, size_t Width>
 void Product::by_rows(size_t first_vector, const double* x, double* y) {
   const size_t size = matrix_->csr.size(), lanes = lanes_;
-  x += first_vector * size, y += first_vector * size;
+  auto start_of = [=](size_t vector) { return vector / lanes * lanes * size + vector % lanes; };
   if constexpr (std::is_same_v<Number, double>) {
-    if (lanes == Width) return multiply_many<Width>(csr(), x, y);
+    const size_t start = start_of(first_vector);
+    if (lanes == Width) return multiply_many<Width>(csr(), x + start, y + start);
   }
   Number *in = scratch<Number>(2 * Width * size), *out = in + Width * size;
-  const size_t groups = std::min(Width, groups_ * lanes - first_vector) / lanes;
-  if (groups * lanes < Width) std::fill_n(in, Width * size, Number(0));
+  const size_t vectors = std::min(Width, groups_ * lanes - first_vector);
+  if (vectors < Width) std::fill_n(in, Width * size, Number(0));
   auto for_each_number = [=](auto copy) {
     vectorised([=](auto) {
-      for (size_t row = 0; row < size; ++row) {
-        for (size_t g = 0; lanes == 1 && g < groups; ++g) copy(g * size + row, row * Width + g);
-        for (size_t g = 0; lanes > 1 && g < groups; ++g) {
-          for (size_t l = 0; l < kLanes; ++l) {
-            copy((g * size + row) * kLanes + l, row * Width + g * kLanes + l);
-          }
+      for (size_t row = 0; row < size && lanes == 1; ++row) {
+        for (size_t v = 0; v < vectors; ++v) copy((first_vector + v) * size + row, row * Width + v);
+      }
+      for (size_t v = 0; v < vectors && lanes > 1; v += kLanes) {
+        for (size_t row = 0, at = start_of(first_vector + v); row < size; ++row, at += lanes) {
+          for (size_t l = 0; l < kLanes; ++l) copy(at + l, row * Width + v + l);
         }
       }
     });

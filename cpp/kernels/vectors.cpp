@@ -79,23 +79,25 @@ void multiply_rows(const SmallMatrix& given, size_t length, const double* in, do
 
 void sum_lanes(size_t count, size_t lanes, const double* values, double* out) {
   vectorised([=](auto) {
-    double sums[kLanes] = {};
-    size_t i = 0;
-    for (; i + kLanes <= count; i += kLanes) {
-#pragma omp simd
-      for (size_t l = 0; l < kLanes; ++l) sums[l] += values[i + l];
-    }
     std::fill_n(out, lanes, 0.0);
-    for (size_t l = 0; l < kLanes; ++l) out[lanes == 1 ? 0 : l] += sums[l];
-    for (; i < count; ++i) out[0] += values[i];
+    for (size_t first = 0; first < lanes; first += kLanes) {
+      double sums[kLanes] = {};
+      size_t i = first;
+      for (; i + kLanes <= count; i += std::max(lanes, kLanes)) {
+#pragma omp simd
+        for (size_t l = 0; l < kLanes; ++l) sums[l] += values[i + l];
+      }
+      for (size_t l = 0; l < kLanes; ++l) out[lanes == 1 ? 0 : first + l] += sums[l];
+      for (; i < count; ++i) out[0] += values[i];
+    }
   });
 }
 
 void repeat_lanes(size_t count, size_t lanes, const double* values, double* out) {
   if (lanes == 1) return each(count, [=, value = *values](size_t i) { out[i] = value; });
-  std::array<double, kLanes> first;
-  std::copy_n(values, kLanes, first.begin());
-  for (size_t i = 0; i < count; i += kLanes) std::ranges::copy(first, out + i);
+  for (size_t i = values == out ? lanes : 0; i < count; i += kLanes) {
+    std::memcpy(out + i, values + (i & (lanes - 1)), kLanes * sizeof(double));
+  }
 }
 
 const double* sum_rows(size_t count, size_t stride, const double* state,

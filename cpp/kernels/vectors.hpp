@@ -35,7 +35,8 @@ struct SmallMatrix {
 // out = matrix × in, where both have rows of `length` numbers.
 void multiply_rows(const SmallMatrix& matrix, size_t length, const double* in, double* out);
 
-// out[lane] = the sum of that lane, where lanes (1 or kLanes) are interleaved in `values`.
+// out[lane] = the sum of that lane, where lanes (1, or a multiple of kLanes) are interleaved in
+// `values`.
 void sum_lanes(size_t count, size_t lanes, const double* values, double* out);
 
 // Fills `out` with copies of the first number of each lane. It may be `values` itself.

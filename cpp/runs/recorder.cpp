@@ -86,7 +86,7 @@ void Recorder::observe(size_t stop, const double* state) {
   for (size_t r = 0; r < records.size(); ++r) {
     const double* by_cell =
         sum_rows(layout_.cells, layout_.stride, state, records[r].rows, cells_.data());
-    double totals[kLanes];
+    double totals[kMostLanes];
     sum_lanes(layout_.cells, layout_.lanes, by_cell, totals);
     for (size_t lane = 0; lane < members_; ++lane) {
       output_->totals[((first_member_ + lane) * records.size() + r) * output_->stops + stop -

@@ -21,7 +21,13 @@ size_t lanes_for(const Problem& problem, bool resumable) {
                             return each.op >= Op::if_positive;
                           }));
   const bool one_matrix = problem.regions() >= 200 && Meetings::pay_for(problem, false);
-  return own_links || own_steps || one_matrix || problem.members <= 2 ? 1 : kLanes;
+  if (own_links || own_steps || one_matrix || problem.members <= 2) return 1;
+  size_t lanes = kLanes;
+  while (problem.solver.method != Method::adaptive && lanes < kMostLanes &&
+         4 * lanes <= problem.members && 2 * lanes * problem.mixing.propensity.size() <= kTile) {
+    lanes *= 2;
+  }
+  return lanes;
 }
 
 std::unique_ptr<Stepper> stepper_for(Equations& equations) {
@@ -125,10 +131,11 @@ class Runner {
     settled_.resize(equations_.layout.size);
     // A solver that works ahead has a state of its own, further on in the snapshot.
     const bool ahead = equations_.problem.solver.method == Method::adaptive;
+    const auto& parts = memory(ahead ? settled_.data() : stepper_->state());
     for (size_t lane = 0; lane < lanes; ++lane) {
       const size_t member = std::min(first_member + lane, equations_.problem.members - 1);
       const double* from = stretch.snapshots + member * size;
-      for (const auto& part : memory(ahead ? settled_.data() : stepper_->state())) {
+      for (const auto& part : parts) {
         for (size_t i = lane; i < part.size(); i += lanes) part[i] = *from++;
       }
     }
@@ -143,10 +150,11 @@ class Runner {
     const size_t lanes = equations_.layout.lanes, size = snapshot_size();
     const double* state = stepper_->settle(timeline_.stops[stretch.to].time);
     settled_.assign(state, state + equations_.layout.size);
+    const auto& parts = memory(settled_.data());
     for (size_t lane = 0; lane < std::min(lanes, equations_.problem.members - first_member);
          ++lane) {
       double* to = stretch.next_snapshots + (first_member + lane) * size;
-      for (const auto& part : memory(settled_.data())) {
+      for (const auto& part : parts) {
         for (size_t i = lane; i < part.size(); i += lanes) *to++ = part[i];
       }
     }

@@ -10,21 +10,20 @@ class Migration {
  public:
   explicit Migration(Equations& equations);
 
-  // One step of one lane. `random` is that of the member and the step, and `keys` are by place.
-  void step(double* state, double length, size_t lane, const Random& random,
-            const std::vector<std::uint64_t>& keys);
-
-  // Call once a step, before the lanes.
-  void prepare(const double* state);
+  // `luck` has each cell's random numbers for this step.
+  void step(double* state, double length, const Random* luck);
 
  private:
-  void send(size_t place, double leavers, Random& random);
+  // Draws the leavers of a tile, whose chances are in chance_, and takes them from `people`.
+  void draw(size_t count, const Random* luck, std::uint64_t purpose, double* people);
+  void send(size_t first, size_t count);
 
   Transport& transport_;
   const Layout& layout_;
   const std::vector<double>& ageing_;
-  const double* per_trip_ = nullptr;
-  Array arriving_;  // by place
+  Array arriving_;
+  std::array<Random, kTile> streams_;
+  alignas(64) std::array<double, kTile> chance_, leavers_;
 };
 
 }  // namespace pendler

@@ -29,7 +29,8 @@ struct Pending {
   }
 };
 
-// Walks up the distribution until it has used up each `left`, a uniform number, and leaves the draw.
+// Walks up the distribution until it has used up each `left`, a uniform number, and leaves the
+// draw.
 void invert(Pending& open, double* left) {
   alignas(64) double masses[kMostDraws + kLanes];
   const size_t count = open.count;
@@ -153,12 +154,6 @@ void draw_binomials(size_t count, Random* streams, const double* trials, const d
   each(count, [=](size_t i) {
     out[i] = (chance[i] > 0.5) & (trials[i] > 0) & (trials[i] < 1e18) ? trials[i] - out[i] : out[i];
   });
-}
-
-double Random::binomial(double trials, double chance) {
-  double drawn = 0;
-  if (trials > 0 && chance > 0) draw_binomials(1, this, &trials, &chance, &drawn);
-  return drawn;
 }
 
 }  // namespace pendler

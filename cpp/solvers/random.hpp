@@ -20,14 +20,12 @@ class Random {
 
   // Within (0, 1).
   double uniform() {
-    return std::bit_cast<double>(scramble(state_ += kGolden) >> 12 | 0x3ff0000000000000) - 1 + 0x1p-53;
+    return std::bit_cast<double>(scramble(state_ += kGolden) >> 12 | 0x3ff0000000000000) - 1 +
+           0x1p-53;
   }
 
   // Takes the place of `other` if that is `wanted`, without a branch.
   void follow(Random other, bool wanted) { state_ = wanted ? other.state_ : state_; }
-
-  // `trials` is a whole number.
-  double binomial(double trials, double chance);
 
  private:
   static constexpr std::uint64_t kGolden = 0x9e3779b97f4a7c15, kOdd = 0xd1342543de82ef95;
@@ -44,7 +42,7 @@ class Random {
 
 inline constexpr std::size_t kMostDraws = 512;
 
-// Up to kMostDraws binomial draws at once, each as `binomial` of its own stream would give it.
+// Up to kMostDraws binomial draws at once, each from its own stream. Trials are whole numbers.
 void draw_binomials(std::size_t count, Random* streams, const double* trials, const double* chance,
                     double* out);
 

@@ -31,7 +31,7 @@ class Stepper {
   // Adds what the solver carries from one stop to the next, beside that state.
   virtual void remember(std::vector<std::span<double>>& /*memory*/) {}
 
-  std::array<std::uint64_t, kLanes> streams{};  // of random numbers, by lane
+  std::array<std::uint64_t, kMostLanes> streams{};  // of random numbers, by lane
 
   double* state() { return state_.data(); }
 

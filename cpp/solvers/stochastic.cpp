@@ -171,12 +171,7 @@ class Stochastic final : public Stepper {
       middle[i] = std::max(now[i] + length / 2 * middle[i], now[i] / 4);
     });
     if (!equations_.formulas.empty()) equations_.formulas.evaluate(time + length / 2, middle);
-    for (size_t lane = 0, lanes = layout_.lanes; lane < lanes; ++lane) {
-      const Random random = stream(lane, time);
-      for (size_t cell = 0; cell < keys_.size(); ++cell) {
-        luck_[cell * lanes + lane] = random[keys_[cell]];
-      }
-    }
+    name_luck(time);
     for_each_tile([&](size_t first, size_t count) {
       for (size_t c : model_.infectious) draw_early(c, first, count, length);
     });
@@ -187,9 +182,24 @@ class Stochastic final : public Stepper {
       }
       move_people(first, count, length);
     });
-    migration_.prepare(state());
-    for (size_t lane = 0; lane < layout_.lanes; ++lane) {
-      migration_.step(state(), length, lane, stream(lane, time), keys_);
+    migration_.step(state(), length, luck_.data());
+  }
+
+  // stream(lane, time)[key] for each cell.
+  void name_luck(double time) {
+    Random* own = draws_.data();
+    each(layout_.lanes, [own, seed = Random(equations_.problem.solver.seed),
+                         members = streams.data(), tick = std::uint64_t(std::llround(time * 1e9))](
+                            size_t lane) { own[lane] = seed[members[lane]][tick]; });
+    if (layout_.lanes == 1) {
+      return each(keys_.size(), [first = *own, luck = luck_.data(), keys = keys_.data()](size_t i) {
+        luck[i] = first[keys[i]];
+      });
+    }
+    for (size_t cell = 0; cell < keys_.size(); ++cell) {
+      each(layout_.lanes, [own, luck = &luck_[cell * layout_.lanes], key = keys_[cell]](size_t i) {
+        luck[i] = own[i][key];
+      });
     }
   }
 
@@ -202,7 +212,8 @@ class Stochastic final : public Stepper {
 
   // Opens a stream for one purpose in each cell of a tile.
   Random* open_streams(size_t first, size_t count, std::uint64_t purpose) {
-    each(count, [=, luck = &luck_[first], out = draws_.data()](size_t i) { out[i] = luck[i][purpose]; });
+    each(count,
+         [=, luck = &luck_[first], out = draws_.data()](size_t i) { out[i] = luck[i][purpose]; });
     return draws_.data();
   }
 
@@ -217,7 +228,8 @@ class Stochastic final : public Stepper {
     double *chance = chance_.data(), *leavers = &leavers_[c][first];
     if (is_empty(count, here)) return;
     std::fill_n(chance, count, 0.0);
-    for (size_t t : exits_[c]) add(count, length, equations_.coefficients.rates[t].from(first), chance);
+    for (size_t t : exits_[c])
+      add(count, length, equations_.coefficients.rates[t].from(first), chance);
     to_chances(count, false, chance);
     draw_binomials(count, open_streams(first, count, kEarly + c), here, chance, leavers);
     each(count, [=, middle = &middle_[c * layout_.stride + first]](size_t i) {
@@ -233,7 +245,8 @@ class Stochastic final : public Stepper {
       std::fill_n(&arriving_[c * kTile], count, 0.0), std::fill_n(&settled_[c * kTile], count, 0.0);
     }
     for (size_t t : unmet_) {
-      for (size_t at : model_.transitions[t].counters) add(count, length, &flows_[t * kTile], row(at));
+      for (size_t at : model_.transitions[t].counters)
+        add(count, length, &flows_[t * kTile], row(at));
     }
     for (size_t t : births_) {
       // Binomial with so many trials that the variance is short of Poisson's by under 1 in 10,000.
@@ -251,8 +264,8 @@ class Stochastic final : public Stepper {
       leave(c, first, count, length, true, &arriving_[c * kTile]);
     }
     for (size_t c = 0; c < model_.compartments; ++c) {
-      each(count, [people = row(c), once = &arriving_[c * kTile], twice = &settled_[c * kTile]](
-                      size_t i) { people[i] += once[i] + twice[i]; });
+      each(count, [people = row(c), once = &arriving_[c * kTile],
+                   twice = &settled_[c * kTile]](size_t i) { people[i] += once[i] + twice[i]; });
     }
   }
 
@@ -292,7 +305,8 @@ class Stochastic final : public Stepper {
   void send(size_t t, size_t first, size_t count, const double* people, Array& into) {
     const Transition& transition = model_.transitions[t];
     if (transition.target) add(count, 1, people, &into[*transition.target * kTile]);
-    for (size_t at : transition.counters) add(count, 1, people, state() + at * layout_.stride + first);
+    for (size_t at : transition.counters)
+      add(count, 1, people, state() + at * layout_.stride + first);
   }
 
   const Layout& layout_;
@@ -301,9 +315,9 @@ class Stochastic final : public Stepper {
   std::vector<std::vector<size_t>> exits_;
   std::vector<size_t> births_, unmet_;
   Array middle_, flows_;
-  std::vector<Array> leavers_;              // by compartment and cell, where they are drawn early
-  Array arriving_, settled_;  // compartment × kTile: after their first move of a step, and second
-  std::vector<Random> luck_;  // by cell, for this step
+  std::vector<Array> leavers_;  // by compartment and cell, where they are drawn early
+  Array arriving_, settled_;    // compartment × kTile: after their first move of a step, and second
+  std::vector<Random> luck_;    // by cell, for this step
   std::vector<std::uint64_t> keys_;
   alignas(64) std::array<double, kTile> total_, chance_, left_, taken_;
   std::array<Random, kTile> draws_;

@@ -96,3 +96,30 @@ def test_a_stochastic_run(on_both, variant):
     portable, wide = on_both(lambda: pendler.simulate(given).members["infections"])
     assert portable.nunique() > 1
     np.testing.assert_array_equal(wide, portable)
+
+
+MANY_LINKS = {
+    "a beta by region": {"beta": {f"r{k}": 0.4 + k / 500 for k in range(110)}},
+    "weekends": {"mobility": {"weekly": {"saturday": 0.3, "sunday": 0.1}}},
+    "restrictions that multiply and replace": {
+        "changes": [
+            *LOCKDOWN,
+            {"from": 3, "until": 20, "regions": ["r1", "r2", "r9"], "set": {"mobility": 0.7}},
+            {"from": 12, "regions": ["r2", "r5"], "scale": {"mobility": 0.1}},
+        ]
+    },
+    "5 groups": {"groups": {"population": {f"g{k}": 1 / 5 for k in range(5)}}},
+    "17 groups": {"groups": {"population": {f"g{k}": 1 / 17 for k in range(17)}}},
+}
+
+
+@pytest.mark.parametrize("variant", MANY_LINKS)
+def test_products_in_float32_stay_within_the_tolerance(on_both, variant):
+    network = random_network(110, seed=1, density=0.9)
+    assert network.matrix.nnz > 10_000  # below this, all is float64
+    given = outbreak(network, days=90).replace(**MANY_LINKS[variant])
+    # Members of a batch go by the rows of the matrix, with neither bundles nor a dense matrix.
+    exact = given.replace(solver={"step": 0.1}, ensemble={"trajectories": True})
+    exact = states(pendler.sweep(exact, pd.DataFrame({"away": [1 / 3] * 3})).member(0))
+    for run in on_both(lambda: states(pendler.simulate(given))):
+        assert abs((run - exact) / network.population).max() < 1e-6

@@ -9,8 +9,11 @@ from support.networks import random_network
 
 import pendler
 from pendler.engine import _core
+from pendler.engine.request import Request
 from pendler.engine.simulator import Simulator
+from pendler.engine.tracer import Tracer
 from pendler.scenarios.scenario import problem_of
+from pendler.values.field import Field
 
 
 def test_calls_from_several_threads_give_their_own_results():
@@ -48,3 +51,33 @@ def test_ctrl_c_stops_a_run_of_minutes(members, monkeypatch):
 def test_a_run_leaves_subnormal_numbers_to_its_caller():
     pendler.simulate(outbreak(random_network(3)))
     assert np.float64(1e-308) / 100 > 0
+
+
+@pytest.mark.parametrize("variant", [{}, {"solver": {"step": 0.5}}, {"coupling": "cohorts"}])
+def test_one_large_run_does_not_depend_on_its_threads(variant):
+    given = pendler.Scenario("seir", "us-counties", days=6, initial={"I": 3}).replace(**variant)
+    alone, *shared = (states(pendler.simulate(given, threads=n)) for n in (1, 2, 5))
+    for each in shared:
+        np.testing.assert_array_equal(each, alone)
+
+
+def test_a_large_gradient_does_not_depend_on_its_threads(monkeypatch):
+    given = pendler.Scenario("seir", "us-counties", days=4, initial={"I": 3})
+    betas = {"beta": Field.constant(np.linspace(0.2, 0.4, len(given.network)))}
+
+    def gradient(threads):
+        monkeypatch.setattr("pendler.engine.tracer.all_threads", lambda: threads)
+        tracer = Tracer(problem_of(given), Request(np.arange(5.0), ["I"]), step=1)
+        return tracer.backward({"I": tracer.forward(betas).series["I"]})[0]["beta"]
+
+    np.testing.assert_array_equal(gradient(3), gradient(1))
+
+
+@pytest.mark.parametrize("regions", [1, 3])
+def test_a_member_does_not_depend_on_how_many_run_beside_it(regions):
+    network = random_network(regions, density=1)
+    simulator = Simulator(problem_of(outbreak(network, days=15)), stochastic=True)
+    many = simulator.run(members=300).series["I"]
+    for first, members in ((0, 9), (299, 1)):
+        few = simulator.run(members=members, first_member=first).series["I"]
+        np.testing.assert_array_equal(many[first : first + members], few)

@@ -19,6 +19,7 @@ from pendler.problem.problem import check_away, check_remote_contacts
 from pendler.values.errors import InputError, unheard, warn
 from pendler.values.field import Field
 from pendler.values.machine import all_threads
+from pendler.values.model_parts import all_within
 
 # A value beside a problem's own: a factor on every contact rate. No model can have this name.
 TRANSMISSION = "factor on transmission"
@@ -79,8 +80,9 @@ class Job:
             fastest = np.delete(fastest, np.s_[count : -len(self.rates.contacts)], axis=1)
         pace = pace_of(self.problem, self.rates, fastest, density)
         moving = self.plan.timeline.travel.moving_rate(self._travel)
-        factor = self.fields.get(TRANSMISSION, _UNCHANGED).values.max(axis=(0, 2, 3))
-        return Pace(pace.leaving + moving, pace.infecting * factor)
+        factor = self.fields.get(TRANSMISSION)
+        infecting = pace.infecting * factor.values.max(axis=(0, 2, 3)) if factor else pace.infecting
+        return Pace(pace.leaving + moving, infecting)
 
     def keeping(self, request: Request, member: int | None = None) -> "Job":
         """The same values, or one member's, in a run that is not stochastic and keeps this."""
@@ -153,16 +155,16 @@ class Job:
         kinked = any(t.kind == "fixed" and t.source for t in self.problem.model.transitions)
         local = (tolerance or solver.tolerance) * (0.0005 if kinked else 0.45)
         rates, factor = self.rates, self.fields.get(TRANSMISSION, _UNCHANGED)
-        if not (factor.values >= 0).all():
+        if not all_within(factor.values, 0):
             raise ValueError("a factor on transmission must not be negative")
         # Shares that add up to 1 can leave a rate below zero by rounding.
-        transitions = [each.clip(0) for each in rates.transitions]
+        transitions = [np.maximum(each, 0) for each in rates.transitions]
         return _core.Problem(
             model=plan.model,
             mixing=plan.mixing,
             rates=_core.Rates(
                 transitions=transitions + [transitions[at] for at in plan.short],
-                contacts=[each.clip(0) for each in rates.contacts],
+                contacts=[np.maximum(each, 0) for each in rates.contacts],
                 terms=rates.terms,
                 away=rates.away,
                 mobility=self._mobility[None],
@@ -192,7 +194,7 @@ class Job:
             pace = (
                 self._pace(arrays["fastest"]) if self.problem.compiled.program else self.known_pace
             )
-            failed |= self._longest(step) * pace.leaving > _STABLE_UP_TO[method]
+            failed |= self.plan.longest(step) * pace.leaving > _STABLE_UP_TO[method]
         if self.problem.mobility.coupling != "net-flow":
             failed |= negative
         elif (negative & ~failed).any():
@@ -217,11 +219,6 @@ class Job:
         ) * (self.problem.mobility.coupling == "net-flow")
         return InputError(f"the numbers of this run grow without bound{detail}{cause}")
 
-    def _longest(self, step: float) -> float:
-        """The longest step that is taken, since steps end at every stop."""
-        gaps = np.diff(self.plan.stops)
-        return (gaps / np.ceil(gaps / step - 1e-9).clip(1)).max()
-
     def _drifted(self, mobility: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if any("mobility" in trigger.scale for trigger in self.problem.triggers):
             raise InputError("net-flow's drift cannot follow a trigger that scales mobility")
@@ -240,6 +237,8 @@ class Job:
         model, strata = self.problem.model, self.problem.strata
         state = initial_state(model, self.fields, strata)
         for name, people in state.items():
+            if all_within(people, 0):
+                continue
             if len(wrong := np.argwhere(~(people >= -1e-9 * strata.population))):
                 region = self.problem.ids[wrong[0, -1]]
                 raise InputError(f"the initial values leave {name} negative in region {region}")
@@ -248,7 +247,7 @@ class Job:
         compiled, nobody = self.problem.compiled, np.zeros((1, 1, 1))
         rows = enumerate(compiled.compartments)
         return [
-            (state[name] if row == compiled.entry(name) else nobody).clip(0)[None, None]
+            np.maximum(state[name] if row == compiled.entry(name) else nobody, 0)[None, None]
             for row, name in rows
         ]
 

@@ -1,6 +1,7 @@
 """The parts of the core's problem that stay the same from one set of values to the next."""
 
 import hashlib
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -33,6 +34,7 @@ class Plan:
         limited = limited_flows(problem.model) if request.unmet else {}
         self.unmet = {name: _Counter(lines, unmet=True) for name, lines in limited.items()}
         self._counters += self.unmet.values()
+        self._events = [bool(find_measure(problem.model, k).transitions) for k in self.measures]
         self.recording = self._recording()
         triggers = [self._trigger(each) for each in problem.triggers]
         self.model = self._model()  # last: the measures above decide its counters
@@ -42,7 +44,9 @@ class Plan:
         imported = [each.day for each in problem.imports]
         times = np.concatenate([daily, request.times, self.timeline.starts, imported])
         self.stops = np.unique(times)
-        self.kept = np.isin(self.stops, request.times)
+        self.kept = np.zeros(len(self.stops), dtype=bool)
+        self.kept[np.searchsorted(self.stops, request.times)] = True
+        self._gaps = set(np.diff(self.stops).tolist())
         self.mixing, self._regimes = self.timeline.travel.for_core()
         self._triggers = triggers
         self.imports = sorted(problem.imports, key=lambda each: each.day)
@@ -65,6 +69,10 @@ class Plan:
             imports=self._imports(fields),
             triggers=self._triggers,
         )
+
+    def longest(self, step: float) -> float:
+        """The longest step that is taken, since steps end at every stop."""
+        return max(gap / max(1, math.ceil(gap / step - 1e-9)) for gap in self._gaps)
 
     def _rows(self, name: str) -> list[int]:
         """The rows of the state that add up to a measure, with a new counter if it needs one."""
@@ -176,18 +184,19 @@ class Plan:
         regional = [name for name in self.measures if name in request.series]
         series = {k: v.reshape(shape) for k, v in zip(regional, arrays["series"], strict=True)}
         every_stop = arrays["totals"].swapaxes(0, 1)
-        totals = {}
-        for at, name in enumerate(self.measures):
-            values = every_stop[at][:, kept]
-            if find_measure(problem.model, name).transitions:
-                values = np.diff(values, prepend=0 if counted is None else counted[:, [at]])
-            totals[name] = values if problem.mobility.coupling == "net-flow" else values.clip(0)
+        totals = every_stop[: len(self.measures)][:, :, kept]
+        for at, values in enumerate(totals):
+            if self._events[at]:
+                values[:, 1:] -= values[:, :-1]
+                values[:, :1] -= 0 if counted is None else counted[:, [at]]
+        if problem.mobility.coupling != "net-flow":
+            np.maximum(totals, 0, out=totals)
         infectious = every_stop[self.measures.index("infectious")]
         peak = infectious.max(axis=1)
         return Batch(
             times=stops[kept],
             series=series,
-            totals=totals,
+            totals=dict(zip(self.measures, totals, strict=True)),
             regions={key: arrays[key] for key in ("arrival_day", "peak_day", "peak", "infections")},
             peak=peak,
             peak_day=np.where(peak > 0, stops[infectious.argmax(axis=1)], np.nan),

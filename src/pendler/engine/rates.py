@@ -1,6 +1,7 @@
 """From parameters to the tables that the core multiplies by, and how fast those rates are."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -79,8 +80,8 @@ def pace_of(
             tables[at] = _by_member(0.0 if fastest is None else fastest[:, at])
 
     def most(arrays: list[np.ndarray]) -> np.ndarray:
-        by_member = np.broadcast_arrays(0.0, *(a.max(axis=(0, 1, 3, 4)) for a in arrays))
-        return np.atleast_1d(np.max(by_member, axis=0))
+        by_member = (a.ravel() if a.size == 1 else a.max(axis=(0, 1, 3, 4)) for a in arrays)
+        return reduce(np.maximum, by_member, np.zeros(1))
 
     def exits(kind: str) -> list[np.ndarray]:
         sums: dict[int | None, np.ndarray] = {}

@@ -2,14 +2,12 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from pendler.engine import _core, steps
 from pendler.engine.job import TRANSMISSION, Job
 from pendler.engine.plan import Plan
 from pendler.engine.request import Batch, Request
 from pendler.problem.problem import Problem
-from pendler.values.errors import unknown
+from pendler.values.errors import unheard, unknown, warn
 from pendler.values.field import Field
 
 LANES: int = _core.LANES
@@ -26,7 +24,8 @@ class Simulator:
     ) -> None:
         self.problem, self.stochastic = problem, stochastic
         self.request = request or Request.of(problem)
-        self._plans: dict[bytes, Plan] = {}
+        self._plans: dict[frozenset[bytes], Plan] = {}
+        self._own: tuple[Job, list[str]] | None = None  # the problem's values, and their warnings
 
     @property
     def method(self) -> str:
@@ -70,12 +69,22 @@ class Simulator:
 
     def prepare(self, values: Mapping[str, Field] | None = None, members: int | None = None) -> Job:
         """Check the values, and turn them into rates and an initial state."""
+        if values or members not in (None, 1):
+            return self._job(values, members)
+        if self._own is None:
+            with unheard() as notes:
+                self._own = self._job(None, 1), notes
+        for note in self._own[1]:
+            warn(note)
+        return self._own[0]
+
+    def _job(self, values: Mapping[str, Field] | None, members: int | None) -> Job:
         model, own = self.problem.model, self.problem.fields
         for name in (values or {}).keys() - own.keys() - {TRANSMISSION}:
             if name not in (known := [*model.parameters, *model.compartments, *own]):
                 raise unknown("parameter", name, known)
         fields = {**own, **(values or {})}
-        periods = np.unique(np.concatenate([field.days for field in fields.values()])).tobytes()
+        periods = frozenset(field.days.tobytes() for field in fields.values())
         if periods not in self._plans:
             self._plans[periods] = Plan(self.problem, self.request, fields, self.stochastic)
         return Job(self._plans[periods], fields, members)

@@ -23,6 +23,10 @@ class Restriction:
     factors: np.ndarray
     replaces: bool = False
 
+    @property
+    def raises(self) -> bool:
+        return np.fmax.reduce(self.factors) > 1
+
 
 def travel_breaks(problem: Problem) -> list[np.ndarray]:
     """The days on which [mobility] or [[travel]] changes something."""
@@ -166,6 +170,7 @@ class Travel:
             for dated in (mobility.visits, mobility.moves)
         )
         self.trips = self.visits or self.moves
+        self._last: tuple[list, tuple[np.ndarray, np.ndarray]] = [], (starts, starts)
         if self._commuting:
             self.commuters.follow_calendar()
         for layer in filter(None, [self._commuting and self.commuters, self.visits, self.moves]):
@@ -174,24 +179,30 @@ class Travel:
 
     def scales(self, fields: Mapping[str, Field]) -> tuple[np.ndarray, np.ndarray]:
         """Of the commuters and of the trips, once it is sure that there are people enough."""
+        given, (last, scales) = (
+            [fields["mobility"], self.trips and fields[self.trips.name]],
+            self._last,
+        )
+        if given == last:  # as from run to run of a fit
+            return scales
         mobility = self.commuters.scale(fields)
         travel = self.trips.scale(fields) if self.trips else np.ones((1, 1, 1, 1))
         self._check_absences(mobility, travel)
         if self.moves:
             self._check_moves(self.moves, travel)
+        self._last = given, (mobility, travel)
         return mobility, travel
 
     def _check_absences(self, mobility: np.ndarray, travel: np.ndarray) -> None:
         problem, commuters, visits = self._problem, self.commuters, self.visits
         largest = commuters.largest(mobility)
         visiting = visits.largest(travel) * self._per_resident() if visits else 0 * largest
-        for regime, day in enumerate(self._starts if self._commuting or visits else ()):
-            raised = any((each.factors > 1).any() for each in commuters.restrictions[regime])
-            raised |= largest[regime].max() > 1
-            index = commuters.matrix_index
-            is_new = regime == 0 or index[regime] != index[regime - 1]
-            if not (raised or visits or (problem.groups and is_new)):
-                continue
+        is_raised = largest.max(axis=(1, 2)) > 1
+        is_raised |= [any(each.raises for each in active) for active in commuters.restrictions]
+        is_new = np.diff(commuters.matrix_index, prepend=-1) != 0
+        doubtful = is_raised & self._commuting | is_new & bool(problem.groups) | bool(visits)
+        for regime in np.flatnonzero(doubtful).tolist():
+            day, raised = self._starts[regime], is_raised[regime]
             if raised and problem.mobility.coupling == "cohorts":
                 most = commuters.link_factors(regime).max(initial=0) * largest[regime].max()
                 if most > 1 + 1e-12:

@@ -23,11 +23,13 @@ def simulate(
 
     Parameters
     ----------
-    threads, client, progress, resume
+    threads
+        The most cores to use; by default all. No result depends on it.
+    client, progress, resume
         For a stochastic scenario, as in `sweep`.
     """
     if not as_scenario(scenario).ensemble.stochastic:
-        return run_scenario(scenario)
+        return run_scenario(scenario, threads)
     with reporting(progress) as progress:
         return run_ensemble(scenario, threads, client, progress, resume)
 

@@ -17,6 +17,7 @@ from pendler.problem.series import Series
 from pendler.values.errors import InputError, unknown
 from pendler.values.field import Field
 from pendler.values.model import Model
+from pendler.values.model_parts import all_within
 
 # Matrices of people from home (row) to elsewhere, each in force from its day on.
 Dated = tuple[tuple[float, sparse.csr_array], ...]
@@ -164,10 +165,14 @@ def setting_name(model: Model, name: str) -> str:
 
 
 def check_remote_contacts(weight: np.ndarray) -> None:
-    if (wrong := ~((weight >= 0) & (weight <= 1))).any():
-        raise InputError(f"remote_contacts is a share, between 0 and 1, not {weight[wrong][0]:g}")
+    _check_share("remote_contacts is a share", weight)
 
 
 def check_away(away: np.ndarray) -> None:
-    if (wrong := ~((away >= 0) & (away <= 1))).any():
-        raise InputError(f"away is a share of contacts, between 0 and 1, not {away[wrong][0]:g}")
+    _check_share("away is a share of contacts", away)
+
+
+def _check_share(what: str, share: np.ndarray) -> None:
+    if not all_within(share, 0, 1):
+        wrong = share[~((share >= 0) & (share <= 1))]
+        raise InputError(f"{what}, between 0 and 1, not {wrong[0]:g}")

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -21,11 +22,16 @@ if TYPE_CHECKING:
 
 _ROWS_AT_ONCE = 16_384
 
+# Preparing a small run takes longer than solving it, and verbs often run a scenario again.
+_simulators: WeakKeyDictionary[Scenario, Simulator] = WeakKeyDictionary()
 
-def run_scenario(scenario: Scenario) -> "Run":
+
+def run_scenario(scenario: Scenario, threads: int | None = None) -> "Run":
     """Solve a scenario's equations, whatever its [ensemble] says."""
     with collect_warnings(as_scenario(scenario).warnings) as warnings:
-        batch = Simulator(problem_of(scenario)).run()
+        if scenario not in _simulators:
+            _simulators[scenario] = Simulator(problem_of(scenario))
+        batch = _simulators[scenario].run(threads=threads)
         if not batch.peak.any():
             warn("nobody is ever infectious; give [initial] some cases, such as I = 10")
         warn_of_unmet(batch)

@@ -110,6 +110,8 @@ def subtrees(tree: Tree) -> Iterator[Tree]:
 
 def evaluate(tree: Tree, values: Mapping[str, ArrayLike]) -> Any:
     """The value of a tree, real or complex. `values` has total(X) under that very text."""
+    if not isinstance(tree, tuple):
+        return _value(tree, values)
     with np.errstate(all="ignore"):
         return _value(tree, values)
 

@@ -17,6 +17,7 @@ from pendler.values.frozen import FrozenDict
 from pendler.values.model_parts import (
     Parameter,
     Transition,
+    all_within,
     check_range,
     check_rate,
     parameter_table,
@@ -166,14 +167,16 @@ class Model(_Attributes):
         Rates that read the time or the state are checked as they run.
         """
         for name, parameter in self.parameters.items():
-            if name in values:
+            if name in values and not all_within(np.asarray(values[name]), *parameter.range):
                 with self._text.entry("parameters", name, value=parameter_table(parameter)):
                     check_range(name, np.asarray(values[name]), *parameter.range)
         for name, amount in self.initial.items():
             with self._text.entry("initial", name, value=amount.text):
                 check_rate(amount, values)
         for what, rate in self._rates().items():
-            if not self._reads_run(rate):
+            if self._reads_run(rate) or not rate.names <= values.keys():
+                continue
+            if not all_within(np.asarray(rate(values)), 0):
                 with self._showing(what):
                     check_rate(rate, values)
 

@@ -134,6 +134,14 @@ def check_range(name: str, values: np.ndarray, low: float, high: float) -> None:
         raise InputError(f"{name} must be {limits}, not {values[wrong].flat[0]:.10g}")
 
 
+def all_within(values: np.ndarray, low: float, high: float = math.inf) -> bool:
+    """Whether all are finite and within the limits. It is asked at every run, so it is quick."""
+    if not values.size:
+        return True
+    least, most = (values.item(),) * 2 if values.size == 1 else (values.min(), values.max())
+    return low <= least and most <= high and math.isfinite(least) and math.isfinite(most)
+
+
 def check_rate(rate: Expression, values: Mapping[str, ArrayLike]) -> None:
     """Refuse a rate that is negative or not finite, if `values` has all that it reads."""
     if not rate.names <= values.keys():
