@@ -73,7 +73,7 @@ def numba_rk4(job: Job, step: float):
 
 
 def quickest_product(matrix):
-    """With `fastmath` the plain loop becomes gather instructions, which some processors run slowly."""
+    """With `fastmath` the plain loop becomes gather instructions, which can be slow."""
     vector, out = np.ones((2, len(matrix[0]) - 1))
     products = {
         each: partial(each, matrix, vector, out) for each in (_multiply, _multiply_in_fours)

@@ -79,7 +79,7 @@ std::shared_ptr<const Meetings> Meetings::of(const Problem& problem, const Commu
                                              const Array& weights) {
   const Graph& graph = *problem.mixing.graphs[0];
   const Array &going = commuting.weight(), &staying = commuting.staying();
-  const bool rounded = problem.rough();
+  const bool rounded = problem.rough() && widens_quickly();
   const std::scoped_lock lock(graph.guard);
   for (const auto& each : graph.meetings) {
     if (each->rounded == rounded && each->going == going && each->staying == staying &&

@@ -64,7 +64,9 @@ bool can_return(const Problem& problem) {
 // While no cell has this share of susceptibles, each case leads to less than one more, whatever
 // rates are still to come. That is 0 where no such bound is at hand.
 double harmless_share(const Problem& problem) {
-  const auto& [model, rates, mixing] = std::tie(problem.model, problem.rates, problem.mixing);
+  const Model& model = problem.model;
+  const Rates& rates = problem.rates;
+  const Mixing& mixing = problem.mixing;
   auto feeds_infection = [&](const Import& import) {
     return std::ranges::any_of(model.transitions, [&](const Transition& each) {
       return each.kind == Flow::infection && each.source == import.target;

@@ -50,7 +50,7 @@ void invert(Pending& open, double* left) {
       double k = 0;
       do {
         for (int step = 0; step < 4; ++step, ++k) {
-          goes_on = (rest > mass) & (trials > k) & (mass > 0) ? Pack{} + 1 : Pack{};
+          goes_on = ((rest > mass) & (trials > k) & (mass > 0)) ? Pack{} + 1 : Pack{};
           drawn += goes_on, rest -= mass;
           mass *= odds * (trials - k) * (1 / (k + 1));
         }
@@ -96,8 +96,8 @@ void propose(Pending& open, Random* all_streams, double* all_draws) {
     const double per_edge = 1 / edge, per_b = 1 / b;
     const double k = draw[i] = std::floor((2 * a * per_edge + b) * u + mean + 0.5);
     const double hat = (2.83 + 5.1 * per_b) * spread / (a * per_edge * per_edge + b);
-    const double inside = (edge >= 0.07) & (v <= 0.92 - 4.2 * per_b) ? kTaken : v * hat;
-    height[i] = (k < 0) | (k > trials[i]) ? kOutside : inside;
+    const double inside = ((edge >= 0.07) & (v <= 0.92 - 4.2 * per_b)) ? kTaken : v * hat;
+    height[i] = ((k < 0) | (k > trials[i])) ? kOutside : inside;
   });
 
   Pending doubtful;
@@ -152,7 +152,8 @@ void draw_binomials(size_t count, Random* streams, const double* trials, const d
   while (open.count > 0) open.gather(trials, smaller), propose(open, streams, out);
 
   each(count, [=](size_t i) {
-    out[i] = (chance[i] > 0.5) & (trials[i] > 0) & (trials[i] < 1e18) ? trials[i] - out[i] : out[i];
+    out[i] =
+        ((chance[i] > 0.5) & (trials[i] > 0) & (trials[i] < 1e18)) ? trials[i] - out[i] : out[i];
   });
 }
 
