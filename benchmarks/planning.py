@@ -92,6 +92,11 @@ def germany() -> None:
     for what, values, own in (("its best plan", full, thorough), ("Pendler's stop", brief, hasty)):
         found = f"{own:.2f} s, {own / seconds:.1f} times"
         report(f"  JAX to {what}: {len(values)} gradients", found, "3 times", own >= 3 * seconds)
+    tried = planners.with_lbfgsb(case, gradient)
+    for count in (result.summary["gradients"], len(tried)):
+        allowed = limits.nearest(tried[count - 1][:, None]).swapaxes(0, 1)
+        gap = case.outcomes(allowed)[0] / full[-1] - 1
+        report(f"  SciPy's L-BFGS-B after {count} gradients, over the best", f"{gap:+.3%}")
     for rule, shift in result.baselines["plan_shift"].iloc[1:].items():
         report(f"  the plan's infections against: {rule}", f"{shift:+.1%}")
 

@@ -78,3 +78,28 @@ def projected_steps(case, gradient, nearest, iterations: int, tolerance: float) 
         plan, slope = trial, new_slope
         recent.append(new)
     return best
+
+
+def with_lbfgsb(case, gradient, rounds: int = 6, iterations: int = 20) -> list[np.ndarray]:
+    """SciPy's L-BFGS-B, with the supply in an augmented Lagrangian. Gives each plan it tried."""
+    from scipy.optimize import minimize
+
+    people, (matrix, bounds) = case.network.population, case.constraints()
+    even = case.limit / people.sum()
+    unit = np.tile(even * np.sqrt(people.mean() / people), case.periods)  # evens out the curvature
+    tried, prices, weight = [], np.zeros(len(bounds)), 1.0
+
+    def loss(scaled):
+        tried.append((scaled * unit).reshape(case.periods, -1))
+        value, slope = gradient(tried[-1])
+        pressure = (prices + weight * (matrix @ (scaled * unit) - bounds)).clip(0)
+        penalty = pressure @ pressure / (2 * weight)
+        return np.log(value) + penalty, (slope.ravel() / value + pressure @ matrix) * unit
+
+    scaled, box = even / unit, [(0, case.most / each) for each in unit]
+    for _ in range(rounds):
+        options = {"maxiter": iterations, "gtol": 0, "ftol": 1e-9}
+        scaled = minimize(loss, scaled, jac=True, method="L-BFGS-B", bounds=box, options=options).x
+        prices = (prices + weight * (matrix @ (scaled * unit) - bounds)).clip(0)
+        weight *= 2
+    return tried

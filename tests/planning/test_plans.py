@@ -152,6 +152,10 @@ def test_admissions_leave_out_those_who_come_back_from_critical_care():
 def test_a_plan_that_only_delays_is_warned_of():
     cut = {"beta": {"by": "region", "every": 100, "budget": 0.2}}
     assert any("past the last day" in each for each in planned(**cut).warnings)
+    early = planned(outbreak(days=28), doses=DOSES | {"supply": None, "stock": 0.3 * PEOPLE.sum()})
+    later = early.baselines["a_year_on"]
+    longer = infections(early.planned.replace(days=28 + 365))
+    assert later["plan"] == pytest.approx(longer, rel=1e-5)
     whole_wave = planned(outbreak(days=200), doses=DOSES | {"every": 50, "until": 100})
     assert not any("past the last day" in each for each in whole_wave.warnings)
 

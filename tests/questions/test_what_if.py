@@ -114,6 +114,21 @@ def test_a_small_effect_of_commuting_is_explained_by_what_was_assumed():
     assert "remote_contacts" not in one(everywhere(), "beta*=0.5")[0].finding
 
 
+def test_a_fitted_share_of_remote_contacts_sets_the_effect_and_its_interval():
+    lockdown = [{"from": 20, "until": 45, "scale": {"mobility": 0.1}}]
+    truth = outbreak(ring(3, 20_000), changes=lockdown, mobility={"remote_contacts": 0.3})
+    unknown = truth.replace(mobility={"remote_contacts": 0.8}, observed=counts_of(truth, seed=1))
+    fit = pendler.fit(unknown.replace(fit={"free": ["remote_contacts"], "loss": "poisson"}))
+    words = "mobility*=0.5 from 45"
+    result, row = one(fit, words)
+    low, high = row["infections_shift_q05"], row["infections_shift_q95"]
+    assert low < row["infections_shift"] < high < 0
+    assert row["infections_shift"] == pytest.approx(
+        one(truth, words)[1]["infections_shift"], rel=0.1
+    )
+    assert f"make {fit.parameters['value'].item():.0%} of their day's contacts" in result.finding
+
+
 @pytest.mark.parametrize(
     ("words", "reason"),
     [

@@ -197,9 +197,10 @@ class Plan(Result):
         return sentences
 
     def _warn_of_delay(self) -> None:
-        now, later, best = self._means, self._later, self._best_rule
+        now, later = self._means, self._later
         if later.empty:
             return
+        best, lead = later[_RULES].idxmin(), now[_RULES].min() - now[PLAN]
         averted, lasting = now[NOTHING] - now[PLAN], later[NOTHING] - later[PLAN]
         ahead = f"if the run goes on for {LATER} days with no further plan"
         if averted > 1e-3 * now[NOTHING] and lasting < averted / 2:
@@ -209,9 +210,9 @@ class Plan(Result):
                 f"{readable(averted)} {self._aim.words} that it averts, {rest} stay averted "
                 f"{ahead}; to plan for the whole wave, raise `days`"
             )
-        elif later[PLAN] - later[best] > max(0.1 * lasting, 1e-3 * later[best]):
+        elif later[PLAN] - later[best] > max(lead, 1e-3 * later[best]):
             warn(
-                f"the plan's lead comes from pushing {self._aim.noun} past the last day: {ahead}, "
+                f"the plan's lead over the rules does not last past the last day: {ahead}, "
                 f"it leaves {readable(later[PLAN])} {self._aim.words}, and sharing out {best} "
                 f"{readable(later[best])}; to plan for the whole wave, raise `days`"
             )
