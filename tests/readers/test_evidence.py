@@ -314,6 +314,23 @@ def test_weeks_and_months_are_dated_by_their_last_day(write, header, weeks, opti
     assert pendler.read_cases(write(text), **options).index[-1] == pd.Timestamp(last)
 
 
+@pytest.mark.parametrize(
+    ("header", "last"),
+    [
+        (";2020;2020;2021\nCounty;November;December;January", "2021-01-31"),
+        (";2020;;2021\nKreis;52;53;1", "2021-01-10"),
+    ],
+)
+def test_times_across_under_their_years(write, header, last):
+    cases = pendler.read_cases(write(f"{header}\nAue;4;7;5\nBorn;1;3;9\nMissing;0;1;0\n"))
+    assert (list(cases), cases.loc[last].tolist()) == (["Aue", "Born"], [5, 9])
+
+
+def test_populations_of_some_ages_are_warned_of(write):
+    with pytest.warns(pendler.PendlerWarning, match="only the ages 18 to 64"):
+        read("regions", write(people("id,age,pop", "{name},18-39,{m}", "{name},40-64,{f}")))
+
+
 def test_american_weeks_must_be_named(write):
     path = write("state,year,week,cases\nOhio,2015,1,5\nOhio,2015,2,6\n")
     with pytest.raises(InputError) as refusal:

@@ -1,5 +1,6 @@
 """Dates, weeks and day numbers as people write them."""
 
+import calendar
 import datetime
 import re
 from collections.abc import Callable
@@ -102,16 +103,14 @@ def _are_weeks(words: list[str], *, said: bool) -> bool:
 
 
 def _week_ends(grid: Grid, options: Options) -> pd.Index:
-    calendar = calendar_of(grid.distinct()[0].to_pylist(), grid, options)
-    grid.log.facts["weeks"] = calendar.upper()
+    kind = calendar_of(grid.distinct()[0].to_pylist(), grid, options)
+    grid.log.facts["weeks"] = kind.upper()
 
     def end(word: str) -> datetime.date | str:
-        return ((week := week_of(word)) and last_day(week, calendar)) or "NaT"
+        return ((week := week_of(word)) and last_day(week, kind)) or "NaT"
 
     dates = grid.map(end, "datetime64[D]")[:, 0]
-    grid.complain(
-        np.isnat(dates), f"{{}} is no {calendar.upper()} week; `weeks` names the calendar"
-    )
+    grid.complain(np.isnat(dates), f"{{}} is no {kind.upper()} week; `weeks` names the calendar")
     return pd.DatetimeIndex(dates.astype("datetime64[us]"), name="date")
 
 
@@ -173,9 +172,9 @@ def _readings(word: str) -> tuple[datetime.date | None, datetime.date | None]:
     elif found := _COMPACT.fullmatch(word):
         date = _date(*found.groups())
     elif found := _DAY_MONTH.fullmatch(word):
-        date = _date(found[3], _month(found[2]), found[1])
+        date = _date(found[3], month_number(found[2]), found[1])
     elif found := _MONTH_DAY.fullmatch(word):
-        date = _date(found[3], _month(found[1]), found[2])
+        date = _date(found[3], month_number(found[1]), found[2])
     elif week := marked_week(word):
         date = last_day(week, "iso") or last_day(week, "mmwr")
     elif len(word) < 60 and (found := _WEEKDAY.match(word)):
@@ -191,9 +190,17 @@ def _date(year: str, month: str | int, day: str) -> datetime.date | None:
         return None
 
 
-def _month(name: str) -> int:
+def month_number(name: str) -> int:
+    """From 1, or 0 for a word that is no month."""
     plain = "".join(tokens(name))
     return next((n for n, each in enumerate(_MONTHS, 1) if plain.startswith((*each.split(),))), 0)
+
+
+def month_end(*year_and_month: str) -> str:
+    """The date of a month's last day, which is left out if there is no such month."""
+    year, month = year_and_month
+    known = re.fullmatch(r"(19|20)[0-9]{2}", year) and 0 < int(month) <= 12
+    return f"{year}-{month}-{calendar.monthrange(int(year), int(month))[1] if known else ''}"
 
 
 def _serial(word: str) -> datetime.date | None:

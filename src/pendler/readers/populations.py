@@ -7,7 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from pendler.readers import classes, headings
-from pendler.readers.columns import NUMBERS, counts_rows, holds, is_breakdown
+from pendler.readers.columns import (
+    NUMBERS,
+    Split,
+    counts_rows,
+    holds,
+    is_breakdown,
+    labels_of,
+    split_by,
+)
 from pendler.readers.dates import is_date, read_times
 from pendler.readers.grid import Grid
 from pendler.readers.numerals import is_missing, is_number, is_value, read_numbers, withheld_cells
@@ -125,6 +133,21 @@ def read_people(cells: Grid, options: Options) -> np.ndarray:
         people = np.round(1000 * people, 6)
     cells.complain(people < 0, "the population {} is negative")
     return people
+
+
+def check_all_ages(table: Grid, key: int) -> None:
+    """An extract may hold only some ages, such as those of work."""
+    if table.variety(key) == len(table):
+        return
+    columns = [at for at in range(table.width) if split_by(table, at) is Split.AGES]
+    labels = [label for at in columns if table.splits([key], at) for label in labels_of(table, at)]
+    spans = [
+        ages for label in labels if classes.says_ages(label) and (ages := classes.ages_of(label))
+    ]
+    first, last = min(spans, default=(0, 0))[0], max((last for _, last in spans), default=100)
+    if first > 1 or last < 75:
+        ages = f"from {first}" if last == np.inf else f"{first} to {last}"
+        table.log.warn(f"these populations hold only the ages {ages}")
 
 
 def check_known(cells: Grid, people: np.ndarray) -> None:

@@ -1,6 +1,5 @@
 """What the wide and the long layouts of cases share: a column of times."""
 
-import calendar
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from pendler.readers import classes, headings
 from pendler.readers.choosing import advice
 from pendler.readers.columns import Holds, holds, labels_of
-from pendler.readers.dates import is_date, is_date_number
+from pendler.readers.dates import is_date, is_date_number, month_end
 from pendler.readers.editions import are_editions
 from pendler.readers.grid import Grid
 from pendler.readers.log import counted
@@ -98,7 +97,7 @@ def timed_rows(table: Grid, time: int, options: Options) -> Grid:
         parts, spell = table.select(*year, time), "{}-{}".format
     elif year and time in months:
         table.log.facts["time"] += "; a month is dated by its last day"
-        parts, spell = table.select(*year, time), _month_end
+        parts, spell = table.select(*year, time), month_end
     elif year and months:
         parts, spell = table.select(*year, months[0], time), "{}-{}-{}".format
     elif year and unnamed and table.select(time).map(_is_ordinal).all():
@@ -110,12 +109,6 @@ def timed_rows(table: Grid, time: int, options: Options) -> Grid:
         return table
     times = [spell(*row) if _is_ordinal(row[-1]) else row[-1] for row in parts.text()]
     return table.with_column(time, np.array(times, dtype=object))
-
-
-def _month_end(*parts: str) -> str:
-    year, month = parts
-    known = classes.is_year(year) and 0 < int(month) <= 12
-    return f"{year}-{month}-{calendar.monthrange(int(year), int(month))[1] if known else ''}"
 
 
 def _year_column(table: Grid, time: int, *, beside: bool = True) -> list[int]:

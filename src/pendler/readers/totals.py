@@ -37,7 +37,7 @@ _OF_WHICH = re.compile(
 _NOWHERE = re.compile(
     r"not further defined|no fixed|in fase di definizione|fuori regione|^out of [a-z]{2}$"
     r"|^(unassigned|(statewide )?unallocated|unknown|unbekannt|inconnu|desconocido)\b"
-    r"|^nicht zugeordnet|^does not apply$",
+    r"|^nicht zugeordnet|^(does not apply|missing|not stated)$",
     re.IGNORECASE,
 )
 

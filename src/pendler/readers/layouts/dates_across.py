@@ -1,14 +1,23 @@
 """Cases with a row for each region and a column for each time, as JHU and the RKI publish them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
 
 from pendler.readers import classes, headings
 from pendler.readers.breakdowns import added_up, summable
-from pendler.readers.dates import is_date, is_date_number, is_numbered_time, read_times
+from pendler.readers.dates import (
+    is_date,
+    is_date_number,
+    is_numbered_time,
+    month_end,
+    month_number,
+    read_times,
+)
 from pendler.readers.grid import Grid
 from pendler.readers.keys import any_id_column, placed_rows, read_ids, text_columns
 from pendler.readers.numerals import is_number
@@ -45,8 +54,24 @@ def _time_columns(header: Sequence[str], options: Options) -> list[int]:
     return numbers if counting or compact else []
 
 
+def _under_years(above: list[str], cells: list[str]) -> list[str]:
+    """Join months or weeks to their years, which a pivot table gives in the row above."""
+    first = next((at for at, cell in enumerate(above) if classes.is_year(cell)), 0)
+    years = [*accumulate(above[first:], lambda last, cell: cell or last)]
+    if not first or len(years) < 3 or not all(map(classes.is_year, years)):
+        return cells
+    months = [month_number(cell) for cell in cells[first:]]
+    weeks = [re.sub(r"^\D*", "", cell) for cell in cells[first:]]
+    if all(months):
+        return [*cells[:first], *map(month_end, years, map(str, months))]
+    if all(re.fullmatch("[0-5]?[0-9]", week) for week in weeks):
+        return [*cells[:first], *(f"{y}{week:0>2}" for y, week in zip(years, weeks, strict=True))]
+    return cells
+
+
 def _find(grid: Grid, options: Options) -> Grid | None:
     for row, cells in enumerate(grid.possible_headers[: len(grid.head) - 1]):
+        cells = _under_years(grid.head[row - 1], cells) if row else cells
         times = _time_columns(cells, options)
         below = grid.head[row + 1]
         if times and len(times) < grid.width and not any(is_date(below[at]) for at in times):

@@ -18,6 +18,7 @@ from pendler.readers.numerals import is_missing, is_number, is_value, proven_mar
 from pendler.readers.options import Options
 from pendler.readers.populations import (
     amount_columns,
+    check_all_ages,
     check_known,
     class_columns,
     dated,
@@ -152,6 +153,8 @@ def _read(table: Grid, options: Options) -> pd.DataFrame:
     )
     table, key, names = keyed_rows(table, sizes, options)
     table = summable(table, [key], sizes, "residents", options)
+    if not options.keys() & {"where", "exclude"}:
+        check_all_ages(table, key)
     cells, regions = table.select(*sizes), table.groups([key])
     people = read_people(cells, options)
     population = added_up(cells, people, regions).sum(axis=1)
