@@ -98,6 +98,13 @@ def test_contact_matrices(write, layout):
     assert strata(shares, write(MATRICES[layout]))[1].contacts.tolist() == MATRIX
 
 
+def test_inspect_tells_contacts_from_flows(write, command):
+    status, out, _ = command("inspect", write(MATRICES["numbered by R"]))
+    assert status == 0
+    assert "holds contacts" in " ".join(out.split())
+    assert "2.75 to 6.25" in out
+
+
 def test_a_matrix_of_other_groups_is_refused(write):
     with pytest.raises(InputError, match="the matrix has 3 groups, but the population has 2"):
         strata({"young": 0.5, "old": 0.5}, write(MATRICES["bare"]))

@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 
 from pendler.readers import classes, headings
+from pendler.readers.grid import Grid
 from pendler.readers.numerals import is_number
 from pendler.readers.options import FileOptions, unpack
 from pendler.readers.tables import numbers, read_table
+from pendler.readers.totals import rough_numbers
 from pendler.values.errors import InputError, listing, note, unheard, unknown
 
 _NUMBERED = re.compile(r"(?:[xvc]|col|column|var|group|age)?[ ._]?(\d+)", re.IGNORECASE)
+_MOST_GROUPS = 102  # ages in years, beside their labels
 _MET = {"contact", "contacts", "cnt", "contactee", "to"}  # in the heading of those who are met
 
 
@@ -31,6 +34,22 @@ def read_contacts(source: Any) -> pd.DataFrame:
                 options["header"] = False
     table = read_table(file, **options)
     return table.add_prefix("column ") if options.get("header") is False else table
+
+
+def looks_like_contacts(grids: Sequence[Grid]) -> bool:
+    """A square of small fractions that are no shares, under no labels or those of ages."""
+    if not grids or not 2 < grids[0].width <= _MOST_GROUPS or len(grids[0]) > grids[0].width + 1:
+        return False
+    grid = grids[0]
+    size = grid.width - (not grid.select(0).take(slice(-1, None)).map(is_number).all())
+    if len(grid) not in (size, size + 1):
+        return False
+    labels = grid.head[0][-size:] if len(grid) > size else []
+    if not (all(map(_NUMBERED.fullmatch, labels)) or classes.are_ages(labels)):
+        return False
+    matrix = rough_numbers(grid.take(slice(-size, None)).select(*range(grid.width)[-size:]))
+    fractions = (matrix % 1 != 0).mean() > 0.5 and matrix.diagonal().all()
+    return bool(fractions and 1.5 < matrix.sum(axis=1).max() < 90)
 
 
 def contact_rows(table: pd.DataFrame, groups: Sequence[str]) -> np.ndarray:

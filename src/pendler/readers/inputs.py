@@ -8,6 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from pendler.readers import cases, flows, headings
+from pendler.readers.contacts import looks_like_contacts
 from pendler.readers.crosswalk import likely_crosswalk
 from pendler.readers.forms.opening import Opened, each_file, open_source
 from pendler.readers.gazetteer import Gazetteer, knowing
@@ -30,12 +31,13 @@ from pendler.readers.timeline import time_column
 from pendler.values.errors import InputError, listing, note, unheard, unknown, warn
 from pendler.values.network import Network
 
-Kind = Literal["flows", "regions", "shapes", "cases", "table"]
+Kind = Literal["flows", "regions", "shapes", "cases", "contacts", "table"]
 _OPTIONS: dict[str, Any] = {
     "flows": FlowOptions,
     "regions": RegionOptions,
     "shapes": ShapeOptions,
     "cases": CaseOptions,
+    "contacts": FileOptions,
     "table": FileOptions,
 }
 _NETWORK = ("flows", "regions", "shapes")
@@ -119,6 +121,11 @@ class Inputs:
         return replace(self, crosswalk=joins | given or None)
 
     def refuse_unknown(self) -> None:
+        if "contacts" in self.sources:
+            raise InputError(
+                f"{self.sources['contacts']['file']}: this seems to be a contact matrix, which "
+                f"belongs under [groups] in a scenario; give it as --flows if it holds commuters"
+            )
         if "table" in self.sources:
             raise InputError(
                 f"{self.sources['table']['file']}: cannot tell what this holds; give it as "
@@ -220,6 +227,8 @@ def kind_of(opened: Opened, options: Options, dated_by_name: bool = False) -> Ki
         return "flows"
     if options.keys() & {"time", "column", "cumulative", "falling"}:
         return "cases"
+    if looks_like_contacts(opened.grids):
+        return "contacts"
     as_flows = [layout for layout, _ in matches(opened, flows.LAYOUTS, {})]
     if any(not layout.guess for layout in as_flows):
         return "flows"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pendler.readers.contacts import contact_rows, read_contacts
 from pendler.readers.cumulative import looks_cumulative
 from pendler.readers.flows import read_links
 from pendler.readers.gazetteer import Gazetteer, knowing
@@ -156,6 +157,14 @@ def _cases(inputs: Inputs, found: Inspection) -> None:
         found.facts["seems to be"] = "running totals; `cumulative` turns them into new counts"
 
 
+def _contacts(inputs: Inputs, found: Inspection) -> None:
+    table = read_contacts(inputs.sources["contacts"])
+    groups = list(table.columns[-len(table) :])
+    sums = contact_rows(table, groups).sum(axis=1)
+    found.facts["groups"] = f"{len(groups)}: {listing(groups)}"
+    found.facts["contacts of one person"] = f"{sums.min():.3g} to {sums.max():.3g}"
+
+
 def _table(inputs: Inputs, found: Inspection) -> None:
     source: Mapping[str, Any] = inputs.sources["table"]
     for file in source["file"] if isinstance(source["file"], list) else [source["file"]]:
@@ -176,5 +185,6 @@ _DESCRIBE = {
     "regions": _regions,
     "shapes": _shapes,
     "cases": _cases,
+    "contacts": _contacts,
     "table": _table,
 }

@@ -256,7 +256,8 @@ def _without_footnotes(table: Grid) -> Grid:
         cells = tail[row - start]
         filled = [cell for cell in cells if cell]
         has_values = any(is_value(cells[at]) for at in values) if values else all(cells)
-        if _SOURCE.match(filled[0]):
+        complete = len(values) > 1 and all(is_number(cells[at]) for at in values)
+        if _SOURCE.match(filled[0]) and not complete:
             end = row
         elif has_values:
             break
