@@ -30,13 +30,14 @@ FORMS = [
     "where({x} > {y}, {x} - {y}, 0)",
     "where(t <= 7.5, {x}, {z})",
 ]
+WITH_GRADIENTS = [each for each in FORMS if not each.startswith("where({x}")]
 NUMPY = {name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "where")}
 NUMPY |= {"min": np.minimum, "max": np.maximum, "pi": np.pi}
 
 
-def formula(rng, depth):
+def formula(rng, depth, forms):
     if depth and rng.random() < 0.8:
-        return rng.choice(FORMS).format(**{key: formula(rng, depth - 1) for key in "xyz"})
+        return rng.choice(forms).format(**{key: formula(rng, depth - 1, forms) for key in "xyz"})
     name = rng.choice([*PEOPLE, "W"])
     return str(rng.choice([*PARAMETERS, "0.7", f"({name} / N)", f"(total({name}) / total(N))"]))
 
@@ -50,9 +51,9 @@ def value(text, r, p, t):
     return eval(as_python(text), NUMPY | vars(r) | vars(p) | {"t": t, "day_of_year": 1 + t})
 
 
-def random_equations(rng):
+def random_equations(rng, forms):
     def rate(size):
-        return f"{size} * {formula(rng, 2)}"
+        return f"{size} * {formula(rng, 2, forms)}"
 
     contacts = {
         force: {str(name): rate(0.8) for name in [own, *rng.choice(["A", "B", "C", "W"], 1)]}
@@ -103,10 +104,10 @@ def random_equations(rng):
     )
 
 
-def random_case(seed):
+def random_case(seed, forms=FORMS):
     rng = np.random.default_rng(seed)
     groups, visits, moves = map(bool, rng.random(3) < 0.5)
-    equations = random_equations(rng)
+    equations = random_equations(rng, forms)
     moves = moves and "S" not in equations.stay_home
     return World(3, groups, visits=visits, moves=moves, days=15), equations
 
@@ -122,7 +123,7 @@ def test_the_core_reads_a_model_as_numpy_does(seed):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_adjoint_sweeps_back_through_any_formula(seed):
-    world, equations = random_case(seed)
+    world, equations = random_case(seed, WITH_GRADIENTS)
     seeds = {"A": 90, "B": 70, "C": 110, "R": 130, "W": 50}  # a tie in min or max has no slope
     truth = world.scenario(equations, initial=seeds, solver={"step": 0.25})
     counts = counts_of(truth, "B") * np.random.default_rng(0).uniform(0.6, 1.4, (15, 3))
