@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
@@ -47,6 +48,21 @@ def starting():
         report(what, f"{ratio:.2f}×", "at most 1.5×", ratio <= 1.5)
 
 
+def commands():
+    small = {
+        "one region, no pictures": "--population 1000 --no-plots",
+        "two regions, with pictures": "--network altenkirchen-koblenz",
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        run = [sys.executable, "-m", "pendler", "simulate", "--initial", "I=1", "--out", folder]
+        calls = {k: partial(subprocess.check_output, run + v.split()) for k, v in small.items()}
+        pandas = partial(subprocess.check_output, [sys.executable, "-c", "import pandas"])
+        seconds = side_by_side(calls | {"pandas": pandas})
+    for name in small:
+        what = f"pendler simulate, {name}: {seconds[name]:.2f} s, over import pandas"
+        report(what, f"{seconds[name] / seconds['pandas']:.1f}×")
+
+
 def writing():
     run = pendler.simulate(scenario())
     table = pa.Table.from_pandas(run.trajectories.astype({"region": str}))
@@ -65,4 +81,5 @@ def writing():
 if __name__ == "__main__":
     memory()
     starting()
+    commands()
     writing()

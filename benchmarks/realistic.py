@@ -65,10 +65,14 @@ def rows(job, ids):
 
 
 def compare(name, most, plain, scenario, peer_name, peer, error=""):
-    """Each run is of a new Scenario, as in a loop over values, so nothing prepared is reused."""
+    """Each run is of a new Scenario with betas of its own, as in a loop over values."""
     rounds = 7
+
+    def nudged(given, k):
+        return given.replace(changes=[{"from": 0, "scale": {"beta": 1 + 1e-9 * k}}])
+
     copies = {
-        key: iter([s.replace() for _ in range(rounds)]) for key, s in enumerate([plain, scenario])
+        key: iter([nudged(s, k) for k in range(rounds)]) for key, s in enumerate([plain, scenario])
     }
     calls = {key: lambda each=each: pendler.simulate(next(each)) for key, each in copies.items()}
     base, mine, theirs = side_by_side(calls | {"peer": peer}, rounds, time.process_time).values()

@@ -1,5 +1,7 @@
 """The command line. Each command is the function of its name in the module of its name."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -57,6 +59,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # its encoding may lack a region's letters
             stream.reconfigure(errors="replace")
+    if arguments is None:
+        # A small command is mostly imports, whose objects the collector would search many times.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     words = list(sys.argv[1:] if arguments is None else arguments)
     with one_command():
         try:

@@ -8,8 +8,8 @@ Everything is element by element, in people, and broadcasts. A count that is NaN
 """
 
 import numpy as np
+import scipy  # loads a submodule when it is first used
 from numpy.typing import ArrayLike
-from scipy.special import digamma, gammaln, xlogy
 
 _NEARLY_POISSON = 1e-10  # a dispersion, below which the Poisson limit is the more exact
 _LARGE_SIZE = 1e4  # from which differences of Γ's logarithms lose more than Stirling's series
@@ -22,12 +22,16 @@ def variance(means: ArrayLike, dispersion: ArrayLike = 0.0) -> np.ndarray:
 def log_likelihood(counts: ArrayLike, means: ArrayLike, dispersion: ArrayLike = 0.0) -> np.ndarray:
     """With all its constants."""
     seen, y, m = _arrays(counts, means)
-    common = xlogy(y, m) - gammaln(y + 1)
+    common = scipy.special.xlogy(y, m) - scipy.special.gammaln(y + 1)
     if not np.any(dispersion):
         return np.where(seen, common - m, 0)
     k = _size(dispersion)
     stirling = (y + k - 0.5) * np.log1p(y / k) - y - y / (12 * k * (y + k))
-    ways = np.where(k > _LARGE_SIZE, stirling, gammaln(y + k) - gammaln(k) - y * np.log(k))
+    ways = np.where(
+        k > _LARGE_SIZE,
+        stirling,
+        scipy.special.gammaln(y + k) - scipy.special.gammaln(k) - y * np.log(k),
+    )
     return np.where(seen, common + ways - (y + k) * np.log1p(m / k), 0)
 
 
@@ -45,7 +49,7 @@ def by_dispersion(counts: ArrayLike, means: ArrayLike, dispersion: ArrayLike) ->
     by_size = np.where(
         k > _LARGE_SIZE,
         np.log1p(gap) - gap + y / (2 * k * (y + k)),
-        digamma(y + k) - digamma(k) - np.log1p(m / k) - gap,
+        scipy.special.digamma(y + k) - scipy.special.digamma(k) - np.log1p(m / k) - gap,
     )
     return np.where(seen, -(k**2) * by_size, 0)
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import gammainc, ndtr
+import scipy  # loads a submodule when it is first used
 
 from pendler.values.errors import InputError
 
@@ -44,11 +44,11 @@ def _distribution(text: str) -> Callable[[np.ndarray], np.ndarray]:
     if name == "gamma":
         if is_by_moments:
             first, second = (first / second) ** 2, first / second**2
-        return lambda days: gammainc(first, second * days)
+        return lambda days: scipy.special.gammainc(first, second * days)
     if is_by_moments:
         spread = math.log1p((second / first) ** 2)
         first, second = math.log(first) - spread / 2, math.sqrt(spread)
-    return lambda days: ndtr((np.log(days) - first) / second)
+    return lambda days: scipy.special.ndtr((np.log(days) - first) / second)
 
 
 def _by_day(within: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

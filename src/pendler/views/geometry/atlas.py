@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
+import scipy  # loads a submodule when it is first used
 import shapely
-from scipy.spatial import KDTree
 
 from pendler.values.errors import InputError
 from pendler.values.network import Network
@@ -145,7 +145,7 @@ def _discs(points: np.ndarray, people: np.ndarray, regions: int) -> np.ndarray:
     radius = 0.2 * SIZE / np.sqrt(regions)
     if len(points) == regions > 1:
         places = shapely.get_coordinates(points)
-        room = np.median(KDTree(places).query(places, 2)[0][:, 1])
+        room = np.median(scipy.spatial.KDTree(places).query(places, 2)[0][:, 1])
         radius = np.clip(0.45 * room, 0.75 * radius, 1.3 * radius)
     sizes = (people / (np.median(people) or 1)) ** 0.25
     return shapely.buffer(

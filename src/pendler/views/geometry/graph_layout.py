@@ -1,8 +1,7 @@
 """Places for regions that have no coordinates: near those with whom they share commuters."""
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
-from scipy.spatial import KDTree
+import scipy  # loads a submodule when it is first used
 
 from pendler.values.network import Network
 
@@ -22,7 +21,9 @@ def graph_layout(network: Network) -> np.ndarray:
     totals = links.sum(axis=1)
     links.data = (links.data / np.sqrt(totals[links.row] * totals[links.col])) ** -0.5
     linked = np.flatnonzero(totals)
-    distances = dijkstra(links.tocsr(), indices=linked[:: max(1, len(linked) // _LANDMARKS)])
+    distances = scipy.sparse.csgraph.dijkstra(
+        links.tocsr(), indices=linked[:: max(1, len(linked) // _LANDMARKS)]
+    )
     distances = distances.clip(max=1.2 * distances[np.isfinite(distances)].max()).T ** 2
     distances -= distances.mean(axis=0)
     distances -= distances.mean(axis=1, keepdims=True)
@@ -35,7 +36,7 @@ def graph_layout(network: Network) -> np.ndarray:
 def _spread(places: np.ndarray) -> np.ndarray:
     """Push apart what lies closer than one unit."""
     for _ in range(60):
-        distance, neighbour = KDTree(places).query(places, min(7, len(places)))
+        distance, neighbour = scipy.spatial.KDTree(places).query(places, min(7, len(places)))
         push = (1 - distance[:, 1:]).clip(0) / distance[:, 1:].clip(1e-9)
         places = places + 0.4 * (
             (places[:, None] - places[neighbour[:, 1:]]) * push[..., None]

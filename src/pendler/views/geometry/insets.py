@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # loads a submodule when it is first used
 import shapely
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from pendler.views.geometry.projection import on_globe, project
 
@@ -64,7 +63,9 @@ def _far_off(parts: np.ndarray, people: np.ndarray) -> list[np.ndarray]:
     if not 0 < gap < _GAP * 1.3:  # all in one place, or all over the world
         return []
     if not shapely.area(parts).any():  # points lie apart where their regions would touch
-        gap = max(gap, 3 * float(np.median(KDTree(centres).query(centres, 2)[0][:, 1])))
+        gap = max(
+            gap, 3 * float(np.median(scipy.spatial.KDTree(centres).query(centres, 2)[0][:, 1]))
+        )
     groups = _groups(parts, gap)
     shares = np.bincount(groups, people + 1e-9) / (people + 1e-9).sum()
     # A flat chart about the largest group is enough to judge how far the frame would grow.
@@ -99,10 +100,10 @@ def _groups(parts: np.ndarray, gap: float) -> np.ndarray:
     _, first, cell = np.unique(
         corners @ [1, 2.0**17, 2.0**34], return_index=True, return_inverse=True
     )
-    near = KDTree(corners[first]).query_pairs(4, output_type="ndarray")
+    near = scipy.spatial.KDTree(corners[first]).query_pairs(4, output_type="ndarray")
     ends = np.concatenate([np.c_[part, cell + len(parts)], near + len(parts)]).T
     graph = sparse.coo_array((np.ones(ends.shape[1]), ends), shape=(len(parts) + len(first),) * 2)
-    return connected_components(graph, directed=False)[1][: len(parts)]
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1][: len(parts)]
 
 
 def _free_box(size: np.ndarray, taken: list, frame: np.ndarray, clearance: float) -> np.ndarray:
