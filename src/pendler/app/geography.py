@@ -6,21 +6,21 @@ from typing import Any, Literal
 import numpy as np
 
 import pendler
-from pendler.app.words import count, day_in_words, plain
+from pendler.app.words import as_text, count, day_in_words, plain
 from pendler.views.colours import colour_scale
 from pendler.views.layers import measure_layer, summary_layers
 from pendler.views.report.contents import atlas_contents, legend_contents, setting
-from pendler.views.report.packing import pack
 from pendler.views.view import Layer
 
 LayerName = Literal["infectious", "arrival", "attack"]
 
+_COARSENESS = 2  # about a pixel; painting the outlines is what a slider waits for
 _SUMMARIES = {"arrival": "arrival_day", "attack": "attack_rate"}
 
 
 def stage(scenario: pendler.Scenario) -> dict[str, Any]:
     network, has_map = scenario.network, len(scenario.network) > 1
-    atlas = atlas_contents(network) if has_map else None
+    atlas = atlas_contents(network, _COARSENESS) if has_map else None
     size = f"{len(network):,} regions" if has_map else "One region"
     return {
         "drawing": {**setting(scenario), "atlas": atlas},
@@ -56,7 +56,7 @@ def shading(run: pendler.Run, name: LayerName, row: int) -> dict[str, Any]:
         return f"{count(value)} {unit}"
 
     return {
-        "layer": legend_contents(layer, scale, scenario.network) | {"values": pack(values)},
+        "layer": legend_contents(layer, scale, scenario.network) | {"values": as_text(values)},
         "shades": plain(1 - shades if name == "arrival" else shades),
         "texts": list(map(in_words, values.tolist())),
         "ticks": list(scale.ticks.values()),

@@ -14,11 +14,10 @@ import pendler
 from pendler.app.geography import LayerName, layer_of, shading
 from pendler.app.observed import observed
 from pendler.app.outcome import Outcome
-from pendler.app.words import count, day_in_words, plain
+from pendler.app.words import as_text, count, day_in_words, plain
 from pendler.values.errors import unknown
 from pendler.views.marks import change_spans
 from pendler.views.report.contents import chart_contents
-from pendler.views.report.packing import pack_course
 from pendler.views.results import describe
 from pendler.views.style import PALETTE, compartment_colour
 from pendler.views.view import Chart, Line
@@ -51,7 +50,6 @@ def picture(outcome: Outcome, view: View) -> dict[str, Any]:
     run, network, view = outcome.run, outcome.run.scenario.network, view.of(outcome)
     row = int(np.searchsorted(run.days, view.day or 0))
     curves, observations = _curves(outcome, view), observed(outcome, view.series, view.region)
-    packed = partial(pack_course, ids=network.ids, most=len(run.days) + 10_000)
     charts = _charts(outcome, view, curves, observations)
     return {
         "view": view.model_dump(),
@@ -60,7 +58,7 @@ def picture(outcome: Outcome, view: View) -> dict[str, Any]:
         "figures": _figures(outcome, view.region, observations),
         "curves": curves,
         "observations": observations,
-        "charts": {name: chart_contents(chart, packed) for name, chart in charts.items()},
+        "charts": {name: chart_contents(chart, _course) for name, chart in charts.items()},
         "changes": [
             asdict(span)
             for span in change_spans(run.scenario)
@@ -96,14 +94,12 @@ def picture_file(outcome: Outcome, view: View, name: str) -> bytes:
 def _charts(
     outcome: Outcome, view: View, curves: list[dict[str, Any]], observations: dict[str, Any] | None
 ) -> dict[str, Chart]:
-    lines = []
+    lines, days = [], outcome.run.days
     for curve in (each for each in curves if each["shown"]):
         label, colour = curve["label"], PALETTE.index(curve["colour"])
-        lines.append(
-            Line(label, pd.Series(curve["values"], outcome.run.days, float), colour=colour)
-        )
+        lines.append(Line(label, pd.Series(curve["values"], days, float), colour=colour))
         if curve["alone"]:
-            alone = pd.Series(curve["alone"], outcome.run.days, float)
+            alone = pd.Series(curve["alone"], days, float)
             lines.append(Line(f"{label} without commuting", alone, style="dashed", colour=colour))
     charts = {"curves": Chart("Compartments", "people", lines)}
     if view.forecast and outcome.forecast:
@@ -118,6 +114,11 @@ def _charts(
         unit = observations["choices"][observations["chosen"]]
         charts["observations"] = Chart("Observed", unit, lines, ceiling=ceiling)
     return charts
+
+
+def _course(values: Any) -> dict[str, Any]:
+    days = values.index.to_numpy(float).tolist()
+    return {"days": days, "columns": None, **as_text(values.to_numpy(float))}
 
 
 def _forecast_chart(forecast: pendler.Forecast, region: str | None) -> Chart:

@@ -26,3 +26,8 @@ def day_in_words(scenario: pendler.Scenario, day: float) -> str:
 def plain(values: np.ndarray) -> list[float | None]:
     """JSON has no NaN."""
     return [value if value - value == 0 else None for value in values.tolist()]
+
+
+def as_text(values: np.ndarray) -> dict[str, str]:
+    """For basics.js. It is quicker than packing, for arrays that are small and often sent."""
+    return {"text": ",".join(map(repr, values.tolist())).replace("inf", "Infinity")}

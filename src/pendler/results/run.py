@@ -70,7 +70,7 @@ class Run(Result):
         kept = problem_of(self.scenario).kept_regions
         return self.scenario.network.ids[slice(None) if kept is None else kept].rename("region")
 
-    @property
+    @cached_property
     def days(self) -> pd.Index:
         """The times that were kept, in days from the start."""
         return day_index(self._batch.times)

@@ -1,5 +1,7 @@
 """When each region's epidemic begins, for a series that opens with zeros or after day 0."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from pendler.problem.series import Series
@@ -9,6 +11,7 @@ _MISSED = 5  # cases that a quiet opening would have had at the rate that follow
 _STRAYS = 0.05  # of all cases: a few, and then a silence, are not yet the epidemic
 
 
+@lru_cache(maxsize=4)  # every change of a parameter asks again
 def onsets(series: Series, last_day: float, one: float) -> np.ndarray:
     """By place, the day of the first infections that were reported; 0 if they are there by then.
 

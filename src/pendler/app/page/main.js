@@ -49,7 +49,7 @@ async function show(next) {
     Object.assign(view, next.view);
   }
   const isSame = state?.progress && next.progress && JSON.stringify(state.view) === JSON.stringify(next.view);
-  await unpackAll([next.charts, next.map?.layer]);
+  await unpackAll([next.charts, next.map?.layer.values]);
   state = next;
   data.changes = state.changes;
   if (isSame) return; // a running fit needs the processor more

@@ -13,9 +13,10 @@ export const html = (tag, ...rest) => build(document.createElement(tag), ...rest
 export const svg = (tag, ...rest) =>
   build(document.createElementNS("http://www.w3.org/2000/svg", tag), ...rest);
 
-/** Undo packing.py wherever it was used, leaving a Float32Array in `values`. */
+/** Undo packing.py wherever it was used, or read a `text` of numbers, leaving an array in `values`. */
 export async function unpackAll(part) {
   if (!part || typeof part !== "object") return;
+  if ("text" in part) return (part.values = Float64Array.from(part.text.match(/[^,]+/g) ?? [], Number));
   if (!("packed" in part)) return Promise.all(Object.values(part).filter((each) => typeof each === "object").map(unpackAll));
   const text = atob(part.packed);
   const deflated = new Uint8Array(text.length);

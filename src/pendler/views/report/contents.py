@@ -119,9 +119,14 @@ def legend_contents(layer: Layer, scale: ColourScale, network: Network) -> dict[
     }
 
 
-def atlas_contents(network: Network) -> dict[str, Any]:
+def atlas_contents(network: Network, coarseness: float = 0) -> dict[str, Any]:
+    """Detail below `coarseness`, in the atlas's units, goes unless the region is tiny."""
     atlas = atlas_of(network)
-    _, points, (rings, polygons, regions) = shapely.to_ragged_array(atlas.shapes)
+    shapes = atlas.shapes
+    if coarseness and not atlas.discs.any():
+        shapes = shapely.simplify(shapes, np.minimum(coarseness, shapely.area(shapes) ** 0.5 / 15))
+        shapes = np.array([shapely.MultiPolygon(shapely.get_parts(each)) for each in shapes])
+    _, points, (rings, polygons, regions) = shapely.to_ragged_array(shapes)
     steps = _on_page(points)
     starts = steps[rings[:-1]]
     steps[1:] = np.diff(steps, axis=0)
