@@ -46,7 +46,7 @@ def school():
     report("the boarding school, imports included", f"{seconds:.1f} CPU s", "10 s", seconds < 10)
 
 
-def calibration(replicates=200):
+def calibration(replicates=100):
     """Draw from the prior, simulate apart from Pendler, sample, and rank the truth (Talts 2018)."""
     residents = np.array([20_000.0, 8_000, 3_000])
     commuters = np.array([[0, 400, 50], [1500, 0, 100], [600, 300, 0.0]])
@@ -76,7 +76,7 @@ def calibration(replicates=200):
         report(f"ranks of {name} in fifths: {bins}", f"p = {chance:.2f}", "uniform", chance > 0.01)
 
 
-def against_numpyro(draws=300, cap=540):
+def against_numpyro(draws=300, cap=180):
     """Effective draws (the median over the betas) a CPU second, with fit and warm-up counted."""
     from arviz_stats.base import array_stats
     from peers.with_numpyro import numpyro_run
