@@ -75,8 +75,8 @@ def pace_of(
     reports it, and the most that each compartment of `not_people` holds per resident."""
     compiled, model = problem.compiled, problem.model
     tables = [*rates.transitions, *rates.contacts]
-    for at, each in enumerate([*compiled.flows, *compiled.contacts]):
-        if each.rate.formula is not None:
+    for at, rate in enumerate(compiled.rates):
+        if rate.formula is not None:
             tables[at] = _by_member(0.0 if fastest is None else fastest[:, at])
 
     def most(arrays: list[np.ndarray]) -> np.ndarray:

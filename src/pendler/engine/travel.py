@@ -173,7 +173,8 @@ class Travel:
         self._last: tuple[list, tuple[np.ndarray, np.ndarray]] = [], (starts, starts)
         if self._commuting:
             self.commuters.follow_calendar()
-        for layer in filter(None, [self._commuting and self.commuters, self.visits, self.moves]):
+        commuters = self.commuters if self._commuting else None
+        for layer in filter(None, [commuters, self.visits, self.moves]):
             for change in problem.changes:
                 layer.follow(change)
 

@@ -5,7 +5,7 @@ import json
 import math
 import os
 import shutil
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -60,17 +60,24 @@ def save(
                     (draft / name).write_text(content, encoding="utf-8")
             if plots:
                 from pendler.views.pictures import draw_pictures
-                from pendler.views.report import write_report
-                from pendler.views.report.briefing import write_briefing
 
                 draw_pictures(result, draft)
-                write_page: Any = write_briefing if result._command == "briefing" else write_report
-                write_page(result, draft / result._page)
+                _page_writer(result)(result, draft / result._page)
             summary = _summary(result, warnings, _files_in(draft))
         text = json.dumps(_plain(summary), indent=2, ensure_ascii=False)
         (draft / SUMMARY).write_text(text + "\n", encoding="utf-8")
         _keep_others(folder, draft)
     return folder
+
+
+def _page_writer(result: Result) -> Callable[[Any, Path], None]:
+    if result._command == "briefing":  # which imports the forecast, too slow for a small run
+        from pendler.views.report.briefing import write_briefing
+
+        return write_briefing
+    from pendler.views.report import write_report
+
+    return write_report
 
 
 def check_destination(folder: Path, command: str, inputs: Collection[str] = ()) -> None:

@@ -78,6 +78,11 @@ class CompiledModel:
             for rows in (zip(self.rows([name])) if row_by_row else [self.rows([name])])
         ]
 
+    @property
+    def rates(self) -> list[Rate]:
+        """Of the flows, and then of the contacts."""
+        return [flow.rate for flow in self.flows] + [contact.rate for contact in self.contacts]
+
     def rows(self, names: Iterable[str | None]) -> tuple[int, ...]:
         """Every stage of these compartments, in their order."""
         return tuple(k for name in names for k, c in enumerate(self.compartments) if c == name)
@@ -193,7 +198,9 @@ class CompiledModel:
             [self._step(each) for sign, each in factors if sign == side and self._varies(each)]
             for side in "*/"
         )
-        scale = reduce(lambda so_far, f: (f[0], so_far, f[1]), constant, 1.0)
+        scale: Tree = 1.0
+        for sign, each in constant:
+            scale = (sign, scale, each)
         step = above[0] if above else self._step(scale)
         for sign, other in [*(("*", k) for k in above[1:]), *(("/", k) for k in below)]:
             step = self._emit(sign, step, other)

@@ -82,7 +82,8 @@ def plot_model(model: Model | str | os.PathLike[str]) -> "Figure":
 
 def _labels(model: Model) -> tuple[dict[Transition, str], list[str]]:
     """The label of each arrow, and the lines below: the forces, and rates too long for a label."""
-    labels, long = {}, []
+    labels = {}
+    long: list[str] = []
     for each in model.transitions:
         label = _typeset(_rate(model, each))
         if len(label) > _LONGEST_LABEL:

@@ -105,7 +105,7 @@ def _weeks(counts: Counts, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
 def _beside(other: Counts, weekly: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """A further series by week. Where it has no rows it moves as the first, telling nothing."""
     daily, observed, _ = _weeks(other, ends)
-    theirs, covered = daily.sum(axis=1), observed.any(axis=1)
+    theirs, covered = daily.sum(axis=1), np.asarray(observed.any(axis=1))
     theirs *= weekly[covered].sum() / (theirs[covered].sum() + 1e-300)
     ours = weekly if weekly.shape == theirs.shape else weekly.sum(axis=1, keepdims=True)
     ratios = pd.DataFrame(np.where(covered[:, None], theirs / (ours + 0.5), np.nan))
