@@ -129,11 +129,12 @@ def one_region():
         scenario.replace(observed={"file": counts}, fit={"free": ["beta", "gamma"]})
     )
     copies = iter([scenario.replace() for _ in range(200)])
+    points = iter(np.linspace(loss.start, 1.001 * loss.start, 200))  # a Loss remembers its last run
     calls = {
         "again": lambda: pendler.simulate(scenario),
         "new": lambda: pendler.simulate(next(copies)),
         "odeint": lambda: odeint(slope, [people - 10, 10, 0], days),
-        "loss": lambda: loss(loss.start),
+        "loss": lambda: loss(next(points)),
     }
     seconds = side_by_side(calls, 200, time.process_time)
     for key, what in (("again", "a scenario that ran before"), ("new", "a new scenario")):
