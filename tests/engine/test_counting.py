@@ -41,6 +41,29 @@ def test_a_transfer_moves_its_exact_number(ensemble):
     assert run.warnings == ()
 
 
+@pytest.mark.parametrize(
+    ("changes", "young", "old"),
+    [
+        ([{"groups": ["old"], "scale": {"doses": 2}}], 700, 600),
+        ([{"groups": ["old"], "set": {"doses": 2000}}], 700, 2000),
+        ([{"groups": ["old"], "set": {"doses": 2000}}, {"set": {"doses": 100}}], 70, 30),
+    ],
+)
+def test_a_change_for_one_group_leaves_the_other_its_share_of_doses(changes, young, old):
+    scenario = pendler.Scenario(
+        "sir-vaccination",
+        {"population": 1e6},
+        days=10,
+        groups={"population": {"young": 0.7, "old": 0.3}, "contacts": np.eye(2)},
+        parameters={"doses": 1000},
+        changes=[{"from": 5, **each} for each in changes],
+    )
+    with pytest.warns(pendler.PendlerWarning, match="nobody is ever infectious"):
+        run = pendler.simulate(scenario)
+    daily = [run["R", group].diff().iloc[[5, 6], 0] for group in ("young", "old")]
+    np.testing.assert_allclose(daily, [[700, young], [300, old]])
+
+
 @pytest.mark.parametrize("cases", [0.3, 0.5, 1.5])
 def test_fractions_of_imported_cases_are_drawn(cases):
     given = pendler.Scenario(
@@ -113,4 +136,4 @@ def test_the_day_of_the_year_follows_the_calendar(start):
     run = pendler.simulate(given.replace(output={"measures": ["->R", "I->R"]}))
     dates = run.to_xarray()["date"].to_index()
     born = (run["->R"] - run["I->R"])["all"]
-    np.testing.assert_allclose(born[1:], dates.dayofyear[:-1] + 0.5, rtol=1e-6)
+    np.testing.assert_allclose(born[1:], dates.day_of_year[:-1] + 0.5, rtol=1e-6)

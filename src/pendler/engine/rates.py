@@ -32,10 +32,8 @@ class Rates:
 
 def rates_of(problem: Problem, values: Values) -> Rates:
     """Analytic in `values`, so that a complex step differentiates it."""
-    compiled, shares = problem.compiled, problem.strata.shares
-    known = values | {FIRST_GROUP: np.eye(len(shares), 1)}
-    for name, parameters in compiled.shared_out.items():
-        known[name] = _ONE if any(values[k].shape[-2] > 1 for k in parameters) else shares
+    compiled = problem.compiled
+    known = values | {FIRST_GROUP: np.eye(len(problem.strata.shares), 1)}
 
     def table(tree: Tree) -> np.ndarray:
         return np.array(evaluate(tree, known), ndmin=5, copy=None)

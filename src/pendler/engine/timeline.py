@@ -1,6 +1,6 @@
 """The regimes of a run, within which nothing changes, and the values in force in each."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -44,16 +44,48 @@ class Timeline:
             elif isinstance(default := model.parameters[name].default, float):
                 values[name] = self._changed(name, np.array(default, ndmin=5))
         derived = {k: v for k, v in model.with_defaults(values).items() if k not in values}
-        return values | {k: self._changed(k, np.array(v, ndmin=5)) for k, v in derived.items()}
+        values |= {k: self._changed(k, np.array(v, ndmin=5)) for k, v in derived.items()}
+        for name, parameters in self._problem.compiled.shared_out.items():
+            is_own = self._any_by_group(parameters, fields)
+            values[name] = np.where(is_own, 1, self._problem.strata.shares)
+        return values
+
+    def _effects(self, name: str) -> Iterator[tuple[Effect, np.ndarray]]:
+        """Those on a value, in their order, each with when and where it applies."""
+        for change in self._problem.changes:
+            if name in change.set or name in change.scale:
+                active = (self.starts >= change.start) & (self.starts < change.until)
+                yield change, active[:, None, None, None] & change.mask
+        for bit, trigger in enumerate(self._problem.triggers):
+            if name in trigger.set or name in trigger.scale:
+                variants = np.arange(2 ** len(self._problem.triggers))[:, None, None, None, None]
+                yield trigger, (variants >> bit & 1 == 1) & trigger.mask
 
     def _changed(self, name: str, values: np.ndarray) -> np.ndarray:
-        for change in self._problem.changes:
-            active = (self.starts >= change.start) & (self.starts < change.until)
-            values = _applied(change, name, values, active[:, None, None, None])
-        variants = np.arange(2 ** len(self._problem.triggers))[:, None, None, None, None]
-        for bit, trigger in enumerate(self._problem.triggers):
-            values = _applied(trigger, name, values, variants >> bit & 1 == 1)
+        for effect, applies in self._effects(name):
+            if name in effect.set:
+                values = np.where(applies, effect.set[name], values)
+            else:
+                values = values * np.where(applies, effect.scale[name], 1)
         return values
+
+    def _any_by_group(self, names: Iterable[str], fields: Mapping[str, Field]) -> np.ndarray:
+        """Where any of these values was given for a group, and not for its whole region."""
+        found = np.zeros((1,) * 5, dtype=bool)
+        for name in names:
+            if name == "population":
+                given = np.True_
+            elif name in fields:
+                given = np.bool_(fields[name].values.shape[-2] > 1)
+            else:
+                default = self._problem.model.parameters[name].default
+                given = self._any_by_group(getattr(default, "names", ()), fields)
+            own = given
+            for effect, applies in self._effects(name):
+                if name in effect.set:
+                    own = np.where(applies, given | (len(effect.groups) > 1), own)
+            found = found | own
+        return found
 
 
 def _new_years(problem: Problem) -> np.ndarray:
@@ -65,11 +97,3 @@ def _new_years(problem: Problem) -> np.ndarray:
     first = np.datetime64(problem.start)
     years = first.astype("datetime64[Y]") + np.arange(int(problem.days / 365) + 2)
     return (years.astype("datetime64[D]") - first).astype(float)
-
-
-def _applied(effect: Effect, name: str, values: np.ndarray, active: np.ndarray) -> np.ndarray:
-    if name in effect.set:
-        return np.where(active & effect.mask, effect.set[name], values)
-    if name in effect.scale:
-        return values * np.where(active & effect.mask, effect.scale[name], 1)
-    return values

@@ -65,7 +65,7 @@ class CompiledModel:
         )
         self.program: list[tuple[str, tuple[int, ...]]] = []
         self.terms: list[Tree] = []
-        # A value by name: each group's share of a region, unless one of these differs by group.
+        # A value by name: each group's share of a region, unless one of these was given by group.
         self.shared_out: dict[str, frozenset[str]] = {}
         self._people = self.rows(c for c in model.compartments if c not in model.not_people)
         self._forces = list(model.forces)
