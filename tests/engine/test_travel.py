@@ -70,6 +70,14 @@ def test_layers_add_up_and_vary_by_day():
     assert_ends_as(scenario(travel=layers), reference(lambda t: 4 * trips(t) + 2 * TRIPS, trips))
 
 
+@pytest.mark.parametrize("days", [(0, 1, 2, 3), (-400, -300)])
+def test_trips_that_end_early_are_said_to_go_on(days):
+    dated = pd.concat([table(TRIPS, day=day) for day in days])
+    with pytest.warns(pendler.PendlerWarning, match=f"ends on day {days[-1]}, and that day's"):
+        given = scenario(travel=[{"flows": dated, "stay": 4}])
+    assert_ends_as(given, reference(lambda t: 4 * TRIPS))
+
+
 def test_a_change_scales_the_trips_into_and_out_of_a_region():
     given = scenario(
         travel=[{"flows": table(TRIPS), "stay": 9}, {"flows": table(TRIPS)}],

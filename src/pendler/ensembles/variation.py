@@ -108,7 +108,7 @@ def _place(place: str | None, axes: Axes) -> tuple[int | None, int | None]:
         for region in (place.removeprefix(f"{group}."), place.removesuffix(f".{group}")):
             if region != place:
                 return at, int(axes.regions([region], "the sweep")[0])
-    return None, int(axes.regions([place], "the sweep")[0])
+    return None, int(axes.regions([place], "the sweep", axes.groups)[0])
 
 
 class _Overlay:

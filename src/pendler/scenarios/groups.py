@@ -176,8 +176,8 @@ def _contacts(given: Any, names: tuple[str, ...], sizes: np.ndarray) -> np.ndarr
     g, h = np.unravel_index(imbalance.argmax(), imbalance.shape)
     if imbalance[g, h] > 0.05:
         warn(
-            f"[groups] contacts are not reciprocal: {names[g]} have {meetings[g, h]:,.4g} with "
-            f"{names[h]} in all, who have {meetings[h, g]:,.4g} with them. Row g, column h is "
-            "read as the contacts that one person in g has with people in h"
+            f"[groups] contacts are not reciprocal: in all, {names[h]} has {imbalance[g, h]:.0%} "
+            f"fewer with {names[g]} than the other way round. Row g, column h is read as the "
+            "contacts that one person in g has with people in h"
         )
     return contacts

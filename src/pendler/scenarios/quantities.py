@@ -69,8 +69,10 @@ class Axes:
     def of(cls, problem: Problem) -> "Axes":
         return cls(problem.ids, problem.groups, problem.start)
 
-    def regions(self, names: Iterable[str], source: object) -> np.ndarray:
-        """The position of each of these regions."""
+    def regions(
+        self, names: Iterable[str], source: object, others: Iterable[str] = ()
+    ) -> np.ndarray:
+        """The position of each of these regions. An error names `others` as allowed too."""
         names = list(names)
         positions = self.ids.get_indexer(names)
         if (positions >= 0).all():
@@ -78,8 +80,8 @@ class Axes:
         matched = match_ids(names, self.ids, source=source)
         for name in [name for name in names if name not in matched]:
             if self.known is None:
-                raise unknown("region", name, [*self.groups, *self.ids])
-            matched[name] = self.known.find(name, self.groups)
+                raise unknown("region", name, [*others, *self.ids])
+            matched[name] = self.known.find(name, others)
         return self.ids.get_indexer([matched[name] for name in names])
 
     def group(self, name: str) -> int:
@@ -135,7 +137,7 @@ class Axes:
         group = np.array([self.group(g) if g else -1 for g in group_names], dtype=int)[group_codes]
         places = np.full(len(ids), -1)
         named = (ids != "") & (ids != "default")
-        places[named] = self.regions(ids[named], name)
+        places[named] = self.regions(ids[named], name, self.groups)
         region = places[region_codes]
         if (twice := pd.MultiIndex.from_arrays([days, group, region]).duplicated()).any():
             first = twice.argmax()

@@ -57,6 +57,10 @@ def _by_day(table: pd.DataFrame, axes: Axes, last: float) -> list[tuple[float, s
     first = max((day for day in rows_of if day <= 0), default=None)
     if first is None:
         warn(f"[[travel]] has no rows before day {days.min():g}, so nobody travels until then")
+    gaps = np.diff(sorted(rows_of))
+    is_series = len(gaps) > 2 and np.ptp(gaps) <= gaps.max() / 10  # months differ by as much
+    if len(gaps) and (days.max() < 0 or (is_series and days.max() + 2 * gaps.max() < last)):
+        warn(f"[[travel]] ends on day {days.max():g}, and that day's trips go on to day {last:g}")
     later = [(day, matrix(rows)) for day, rows in rows_of.items() if 0 < day < last]
     return [(0.0, matrix(rows_of.get(first, np.zeros(0, dtype=int)))), *later]
 
