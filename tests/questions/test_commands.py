@@ -73,3 +73,24 @@ def test_bad_input_exits_2_and_writes_nothing(command, tmp_path):
     assert status == 2
     assert "needs observations" in error
     assert not (tmp_path / "out").exists()
+
+
+def test_from_a_fit_of_seir_to_its_analysis_and_a_plan(command, observed, tmp_path):
+    fit = pendler.fit(observed)
+    folder = pendler.save(fit, tmp_path / "fit", plots=False)
+
+    def run(name, *words):
+        status, _, errors = command(name, *words, "--out", tmp_path / name, "--no-plots")
+        return pendler.load(tmp_path / name) if status == 0 else errors
+
+    assert run("analyse", folder).r0 == pytest.approx(pendler.analyse(fit).r0)
+    assert str(folder / "scenario.toml") in run("forecast", folder)
+    doses = (folder, "--stock", "5000", "--from", "2021-03-15", "--members", "4")
+    assert "seir-vaccination" in run("optimise", *doses)
+    plan = run("optimise", *doses, "--model", "seir-vaccination")
+    assert plan.plan["from_day"].min() == 14
+    unplanned = pendler.simulate(fit).summary["infections"]
+    assert plan.baselines.loc["nothing", "infections"] == pytest.approx(unplanned, rel=0.05)
+    planned = run("simulate", tmp_path / "optimise").infections
+    assert planned == pytest.approx(plan.baselines.loc["plan", "infections"], rel=0.05)
+    assert planned < 0.99 * unplanned

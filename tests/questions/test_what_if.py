@@ -8,6 +8,7 @@ import pytest
 from support.outbreaks import counts_of, outbreak, ring
 
 import pendler
+from pendler.values.errors import Note
 from pendler.views.results import describe
 
 pytestmark = pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
@@ -105,7 +106,7 @@ def test_a_small_effect_of_commuting_is_explained_by_what_was_assumed():
     words = "mobility=0.5 from 2020-11-01"
     finding = one(everywhere(), words)[0].finding
     assert "all their day's contacts where they live instead (remote_contacts = 1)" in finding
-    assert "1.3% of all contacts change place but none is removed" in finding  # 4% of a third
+    assert "it moves 1.3% of all contacts but removes none" in finding  # 4% of a third
     assert "already in 5 of 5 regions" in finding
     remote = everywhere(mobility={"remote_contacts": 0})
     result, row = one(remote, words)
@@ -132,7 +133,7 @@ def test_a_fitted_share_of_remote_contacts_sets_the_effect_and_its_interval():
 @pytest.mark.parametrize(
     ("words", "reason"),
     [
-        ("beta*=0.5 from 190", "of them come before it begins"),
+        ("beta*=0.5 from 190", "of all infections come before it begins"),
         ("beta*=0.3 from 5 until 25", "only delayed"),
     ],
 )
@@ -186,3 +187,53 @@ def test_a_few_members_of_a_sweep_are_labelled_lines():
 def test_unclear_words_are_refused(words, message):
     with pytest.raises(pendler.InputError, match=message):
         pendler.compare(everywhere(), words)
+
+
+def test_more_beds_are_seen_in_the_dead_and_not_in_the_infections():
+    scenario = pendler.Scenario("seir-hospital", 1e5, initial={"I": 50}, days=200)
+    result, row = one(scenario, "beds*=3")
+    before, after = (pendler.simulate(scenario.replace(beds=b)).totals for b in (0.002, 0.006))
+    assert row["D_final"] == pytest.approx(after["D"].iloc[-1], rel=1e-4)
+    assert row["H_peak"] == pytest.approx(after["H"].max(), rel=1e-4)
+    fall = 1 - after["D"].iloc[-1] / before["D"].iloc[-1]
+    assert f"D ends at {row['D_final']:.0f} (−{fall:.1%})" in result.finding
+    assert "D_final" not in one(scenario.replace(output={"every": 30}), "beds*=3")[1]
+
+
+def test_r0_as_a_variant():
+    assert one(everywhere(), "r0=1.5")[1]["infections"] == infections(everywhere().replace(r0=1.5))
+    with pytest.raises(pendler.InputError, match=r"beta\*=0.7"):
+        one(everywhere(), "r0=1.5 from 10")
+
+
+def test_the_scenario_is_named_after_its_coupling_only_where_that_is_in_question():
+    def labels(variants):
+        view = describe(pendler.compare(everywhere(), variants))
+        return [line.label for line in view.charts[1].lines]
+
+    assert labels(["beta*=0.5"]) == ["as it stands", "beta*=0.5"]
+    assert labels(["none"]) == ["with commuting", "without commuting"]
+
+
+def test_each_variant_has_a_line_and_the_maps_open_on_what_is_averted():
+    scenario = outbreak(ring(5), initial={"I": {"r0": 30}})
+    result = pendler.compare(scenario, {"a": "gamma*=1.00001", "b": "beta*=0.99999"})
+    assert [line[:9] for line in result.finding.split("\n")] == [
+        "As it sta",
+        "Under “a”",
+        "Under “b”",
+    ]
+    view = describe(result)
+    assert not view.opens_playable
+    assert [each.name for each in view.layers[:2]] == [
+        "infections_averted a",
+        "infections_averted b",
+    ]
+
+
+def test_the_routine_notes_of_a_saved_fit_stay_notes(tmp_path):
+    fit = pendler.fit(everywhere(days=20), counts_of(everywhere(days=20)))
+    fit.warnings = (*fit.warnings, Note("settled"), "in doubt")
+    result = pendler.compare(pendler.save(fit, tmp_path / "fit", plots=False), "beta*=0.5")
+    kinds = {each.rpartition(": ")[2]: isinstance(each, Note) for each in result.warnings}
+    assert (kinds["settled"], kinds["in doubt"]) == (True, False)

@@ -133,3 +133,38 @@ def test_plot_draws_a_chart_or_a_map_and_leaves_the_settings_alone():
     assert dict(matplotlib.rcParams) == before
     with pytest.raises(InputError, match="unknown chart"):
         run.plot("nonsense")
+
+
+def test_chance_by_keywords_unless_the_model_has_such_a_parameter():
+    long = SCHOOL.replace(ensemble={"stochastic": True, "members": 7, "seed": 3})
+    assert SCHOOL.replace(stochastic=True, members=7, seed=3).ensemble == long.ensemble
+    assert Scenario("sir", 763, stochastic=True, members=7, seed=3).ensemble == long.ensemble
+    transitions = ["S -> I: infection", "S -> I: seed"]
+    own = pendler.Model(
+        compartments="S I", transitions=transitions, infectious={"I": "1"}, parameters={"seed": 0}
+    )
+    assert Scenario(own, 10, seed=0.5).parameters["seed"] == 0.5
+
+
+def test_a_fit_is_drawn_beside_its_counts_and_stands_for_its_estimates(tmp_path):
+    fit = pendler.fit(SCHOOL, list(IN_BED), measure="I", free=["beta", "gamma"])
+    ax = matplotlib.figure.Figure().subplots()
+    assert fit.plot(ax=ax).get_legend_handles_labels()[1] == ["fitted", "observed"]
+    loaded = pendler.load(pendler.save(fit, tmp_path / "fit", plots=False))
+    for each in (fit, loaded):
+        assert pendler.analyse(each).r0 == pytest.approx(1.7 / 0.45, rel=0.01)
+        assert pendler.simulate(each).summary["peak"] == pytest.approx(IN_BED.max(), rel=0.01)
+        with pytest.raises(InputError, match="give its `scenario`, or `fitted`"):
+            pendler.forecast(each)
+
+
+def test_a_missing_population_is_asked_for_in_pythons_words():
+    with pytest.raises(InputError, match="population=1000"):
+        Scenario("sir")
+
+
+def test_findings_count_whole_people_and_reinfections_per_resident():
+    run = pendler.simulate(Scenario("sis", 100, initial={"I": 1}, days=100))
+    infections = run.summary["infections"]
+    assert run.finding.startswith(f"{infections:.0f} infections in 100 days")
+    assert f"({infections / 100:.2f} per resident)" in run.finding

@@ -13,7 +13,7 @@ def _simple(name, x, p, new):
     onset = p.sigma * x.E if latent else new
     dying = p.delta * x.I if name.endswith("d") else 0
     waning = p.omega * x.R if name.endswith("rs") else 0
-    dosed = np.minimum(p.doses, x.S) if name == "sir-vaccination" else 0
+    dosed = np.minimum(p.doses, x.S) if name.endswith("vaccination") else 0
     change = {
         "S": -new + waning - dosed + back * p.gamma * x.I,
         "E": new - onset,
@@ -87,6 +87,7 @@ MODELS = {
     "seir-vital": ("SEIR", "beta sigma gamma mu births", _simple),
     "sirv": ("SIRV", "beta gamma mu nu coverage", _simple),
     "sir-vaccination": ("SIR", "beta gamma doses", _simple),
+    "seir-vaccination": ("SEIR", "beta sigma gamma doses", _simple),
     "seipr": ("SEIPR", _SPREADERS, _spreaders),
     "seiapr": ("SEIAPR", f"{_SPREADERS} rho2", _spreaders),
     "seiphr": ("SEIPHR", f"{_SPREADERS} {_WARD}", _spreaders),

@@ -18,8 +18,9 @@ from pendler.engine.equations import Equations
 from pendler.engine.linearisation import Linearisation
 from pendler.problem.strains import strains_of
 from pendler.results.base import Result, Table, dates_of, in_a_row
+from pendler.results.estimate import Estimate, with_estimates
 from pendler.results.run import Run
-from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError, collect_warnings, warn
 
 if TYPE_CHECKING:
@@ -30,12 +31,13 @@ Part = TypeVar("Part")
 _FIGURES = ("r0", "growth_rate", "doubling_time", "herd_immunity", "peak", "peak_day", "final_size")
 
 
-def analyse(scenario: Scenario) -> "Analysis":
+def analyse(scenario: Scenario | Estimate) -> "Analysis":
     """R0, growth, equilibria, who infected whom and which links matter, for any model.
 
-    It is about the scenario's equations, whatever its [ensemble] says.
+    It is about the scenario's equations, whatever its [ensemble] says. A Fit or a Posterior stands
+    for its `fitted` scenario.
     """
-    return Analysis(as_scenario(scenario))
+    return Analysis(with_estimates(scenario))
 
 
 class Analysis(Result):

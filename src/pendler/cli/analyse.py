@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pendler
 from pendler.cli.delivery import DEFAULT_DELIVERY, Delivery
-from pendler.cli.options import NO_FLAGS, ScenarioFlags
+from pendler.cli.options import NO_FLAGS, ScenarioFlags, outcome_in
 from pendler.values.progress import progress_bar
 
 _STAGES = {
@@ -29,10 +29,10 @@ def analyse(
     Parameters
     ----------
     scenario
-        A scenario file.
+        A scenario file, or the folder of a fit, a posterior or a plan.
     """
     folder = delivery.folder("analyse")
-    analysis = pendler.analyse(flags.load(scenario))
+    analysis = pendler.analyse(flags.load(outcome_in(scenario)))
     with progress_bar() as progress:
         for done, (part, doing) in enumerate(_STAGES.items()):
             progress(done / len(_STAGES), doing)

@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from pendler.output.folder import TableFormat, check_destination, save
-from pendler.results.base import Result, readable
+from pendler.results.base import Result, readable, without_blanks
 
 
 @Parameter(name="*", group="Output")
@@ -44,7 +44,7 @@ class Delivery:
         save(result, folder, plots=not self.no_plots, tables=self.tables)
         console = Console(markup=False, highlight=False, emoji=False)
         if (overview := result._overview()) is not None:
-            console.print(as_table(overview))
+            console.print(as_table(overview), crop=False)
         console.print(result.finding, style="bold", soft_wrap=True)
         names = sorted(path.name for path in folder.iterdir() if path.is_file())
         console.print(f"\nWrote {folder}: {', '.join(names)}", soft_wrap=True)
@@ -54,6 +54,7 @@ class Delivery:
 
 def as_table(frame: pd.DataFrame) -> Table:
     frame = frame.reset_index() if any(frame.index.names) else frame
+    frame = without_blanks(frame) if len(frame) else frame
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for name, column in frame.items():
         numeric = pd.api.types.is_numeric_dtype(column)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pendler
 from pendler.app.editing import seeded
 from pendler.app.server import Explorer
-from pendler.cli.options import NO_FLAGS, ScenarioFlags
+from pendler.cli.options import NO_FLAGS, ScenarioFlags, outcome_in
 
 
 def explore(
@@ -26,13 +26,14 @@ def explore(
     Parameters
     ----------
     scenario
-        A scenario file. Without one, an outbreak on the US states.
+        A scenario file, or the folder of a fit, a posterior or a plan. Without one, an outbreak
+        on the US states.
     port
         The port on 127.0.0.1. By default 8765, or a free one if that is in use.
     no_browser
         Only print the address.
     """
-    opened = flags.load(scenario, network={"name": "us-states"})
+    opened = flags.load(outcome_in(scenario), network={"name": "us-states"})
     if scenario is None and not (opened.initial or opened.observed):
         opened = seeded(opened)
     explorer = Explorer(opened, port)

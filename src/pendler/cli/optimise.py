@@ -1,7 +1,9 @@
 """`pendler optimise`."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
+
+from cyclopts import Parameter
 
 import pendler
 from pendler.cli.delivery import DEFAULT_DELIVERY, Delivery
@@ -19,7 +21,7 @@ def optimise(
     free: str | None = None,
     by: tuple[Literal["region", "group"], ...] = (),
     every: float | None = None,
-    since: str | None = None,
+    since: Annotated[str | None, Parameter(name=["--from", "--since"])] = None,
     until: str | None = None,
     supply: float | None = None,
     stock: float | None = None,
@@ -49,7 +51,7 @@ def optimise(
     every
         The days for which a value holds.
     since
-        The first day or date to plan, which is `from` in a scenario file.
+        The first day or date to plan.
     until
         The day or date on which the plan ends.
     supply

@@ -69,8 +69,9 @@ class ScenarioFlags:
             return scenario_in(path, tables, checksum)
         tables = self._applied({"model": "seir", **defaults})
         if "network" not in tables:
+            nearby = ", such as scenario.toml" * Path("scenario.toml").is_file()
             raise InputError(
-                "say what to run: a scenario file, or --network NAME, --population N, "
+                f"say what to run: a scenario file{nearby}, or --network NAME, --population N, "
                 "or --flows FILE --regions FILE"
             )
         return build_scenario(tables, {})
@@ -98,6 +99,12 @@ class ScenarioFlags:
         for setting in (*(f"initial.{each}" for each in self.initial), *self.set):
             apply_setting(tables, setting)
         return tables
+
+
+def outcome_in(path: Path | None) -> Path | None:
+    """The folder of a fit, a posterior or a plan stands for the scenario that it arrived at."""
+    files = (path / name for name in ("fitted.toml", "planned.toml")) if path else ()
+    return next((file for file in files if file.is_file()), path)
 
 
 def apply_setting(tables: dict[str, Any], setting: str) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 import pendler
 from pendler.cli.delivery import DEFAULT_DELIVERY, Delivery
 from pendler.cli.ensemble_flags import DEFAULT_WORKERS, NO_KEEP_FLAGS, KeepFlags, Workers, resumable
-from pendler.cli.options import NO_FLAGS, ScenarioFlags
+from pendler.cli.options import NO_FLAGS, ScenarioFlags, outcome_in
 from pendler.values.errors import InputError
 from pendler.values.progress import progress_bar
 
@@ -25,12 +25,12 @@ def simulate(
     Parameters
     ----------
     scenario
-        A scenario file.
+        A scenario file, or the folder of a fit, a posterior or a plan.
     restart
         Discard an unfinished ensemble in the output folder.
     """
     folder = delivery.folder("simulate")
-    loaded = ensemble.applied(flags.load(scenario))
+    loaded = ensemble.applied(flags.load(outcome_in(scenario)))
     if (ensemble.members or 1) > 1 and not loaded.ensemble.stochastic:
         raise InputError("all --members would be the same; add --stochastic, or use `sweep`")
     with progress_bar() as progress:

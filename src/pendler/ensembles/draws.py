@@ -14,7 +14,7 @@ from pendler.results.saved import Saved
 from pendler.scenarios.ensemble import DEFAULT_SAMPLE_SIZE
 from pendler.scenarios.files import read_scenario
 from pendler.scenarios.scenario import Scenario, problem_of
-from pendler.values.errors import InputError, note, unheard, warn
+from pendler.values.errors import InputError, Note, note, unheard, warn
 
 FITTED = "fitted.toml"
 
@@ -52,14 +52,12 @@ class Draws:
         draws = draws.loc[:, names_in(draws).isin(in_a_run)]
         if draws.columns.empty:
             raise InputError("only how cases are reported was free, so every run would be alike")
-        if isinstance(source, Saved):
-            command, messages = source.summary["command"], source.summary.get("warnings", ())
-        else:
-            command, messages = source._command, source.warnings
-        for message in messages:
+        command = source.summary["command"] if isinstance(source, Saved) else source._command
+        kind = "posterior" if command == "sample" else "fit"
+        for message in source.warnings:
             if message not in source.scenario.warnings:
-                kind = "posterior" if command == "sample" else "fit"
-                warn(f"the {kind} that is drawn from: {message}")
+                say = note if isinstance(message, Note) else warn
+                say(f"the {kind} that is drawn from: {message}")
         return draws
 
     def _rows(self, count: int, seed: int) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from pendler.ensembles.quantiles import Quantiles
 from pendler.ensembles.tally import Tally
 from pendler.problem.measures import limited_flows
 from pendler.readers.gazetteer import Gazetteer
-from pendler.results.base import Table, day_in_words, readable
+from pendler.results.base import Table, day_in_words, head_count
 from pendler.results.mobility import mobility_assumption
 from pendler.results.run import Run, run_scenario, warn_of_unmet
 from pendler.scenarios.scenario import Scenario, problem_of
@@ -224,7 +224,7 @@ class Ensemble(Run):
 
     def _listed(self) -> str:
         pairs = zip(self._labels, self._outcomes["infections"], strict=True)
-        totals = "; ".join(f"{readable(infections)} with {label}" for label, infections in pairs)
+        totals = "; ".join(f"{head_count(infections)} with {label}" for label, infections in pairs)
         return f"Infections in {self.scenario.days:g} days: {totals}."
 
     def _assumed(self) -> list[str]:
@@ -239,11 +239,11 @@ class Ensemble(Run):
             words.append(f"The epidemic dies out in {dying:.1%} of {which[3:]}.")
             runs, which = runs[runs["small"] * runs["over"] == 0], "In the others"
         if len(runs):
-            low, middle, high = map(readable, runs["infections"].quantile([0.05, 0.5, 0.95]))
+            low, middle, high = map(head_count, runs["infections"].quantile([0.05, 0.5, 0.95]))
             day = day_in_words(scenario, round(runs["peak_day"].dropna().median(), 0))
             words.append(
                 f"{which}, the median is {middle} infections in {scenario.days:g} days (90% lie "
-                f"between {low} and {high}), and {readable(runs['peak'].median())} infectious "
+                f"between {low} and {high}), and {head_count(runs['peak'].median())} infectious "
                 f"people at the peak, on {day}."
             )
         if found.get("undecided", 0) >= 0.01:

@@ -6,13 +6,14 @@ from typing import Any
 from pendler.engine.simulator import Simulator
 from pendler.ensembles.gather import Folder
 from pendler.ensembles.result import run_ensemble
+from pendler.results.estimate import Estimate, with_estimates
 from pendler.results.run import Run, run_scenario
-from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
+from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.progress import Progress, reporting
 
 
 def simulate(
-    scenario: Scenario,
+    scenario: Scenario | Estimate,
     *,
     threads: int | None = None,
     client: Any = None,
@@ -23,12 +24,15 @@ def simulate(
 
     Parameters
     ----------
+    scenario
+        A Scenario; or a Fit or a Posterior, which stands for its `fitted` scenario.
     threads
         The most cores to use; by default all. No result depends on it.
     client, progress, resume
         For a stochastic scenario, as in `sweep`.
     """
-    if not as_scenario(scenario).ensemble.stochastic:
+    scenario = with_estimates(scenario)
+    if not scenario.ensemble.stochastic:
         return run_scenario(scenario, threads)
     with reporting(progress) as progress:
         return run_ensemble(scenario, threads, client, progress, resume)

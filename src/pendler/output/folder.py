@@ -19,7 +19,7 @@ from pendler.results.base import Result
 from pendler.results.saved import SUMMARY, read_summary
 from pendler.scenarios.scenario import Scenario
 from pendler.values.atomic import DRAFT, replacing_folder
-from pendler.values.errors import InputError, collect_warnings, listing, unknown
+from pendler.values.errors import InputError, Note, collect_warnings, listing, unknown
 from pendler.values.formats import FORMAT
 from pendler.values.inputs import check_replaceable
 
@@ -105,7 +105,7 @@ def check_destination(folder: Path, command: str, inputs: Collection[str] = ()) 
 
 
 def _summary(result: Result, warnings: list[str], files: list[str]) -> dict[str, Any]:
-    figures = result.summary
+    figures, said = result.summary, list(dict.fromkeys([*result.warnings, *warnings]))
     return {
         "format": FORMAT,
         "package": "pendler",
@@ -115,7 +115,8 @@ def _summary(result: Result, warnings: list[str], files: list[str]) -> dict[str,
         **figures,
         "seed": figures.get("seed", result.scenario.ensemble.seed),
         "inputs": result.scenario.sources,
-        "warnings": list(dict.fromkeys([*result.warnings, *warnings])),
+        "warnings": said,
+        "routine": [at for at, each in enumerate(said) if isinstance(each, Note)],
         "files": files,
     }
 

@@ -26,10 +26,16 @@ def lever_of(problem: Problem, name: str, entry: Planned) -> "Lever":
     factors = [name for name, key in problem.settings.items() if key in ("scale", "travel")]
     known = [*problem.model.parameters, *factors]
     if name not in known:
-        hint = "; sir-vaccination has it, and so can a model of your own" * (name == "doses")
+        hint = _how_to_vaccinate(problem.model.name) * (name == "doses")
         raise InputError(f"{unknown('parameter', name, known)}{hint}")
     with located(name):
         return (Supply if entry.budget is None else Cut)(problem, name, entry)
+
+
+def _how_to_vaccinate(model: str) -> str:
+    if model in ("sir", "seir"):
+        return f"; take the model {model}-vaccination, with doses = 0 outside the plan"
+    return '; add a line such as "S -> R: doses people a day" to the model, and doses = 0'
 
 
 class Lever(ABC):

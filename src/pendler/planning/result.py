@@ -13,7 +13,16 @@ from pendler.planning.levers import Cut, Lever, ratio
 from pendler.planning.objective import Plans, every_day
 from pendler.planning.rules import NOTHING, RULES
 from pendler.planning.scoring import Score
-from pendler.results.base import Result, Table, dates_of, day_in_words, day_index, readable, signed
+from pendler.results.base import (
+    Result,
+    Table,
+    dates_of,
+    day_in_words,
+    day_index,
+    head_count,
+    readable,
+    signed,
+)
 from pendler.results.mobility import TRAVEL_ASSUMPTION, mobility_assumption, remote_contacts
 from pendler.scenarios.quantities import Axes
 from pendler.scenarios.scenario import Scenario, problem_of
@@ -154,17 +163,20 @@ class Plan(Result):
         """What the plan achieves, what it spends, and what it assumes."""
         means, best = self._means, self._best_rule
         spending = " and ".join(_spending(lever, plan) for lever, plan in self._planned)
+        end = f" by {day_in_words(self.scenario, self.scenario.days)}" * (not self._aim.at_peak)
+        rule = f"under the best of the usual rules, {best}"
+        if best == _RULES[0] and all(isinstance(lever, Cut) for lever, _ in self._planned):
+            rule = "under the best of the usual rules, an even cut"
         sentences = [
-            f"The plan {spending}. It leaves {readable(means[PLAN])} {self._aim.words} by "
-            f"{day_in_words(self.scenario, self.scenario.days)}, against "
-            f"{readable(means[NOTHING])} with nothing done ({self._shift(NOTHING)}) and "
-            f"{readable(means[best])} under the best of the usual rules, {best} "
-            f"({self._shift(best)})."
+            f"The plan {spending}. It leaves {head_count(means[PLAN])} {self._aim.words}{end}, "
+            "against "
+            f"{head_count(means[NOTHING])} with nothing done ({self._shift(NOTHING)}) and "
+            f"{head_count(means[best])} {rule} ({self._shift(best)})."
         ]
         if UNFAIR in means:
             cost = means[PLAN] - means[UNFAIR]
             sentences.append(
-                f"The floor costs {readable(cost)} {self._aim.words} ({self._shift(UNFAIR)})."
+                f"The floor costs {head_count(cost)} {self._aim.words} ({self._shift(UNFAIR)})."
             )
         if self._search.draws:
             count = len(self._scores[PLAN].values)
@@ -204,10 +216,10 @@ class Plan(Result):
         averted, lasting = now[NOTHING] - now[PLAN], later[NOTHING] - later[PLAN]
         ahead = f"if the run goes on for {LATER} days with no further plan"
         if averted > 1e-3 * now[NOTHING] and lasting < averted / 2:
-            rest = f"only {readable(lasting)}" if lasting > 0 else "none"
+            rest = f"only {head_count(lasting)}" if lasting > 0 else "none"
             warn(
                 f"the plan mostly pushes {self._aim.noun} past the last day: of the "
-                f"{readable(averted)} {self._aim.words} that it averts, {rest} stay averted "
+                f"{head_count(averted)} {self._aim.words} that it averts, {rest} stay averted "
                 f"{ahead}; to plan for the whole wave, raise `days`"
             )
         elif later[PLAN] - later[best] > max(lead, 1e-3 * later[best]):
@@ -235,6 +247,6 @@ def _spending(lever: Lever, plan: np.ndarray) -> str:
     spent = lever.limits.spent(plan).sum()
     if isinstance(lever, Cut):
         share = spent / lever.days_at_stake.sum()
-        return f"cuts {lever.name} by {share:.1%} of all {lever.unit}"
+        return f"cuts {lever.name} by {share:.1%} on average over the planned days"
     rest = f" of the {readable(lever.pace[-1])}" * bool(spent < 0.999 * lever.pace[-1])
     return f"shares out {readable(spent)}{rest} {lever.name}"

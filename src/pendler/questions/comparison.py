@@ -9,8 +9,8 @@ import pandas as pd
 
 from pendler.questions.pairs import Members, interval
 from pendler.questions.reasons import Contrast
-from pendler.questions.variants import COUPLINGS, in_words
-from pendler.results.base import Result, Table, dates_of, day_in_words, readable, signed
+from pendler.questions.variants import in_words, shown_names
+from pendler.results.base import Result, Table, dates_of, day_in_words, head_count, signed
 from pendler.results.doses import dose_totals
 from pendler.results.run import Run
 from pendler.scenarios.scenario import Scenario, problem_of
@@ -44,7 +44,10 @@ class Comparison(Result):
 
     @property
     def table(self) -> pd.DataFrame:
-        """By variant: infections, attack_rate, peak, peak_day, regions_reached, and the shifts."""
+        """By variant: infections, attack_rate, peak, peak_day, regions_reached, and the shifts.
+
+        Compartments that stay home add columns such as `H_peak` and `D_final`.
+        """
         keys = ["infections", "attack_rate", "peak", "peak_day", "regions_reached"]
         summaries = [run.summary for run in self.runs.values()]
         table = pd.DataFrame(summaries, pd.Index(list(self.runs), name="variant"))
@@ -54,7 +57,7 @@ class Comparison(Result):
         for key in _SHIFTED if self._members else ():
             each = self._by_member(key)
             table = table.join(interval(f"{key}_shift", each - each.loc[self.baseline]))
-        return table
+        return table.join(pd.DataFrame([run._burden for run in self.runs.values()], table.index))
 
     @cached_property
     def regions(self) -> pd.DataFrame:
@@ -99,16 +102,14 @@ class Comparison(Result):
 
     @property
     def finding(self) -> str:
-        """A sentence for each variant; then what they assume, and why an effect is small."""
+        """A line for each variant, with why its effect is small if it is; then the assumptions."""
         contrasts, table = self._contrasts, self.table
-        names = sorted(self.runs, key=lambda name: name != self.baseline)
-        sentences = [
-            *(self._outcome(name, table.loc[name]) for name in names),
-            *self._doses(),
-            *dict.fromkeys(said for each in contrasts.values() for said in each.assumptions),
-            *(each.why_small(in_words(name)) for name, each in contrasts.items()),
-        ]
-        return " ".join(filter(None, sentences))
+        lines = [self._outcome(self.baseline, table)]
+        for name, contrast in contrasts.items():
+            sentences = [self._outcome(name, table), *self._doses(name), contrast.why_small()]
+            lines.append(" ".join(filter(None, sentences)))
+        assumed = dict.fromkeys(said for each in contrasts.values() for said in each.assumptions)
+        return "\n".join(filter(None, [*lines, " ".join(assumed)]))
 
     @cached_property
     def _contrasts(self) -> dict[str, Contrast]:
@@ -120,38 +121,43 @@ class Comparison(Result):
 
     @cached_property
     def _is_arriving(self) -> bool:
-        """Whether most regions are still free of it when the variants begin to differ."""
+        """Whether most regions are still free of it when the variants begin, and that matters."""
         begins = min((each.begins for each in self._contrasts.values()), default=0)
         reached = self.runs[self.baseline].regions["arrival_day"] <= begins
-        return bool(len(reached) > 1 and reached.mean() <= 0.5)
+        matters = self.table["regions_reached"].nunique() > 1 or any(map(self._delay, self.runs))
+        return bool(len(reached) > 1 and reached.mean() <= 0.5 and matters)
 
-    def _in_words(self, name: str) -> str:
-        """The baseline's name is its coupling, which says little unless that is in question."""
-        networks = self.runs.keys() & {*COUPLINGS, "shuffled"}
-        return "as it stands" if name == self.baseline and networks == {name} else in_words(name)
+    @property
+    def _shown(self) -> dict[str, str]:
+        return shown_names(self.runs, self.baseline)
 
-    def _outcome(self, name: str, row: pd.Series) -> str:
-        text = f"{self._in_words(name)}, {readable(row['infections'])} infections"
+    def _outcome(self, name: str, table: pd.DataFrame) -> str:
+        row = table.loc[name]
+        text = f"{in_words(self._shown[name])}, {head_count(row['infections'])} infections"
         if name != self.baseline:
             text += self._change(name)
-        if self._is_arriving:
+        if table["regions_reached"].nunique() > 1:
             text += f" in {row['regions_reached']:,.0f} of {len(self.scenario.network):,} regions"
-        if row["peak"]:
-            rising = row["peak_day"] == self.runs[name].scenario.days
-            text += f", {'still rising at' if rising else 'with a peak of'} "
-            text += f"{readable(row['peak'])} infectious on "
-            text += day_in_words(self.scenario, row["peak_day"])
-        return f"{text[0].upper()}{text[1:]}{self._delay(name) * self._is_arriving}."
+        peak = self._peak(name, row)
+        if name == self.baseline or peak != self._peak(self.baseline, table.loc[self.baseline]):
+            text += peak
+        burden = self.runs[name]._about_burden(
+            None if name == self.baseline else self.runs[self.baseline]
+        )
+        return f"{text[0].upper()}{text[1:]}{self._delay(name) * self._is_arriving}.{burden}"
 
-    def _doses(self) -> list[str]:
-        """The totals of the variants that change them."""
-        totals = {name: dose_totals(problem_of(run.scenario)) for name, run in self.runs.items()}
-        return [
-            f"{in_words(name)[0].upper()}{in_words(name)[1:]}, {phrase}."
-            for name, phrases in totals.items()
-            for phrase in phrases
-            if phrase not in totals[self.baseline]
-        ]
+    def _peak(self, name: str, row: pd.Series) -> str:
+        if not row["peak"]:
+            return ""
+        day = row["peak_day"]
+        words = "still rising at" if day == self.runs[name].scenario.days else "with a peak of"
+        when = day_in_words(self.scenario, round(day) if self._members else day)
+        return f", {words} {head_count(row['peak'])} infectious on {when}"
+
+    def _doses(self, name: str) -> list[str]:
+        """The totals that a variant changes."""
+        base, own = (dose_totals(problem_of(self.runs[k].scenario)) for k in (self.baseline, name))
+        return [f"{phrase}." for phrase in own if phrase not in base]
 
     def _change(self, name: str) -> str:
         base, own = (self.runs[each].summary["infections"] for each in (self.baseline, name))
@@ -159,7 +165,7 @@ class Comparison(Result):
             return ""
         text = signed(own / base - 1)
         if own != base:
-            text += f", {readable(abs(own - base))} {'fewer' if own < base else 'more'}"
+            text += f", {head_count(abs(own - base))} {'fewer' if own < base else 'more'}"
         if self._members:
             shifts = self.table.loc[name, ["infections_shift_q05", "infections_shift_q95"]]
             text += "; {} to {} in 9 of 10 paired runs".format(*map(signed, shifts / base))
@@ -199,7 +205,8 @@ class Comparison(Result):
     def _overview(self) -> pd.DataFrame:
         table = self.table.assign(averted=lambda table: 0 - table["infections_shift"])
         shown = ["infections", "averted", "attack_rate", "peak", "peak_day"]
-        return table[shown + ["regions_reached"] * self._is_arriving]
+        differs = table["regions_reached"].nunique() > 1
+        return table[shown + ["regions_reached"] * differs].rename(index=self._shown)
 
     def _tables(self) -> dict[str, Table]:
         totals = pd.concat({name: run.totals for name, run in self.runs.items()}, names=["variant"])

@@ -153,12 +153,13 @@ class Forecast(Result):
             f"(90%: {roughly(row['q05'])} to {roughly(row['q95'])})"
             for week, row in totals.loc[totals.index[[0, -1]].unique()].iterrows()
         )
+        together = f", in {'both' if regions == 2 else f'all {regions:,}'} regions together"
         count = f"a count of {last:,.0f}"
         if abs(added) >= 0.5:
             count = f"a nowcast of {last:,.0f} ({last - added:,.0f} reported so far)"
         return (
             f"After {count} in the week to {day_name(self._prediction.past.index[-1], start)}, "
-            f"expect {weeks}{f', in all {regions:,} regions together' * (regions > 1)}."
+            f"expect {weeks}{together * (regions > 1)}."
         )
 
     def to_hubverse(

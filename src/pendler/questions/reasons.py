@@ -89,15 +89,13 @@ class Contrast:
             return _NO_COMMUTING
         return mobility_assumption(self._problems[int(self._kept_home.sum() > 0)])
 
-    def why_small(self, name: str) -> str | None:
-        """`name` is the variant as it stands in a sentence."""
+    def why_small(self) -> str | None:
         infections = self.base.summary["infections"]
         if not abs(self.variant.summary["infections"] - infections) < SMALL * infections:
             return None
-        if not (reasons := [*self._of_mobility(), *self._of_timing(infections)]):
+        if not (reasons := [*self._of_timing(infections), *self._of_mobility()]):
             return None
-        said = in_a_row(reasons)
-        return f"{name[0].upper()}{name[1:]}, infections change little because {said}{self._bound}."
+        return f"Infections change little because {in_a_row(reasons)}.{self._bound}"
 
     def _of_mobility(self) -> Iterator[str]:
         if not self._kept_home.any() or self._changes_more():
@@ -111,16 +109,16 @@ class Contrast:
             lost = share * (1 - remote_contacts(problem).min())
             yield f"those who stay home give up only {_percent(lost)} of all contacts"
         else:
-            yield f"{_percent(share)} of all contacts change place but none is removed"
+            yield f"it moves {_percent(share)} of all contacts but removes none"
         regions = self.base.regions
         reached = regions["arrival_day"] <= self.begins
         if regions["population"][reached].sum() >= 0.8 * regions["population"].sum():
-            yield f"infection is already in {reached.sum():,} of {len(reached):,} regions"
+            yield f"the epidemic is already in {reached.sum():,} of {len(reached):,} regions"
 
     def _of_timing(self, infections: float) -> Iterator[str]:
         new = self.base.totals["infections"]
         if (early := new[new.index <= self.begins].sum() / infections) >= 0.5:
-            yield f"{early:.0%} of them come before it begins"
+            yield f"{early:.0%} of all infections come before it begins"
         most, left = self.averted.max(), self.averted.iloc[-1]
         if most >= SMALL * infections and most >= 3 * abs(left):
             yield "they are only delayed"
@@ -162,8 +160,8 @@ class Contrast:
         if not found[0] or found[0] == found[1]:
             return ""
         return (
-            "; if those who stay home met nobody by day (remote_contacts = 0), the change would "
-            f"be about {signed(found[1] / found[0] - 1)}"
+            " If those who stay home met nobody by day (remote_contacts = 0), the change would "
+            f"be about {signed(found[1] / found[0] - 1)}."
         )
 
 

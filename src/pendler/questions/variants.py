@@ -19,7 +19,9 @@ _Named = str | os.PathLike[str]
 Variants = _Named | Iterable[_Named] | Mapping[str, _Named | Mapping[str, Any] | Scenario]
 
 COUPLINGS = ("commuting", "cohorts", "net-flow", "none")
+AS_IT_STANDS = "as it stands"
 _IN_WORDS = {
+    AS_IT_STANDS: AS_IT_STANDS,
     "commuting": "with commuting",
     "cohorts": "with commuter cohorts",
     "none": "without commuting",
@@ -61,6 +63,14 @@ def coupled(scenario: Scenario) -> Scenario:
 
 def has_commuters(scenario: Scenario) -> bool:
     return bool(scenario.network.matrix.nnz or scenario.mobility.matrices)
+
+
+def shown_names(names: Iterable[str], baseline: str) -> dict[str, str]:
+    """The baseline is named after its coupling, which says little unless that is in question."""
+    shown = {name: name for name in names}
+    if shown.keys() & {*COUPLINGS, "shuffled", AS_IT_STANDS} == {baseline}:
+        shown[baseline] = AS_IT_STANDS
+    return shown
 
 
 def in_words(name: str) -> str:

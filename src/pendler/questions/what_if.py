@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pendler.problem.initial import by_group
+from pendler.scenarios.fit import contact_rate
 from pendler.scenarios.quantities import Axes
 from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError, unknown, warn
@@ -55,7 +56,11 @@ class WhatIf:
                 continue
             problem = problem_of(scenario)
             known = [*scenario.model.parameters, *problem.settings]
-            if name.removesuffix(".total") not in known:
+            is_r0 = name == "r0" and name not in known
+            if is_r0 and (self.scope or sign != "="):
+                rate = contact_rate(scenario.model)
+                raise InputError(f"r0= holds for the whole run; to scale it, say {rate}*=0.7")
+            if not is_r0 and name.removesuffix(".total") not in known:
                 hint = f"; days and places go in words, as in {_FORM}" * bool({*".@"} & {*name})
                 raise InputError(f"{unknown('parameter', name, [*known, 'close'])}{hint}")
             try:
@@ -64,7 +69,9 @@ class WhatIf:
                 raise InputError(
                     f"expected a number after {name}{sign}, not {text!r}; the form is {_FORM}"
                 ) from None
-            if sign == "*=":
+            if is_r0:
+                scenario = scenario.replace(r0=number)
+            elif sign == "*=":
                 scenario = self._changed(scenario, scale={name.removesuffix(".total"): number})
             elif name.endswith(".total"):
                 scenario = self._shared_out(scenario, name.removesuffix(".total"), number)

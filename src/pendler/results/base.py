@@ -69,12 +69,18 @@ class Result(ABC):
     def _repr_html_(self) -> str:
         overview = self._overview()
         table = "" if overview is None else overview.to_html(float_format=readable, na_rep="–")
-        return f"<div><p>{html.escape(self.finding)}</p>{table}{as_html(self.warnings)}</div>"
+        finding = html.escape(self.finding).replace("\n", "<br>")
+        return f"<div><p>{finding}</p>{table}{as_html(self.warnings)}</div>"
 
 
 def readable(number: float) -> str:
     """Whole people with thousands marks, and small numbers to four digits."""
     return f"{number:,.0f}" if abs(number) >= 1000 else f"{number:.4g}"
+
+
+def head_count(people: float) -> str:
+    """Whole from ten up. The equations' fractions of a person only show below that."""
+    return f"{people:,.0f}" if abs(people) >= 10 else f"{people:.2g}"
 
 
 def roughly(number: float) -> str:
@@ -99,6 +105,11 @@ def signed(share: float) -> str:
         return "under 0.001%" if share else "0%"
     digits = 1 if abs(share) >= 0.01 else 2 if abs(share) >= 0.001 else 3
     return f"{share:+,.{digits}%}".replace("-", "−")
+
+
+def without_blanks(table: pd.DataFrame) -> pd.DataFrame:
+    """For display: less the columns of empty text, such as `region` when all values are shared."""
+    return table.loc[:, [not column.eq("").all() for _, column in table.items()]]
 
 
 def day_index(times: np.ndarray) -> pd.Index:

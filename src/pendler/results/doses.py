@@ -30,6 +30,7 @@ def dose_totals(problem: Problem) -> list[str]:
         if regions > 1 and np.allclose(daily[daily > 0], daily.max()) and daily.any(axis=0).all():
             each = f"{readable(daily.max())} a day in each of {regions:,} regions, and "
         phrases.append(
-            f"{flow.source} → {flow.target} ({flow.rate}) is {each}{readable(total)} in all"
+            f"The flow {flow.source} → {flow.target} ({flow.rate}) comes to {each}"
+            f"{readable(total)} in all"
         )
     return phrases

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pendler.results.base import Result
-from pendler.scenarios.scenario import Scenario
+from pendler.scenarios.scenario import Scenario, as_scenario
 
 
 class Estimate(Result):
@@ -23,6 +23,11 @@ class Estimate(Result):
     @abstractmethod
     def _draws(self, count: int, seed: int) -> pd.DataFrame:
         """Sets of values, in the columns of a sweep's table: NAME[.GROUP][.REGION][@FROM_DAY]."""
+
+
+def with_estimates(source: Scenario | Estimate) -> Scenario:
+    """A scenario as it is. Of a fit or a posterior, also a loaded one, the fitted scenario."""
+    return as_scenario(getattr(source, "fitted", source))
 
 
 def some_rows(draws: pd.DataFrame, count: int, seed: int) -> pd.DataFrame:

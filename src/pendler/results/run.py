@@ -12,7 +12,16 @@ from pendler.engine.request import Batch
 from pendler.engine.simulator import Simulator
 from pendler.problem.measures import find_measure
 from pendler.readers.log import counted
-from pendler.results.base import Result, Table, dates_of, day_in_words, day_index, readable
+from pendler.results.base import (
+    Result,
+    Table,
+    dates_of,
+    day_in_words,
+    day_index,
+    head_count,
+    in_a_row,
+    signed,
+)
 from pendler.results.doses import dose_totals
 from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
 from pendler.values.errors import InputError, collect_warnings, listing, warn
@@ -41,7 +50,7 @@ def run_scenario(scenario: Scenario, threads: int | None = None) -> "Run":
 def warn_of_unmet(batch: Batch) -> None:
     for name, people in _unmet(batch).items():
         warn(
-            f"{name} moved {readable(people)} fewer people than it asked for: a flow in people a "
+            f"{name} moved {head_count(people)} fewer people than it asked for: a flow in people a "
             "day takes at most its whole source a day, and so tapers as that empties. For an "
             "exact number on a day, use [[transfers]]"
         )
@@ -147,7 +156,7 @@ class Run(Result):
         infections = float(batch.regions["infections"][0].sum())
         return {
             "infections": infections,
-            "attack_rate": infections / residents if residents else 0.0,
+            "attack_rate": float(infections / residents) if residents else 0.0,
             "peak": float(batch.peak[0]),
             "peak_day": float(batch.peak_day[0]),
             "regions_reached": int(np.isfinite(batch.regions["arrival_day"][0]).sum()),
@@ -163,13 +172,40 @@ class Run(Result):
             return f"Nobody is ever infectious.{doses}"
         regions = len(scenario.network)
         spread = f", in {found['regions_reached']:,} of {regions:,} regions" if regions > 1 else ""
-        peak = f"{readable(found['peak'])} on {day_in_words(scenario, found['peak_day'])}"
+        peak = f"{head_count(found['peak'])} on {day_in_words(scenario, found['peak_day'])}"
         rising = found["peak_day"] == scenario.days
+        rate = found["attack_rate"]  # above 1 where people are infected again
+        share = f"{rate:.1%} of the population" if rate <= 1 else f"{rate:.2f} per resident"
         return (
-            f"{readable(found['infections'])} infections in {counted(scenario.days, 'day')} "
-            f"({found['attack_rate']:.1%} of the population){spread}. The number of infectious "
-            f"people {'is still rising, at' if rising else 'peaks at'} {peak}.{doses}"
+            f"{head_count(found['infections'])} infections in {counted(scenario.days, 'day')} "
+            f"({share}){spread}. The number of infectious "
+            f"people {'is still rising, at' if rising else 'peaks at'} {peak}."
+            f"{self._about_burden()}{doses}"
         )
+
+    @cached_property
+    def _burden(self) -> dict[str, float]:
+        """In each compartment that stays home, such as H and D: the most at once."""
+        model, totals = self.scenario.model, self.totals
+        if not np.isin(np.arange(int(self.scenario.days) + 1), totals.index).all():
+            return {}  # the peak may lie between the days that were kept
+        left = {each.source for each in model.transitions}  # the others only grow
+        return {
+            f"{name}_{'peak' if name in left else 'final'}": float(totals[name].max())
+            for name in model.compartments
+            if name in model.stay_home and name in totals
+        }
+
+    def _about_burden(self, base: "Run | None" = None) -> str:
+        """A sentence, with the change from `base`; or nothing."""
+        phrases = []
+        for key, people in self._burden.items():
+            name, _, kind = key.rpartition("_")
+            before = base._burden.get(key) if base else None
+            change = f" ({signed(people / before - 1)})" if before else ""
+            verb = "peaks at" if kind == "peak" else "ends at"
+            phrases.append(f"{name} {verb} {head_count(people)}{change}")
+        return f" {in_a_row(phrases)}." if phrases else ""
 
     def _overview(self) -> pd.DataFrame:
         return self.regions.nlargest(8, "peak")

@@ -15,7 +15,7 @@ import pyarrow.parquet
 from pendler.readers.spreadsheet_safe import unprotect
 from pendler.scenarios.files import read_scenario
 from pendler.scenarios.scenario import Scenario
-from pendler.values.errors import InputError, located
+from pendler.values.errors import InputError, Note, located
 from pendler.values.formats import check_format
 
 SUMMARY = "summary.json"
@@ -53,6 +53,11 @@ class Saved:
         if (summary := read_summary(folder)) is None:
             raise InputError(f"{folder} holds no results: it has no {SUMMARY} that Pendler wrote")
         return cls(folder, read_scenario(folder / "scenario.toml"), summary)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        said, routine = self.summary.get("warnings", ()), self.summary.get("routine", ())
+        return tuple(Note(each) if at in routine else each for at, each in enumerate(said))
 
     def has(self, table: str) -> bool:
         return self._path(table).exists()

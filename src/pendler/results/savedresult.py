@@ -14,7 +14,17 @@ from pendler.scenarios.files import read_scenario
 from pendler.scenarios.scenario import Scenario
 from pendler.values.errors import InputError, listing, unheard, unknown
 
-_BOOKKEEPING = ("format", "package", "version", "command", "finding", "inputs", "warnings", "files")
+_BOOKKEEPING = (
+    "format",
+    "package",
+    "version",
+    "command",
+    "finding",
+    "inputs",
+    "warnings",
+    "routine",
+    "files",
+)
 # The columns that were a table's index, as far as it has them.
 _INDEXES = {
     "regions": ("variant", "region"),
@@ -40,7 +50,7 @@ class SavedResult(Result):
 
     def __init__(self, saved: Saved) -> None:
         self._opened, self.scenario = saved, saved.scenario
-        self.warnings = tuple(saved.summary.get("warnings", ()))
+        self.warnings = saved.warnings
         vars(self)["_command"] = saved.summary.get("command")
         paths = map(PurePosixPath, saved.summary.get("files", ()))
         self._paths = [path for path in paths if len(path.parts) == 1]

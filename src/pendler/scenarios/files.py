@@ -30,12 +30,13 @@ def read_scenario(path: str | os.PathLike[str], *, confined: bool = False) -> Sc
 def parse_scenario(path: Path) -> tuple[dict[str, Any], dict[str, str]]:
     """The tables of a scenario file, and its checksum by its name."""
     with located(path):
+        if (path / "scenario.toml").is_file():
+            raise InputError(f"is a folder; give its scenario, {path / 'scenario.toml'}")
         try:
             with local_path(path).open("rb") as file:
                 content = file.read(_LARGEST + 1)
         except OSError as error:
-            hint = "; its scenario is scenario.toml" if (path / "scenario.toml").exists() else ""
-            raise InputError(f"cannot be read: {error.strerror}{hint}") from None
+            raise InputError(f"cannot be read: {error.strerror}") from None
         if len(content) > _LARGEST:
             raise InputError("is over 64 MB, too large for a scenario file")
         wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))

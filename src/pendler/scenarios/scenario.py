@@ -23,7 +23,8 @@ from pendler.values.model import Model
 
 _DEFAULT_DAYS = 365
 _LEAVE_SERIES_ALONE = {"parameters", "initial", "mobility", "solver", "output", "ensemble", "fit"}
-_YOUNGER_NAMES = ("travel", "transfers", "optimise", "remote_contacts")
+_OF_ENSEMBLE = ("stochastic", "members", "seed")
+_YOUNGER_NAMES = ("travel", "transfers", "optimise", "remote_contacts", *_OF_ENSEMBLE)
 
 
 class _Merged(dict[str, Any]):
@@ -73,6 +74,11 @@ class Scenario(Tables):
     def __init__(self, model: Any = None, network: Any = None, **tables: Any) -> None:
         if "population" in tables and network is None:
             network = {"population": tables.pop("population")}
+        if model and network is None:
+            raise InputError(
+                "the scenario has no network; give population=1000 for one region, or a network "
+                'such as "us-states"'
+            )
 
         @cache
         def loaded() -> Model:
@@ -172,8 +178,8 @@ class Scenario(Tables):
         """A changed copy.
 
         A dict for a table changes only the keys that it has, and None removes a key or a table.
-        A parameter, `coupling`, `away`, `remote_contacts` and the factor `travel` can be named
-        directly: `replace(beta=0.4)`.
+        A parameter, `coupling`, `away`, `remote_contacts`, the factor `travel`, `stochastic`,
+        `members` and `seed` can be named directly: `replace(beta=0.4)`.
         """
         given: dict[str, Any] = {}
         values = changes.get("parameters")
@@ -226,7 +232,7 @@ class Scenario(Tables):
 
 
 def _direct_names(model: Model) -> list[str]:
-    return [*model.parameters, "r0", "coupling", "away", "remote_contacts", *LOADERS]
+    return [*model.parameters, "r0", "coupling", "away", "remote_contacts", *_OF_ENSEMBLE, *LOADERS]
 
 
 def table_of(name: str, value: object, parameters: Callable[[], Container[str]]) -> str | None:
@@ -237,6 +243,8 @@ def table_of(name: str, value: object, parameters: Callable[[], Container[str]])
     if name in _YOUNGER_NAMES and not isinstance(value, list | tuple | Section):
         if name in parameters():
             return "parameters"
+        if name in _OF_ENSEMBLE:
+            return "ensemble"
         if name == "remote_contacts" or (name == "travel" and isinstance(value, Real)):
             return "mobility"
     return None if name in LOADERS else "mobility" if name in ("coupling", "away") else "parameters"
@@ -253,12 +261,14 @@ def build_scenario(
 
 def as_scenario(scenario: object) -> Scenario:
     """Let a verb refuse anything else with a clear message."""
-    if not isinstance(scenario, Scenario):
-        raise InputError(
-            f"expected a Scenario, not {type(scenario).__name__}; "
-            "use pendler.read_scenario(path) or pendler.Scenario(...)"
+    if isinstance(scenario, Scenario):
+        return scenario
+    advice = 'make one, as in pendler.Scenario("sir", 1000), or use pendler.read_scenario(path)'
+    if hasattr(scenario, "scenario"):
+        advice = "give its `scenario`" + ", or `fitted` for the estimates" * hasattr(
+            scenario, "fitted"
         )
-    return scenario
+    raise InputError(f"expected a Scenario, not {type(scenario).__name__}; {advice}")
 
 
 def problem_of(scenario: Scenario) -> Problem:

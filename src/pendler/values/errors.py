@@ -113,6 +113,6 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
     """The error for a name that does not exist, with the nearest one that does."""
     folded = {str(each).casefold(): str(each) for each in known}
     nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
-    hint = f"did you mean {folded[nearest[0]]!r}? " if nearest else ""
+    hint = f"; did you mean {folded[nearest[0]]!r}?" if nearest else ""
     choices = listing(folded.values(), 20 if len(folded) <= 20 else 5) or "none"
-    return InputError(f"unknown {kind} {str(name)!r}; {hint}(known: {choices})")
+    return InputError(f"unknown {kind} {str(name)!r}{hint} (known: {choices})")

@@ -203,7 +203,7 @@ def _value_axis(ax: Axes, log: bool, most: int, headroom: float) -> None:
         if low >= 0:  # with a little room below, so that a line at zero shows
             top = high * (1 + headroom) if high > 0 else 1
             ax.set_ylim(-0.012 * top, top)
-    largest = 0 if log else high
+    largest = 0 if log else high * (1 + headroom)
     ax.yaxis.set_major_formatter(lambda value, _: short(value, largest))
 
 

@@ -66,7 +66,8 @@ def summary_layers(regions: pd.DataFrame, network: Network) -> list[Layer]:
         layers.append(Layer("arrival_day", title, "day", arrival, "time", seeds=seeds))
     if "attack_rate" in regions:
         rate = 100 * regions["attack_rate"]
-        layers.append(Layer("attack_rate", "Attack rate", "% of residents infected", rate))
+        unit = "infections per 100 residents" if rate.max() > 100 else "% of residents infected"
+        layers.append(Layer("attack_rate", "Attack rate", unit, rate))
     if "peak" in regions:
         peak = per_100k(regions["peak"], network)
         layers.append(Layer("peak", "Infectious people at the peak", PER_100K, peak))

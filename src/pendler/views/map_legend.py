@@ -81,4 +81,4 @@ def draw_legend(
             handleheight=1,
             labelcolor=MUTED,
         )
-    ax.text(0.02, -0.95, note, transform=below, size=7.5, color=MUTED)
+    ax.text(0.02, -1.02 if layer.classes else -0.95, note, transform=below, size=7.5, color=MUTED)

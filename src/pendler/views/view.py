@@ -116,3 +116,4 @@ class View:
     layers: Sequence[Layer] = ()  # the first is map.png
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by heading
     pictures: Mapping[str, Picture] = field(default_factory=dict)  # by file name
+    opens_playable: bool = True  # whether the report opens on the first map over time, or the first

@@ -34,7 +34,9 @@ def write_briefing(briefing: Briefing, path: Path) -> None:
     scenario, view = briefing.scenario, describe(briefing)
     network, chart = scenario.network, view.charts[0]
     what = _what_is_counted(problem_of(scenario).observed[0])
-    chart = replace(chart, title=what.capitalize(), marks={briefing._day: "last known day"})
+    chart = replace(
+        chart, title=what[0].upper() + what[1:], unit="", marks={briefing._day: "last known day"}
+    )
     has_map, names = len(briefing.regions) > 1, network.regions["name"]
 
     def trend_map(figure: Any) -> None:
@@ -184,7 +186,8 @@ def _assumptions(briefing: Briefing) -> Iterator[str]:
         )
     fitted = fit.fitted if fit else scenario
     values = ", ".join(
-        f"{each.description or name} = {_value(fitted, name)} {each.unit}".strip()
+        _stay(fitted, name)
+        or f"{each.description or name} = {_span(_values(fitted, name))} {each.unit}".strip()
         for name, each in model.parameters.items()
         if name != contact_rate(model)
     ).replace("1/day", "a day")
@@ -195,11 +198,15 @@ def _assumptions(briefing: Briefing) -> Iterator[str]:
         reported += f", on average after {counted(round(lag), 'day')}"
     yield f"The model assumes that {reported}."
     if fit:
-        names = in_a_row(fit.estimates["parameter"].unique())
+        free = [
+            "contact rate" if name == contact_rate(model) else name
+            for name in fit.estimates["parameter"].unique()
+        ]
+        names = f"{in_a_row(free)} {'was' if len(free) == 1 else 'were'}"
         yield (
-            f"For {'commuting and ' * (NO_COMMUTING in briefing.what_ifs.index)}what-ifs, it was "
-            f"fitted ({names}) to the counts since {day_name(0, fitted.start)}. Those figures are "
-            "only as good as these assumptions; a range covers the doubt in the fit alone."
+            f"For {'commuting and ' * (NO_COMMUTING in briefing.what_ifs.index)}what-ifs, the "
+            f"model's {names} fitted to the counts since {day_name(0, fitted.start)}. Their "
+            "ranges cover the uncertainty of that fit, and not that of these assumptions."
         )
     if NO_COMMUTING in briefing.what_ifs.index:
         away = rough_share(float(problem_of(fitted).fields["away"].values[-1].mean()))
@@ -207,9 +214,32 @@ def _assumptions(briefing: Briefing) -> Iterator[str]:
         yield f"Commuters ({source}) make {away} of their contacts where they work."
 
 
-def _value(scenario: Any, name: str) -> str:
-    """As on the last day, and as a range if it differs by region or group."""
+def _stay(scenario: Any, name: str) -> str | None:
+    """A rate as the days that it stands for, if it is all that ends a stage of the infection."""
+    model = scenario.model
+    uses = [each for each in model.transitions if name in each.rate.names]
+    if len(uses) != 1 or uses[0].source not in model.infected:
+        return None
+    (use,) = uses
+    is_only_exit = sum(each.source == use.source for each in model.transitions) == 1
+    if not is_only_exit or use.kind == "fixed" or use.rate.text != name:
+        return None
+    if not (rates := _values(scenario, name)).all():
+        return None
+    days = f"{_span(1 / rates)} days"
+    if use.source in model.infectious:
+        return f"{days} infectious ({use.source})"
+    return f"{days} latent ({use.source})" if use.target in model.infectious else None
+
+
+def _span(values: np.ndarray) -> str:
+    """A range, if it differs by region or group."""
+    return " to ".join(dict.fromkeys(f"{end(values):.3g}" for end in (np.min, np.max)))
+
+
+def _values(scenario: Any, name: str) -> np.ndarray:
+    """As on the last day."""
     problem = problem_of(scenario)
     last = {key: field.values[-1] for key, field in problem.fields.items()}
     values = scenario.model.with_defaults(last | {"population": problem.strata.population})[name]
-    return " to ".join(dict.fromkeys(f"{end(values):.3g}" for end in (np.min, np.max)))
+    return np.asarray(values)

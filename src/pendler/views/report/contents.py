@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pendler.results.base import readable
+from pendler.results.base import readable, without_blanks
 from pendler.scenarios.scenario import Scenario
 from pendler.values.network import Network
 from pendler.views.arcs import arcs_of, backbone
@@ -38,6 +38,7 @@ def contents(view: View, scenario: Scenario) -> dict[str, Any]:
         "changes": [asdict(span) for span in change_spans(scenario)],
         "atlas": atlas_contents(network) if mapped and view.layers else None,
         "layers": [_layer(layer, scenario, packed) for layer in view.layers if mapped],
+        "opensPlayable": view.opens_playable,
         "charts": [chart_contents(chart, packed) for chart in view.charts],
         "regional": [chart_contents(chart, packed) for chart in view.regional if mapped],
         "tables": [_table(*each, network) for each in view.tables.items() if len(each[1])],
@@ -172,6 +173,7 @@ def _box(bounds: np.ndarray) -> list[int]:
 def _table(title: str, table: pd.DataFrame, network: Network) -> dict[str, Any]:
     shown = table.head(_MOST_ROWS)
     shown = shown.reset_index(allow_duplicates=True) if any(shown.index.names) else shown
+    shown = without_blanks(shown)
     if "region" in shown and "name" not in shown:
         names = shown["region"].astype(str).map(network._regions["name"])
         shown = shown.copy()

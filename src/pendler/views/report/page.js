@@ -8,6 +8,7 @@ import { drawTable } from "./table.js";
 Object.assign(data, JSON.parse($("#data").textContent));
 await unpackAll([data.layers, data.charts, data.regional, data.tables]);
 
+const MOST_FACTS = 6;
 const { ids, names, population } = data.regions;
 const labels = names.map((name, region) => (name === ids[region] ? name : `${name} (${ids[region]})`));
 const byRegion = data.layers.length + data.regional.length > 0;
@@ -47,7 +48,8 @@ function startMap() {
 
   const pause = wirePlayer(paint);
   $("#layer").append(...data.layers.map(({ title }) => html("option", {}, title)));
-  $("#layer").selectedIndex = Math.max(0, data.layers.findIndex((each) => layerDays(each).length > 1));
+  const plays = data.layers.findIndex((each) => layerDays(each).length > 1);
+  $("#layer").selectedIndex = data.opensPlayable ? Math.max(0, plays) : 0;
   $("#layer").onchange = showLayer;
   $("#atlas").hidden = false;
   showLayer();
@@ -63,7 +65,7 @@ function choose(region) {
   const height = data.regional.length > 1 ? 190 : beside ? 330 : 250;
   data.regional.forEach((chart, k) => drawChart($("#regional").children[k], chart, height, region));
   $("#facts").replaceChildren(
-    ...data.layers.filter((layer) => !layer.values.days).flatMap((layer) => [
+    ...data.layers.filter((layer) => !layer.values.days).slice(0, MOST_FACTS).flatMap((layer) => [
       html("dt", {}, layer.title),
       html("dd", {}, layerWords(layer, layerValue(layer, region))),
     ]),

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pendler.questions.comparison import Comparison
-from pendler.questions.variants import in_words, label_of
-from pendler.results.base import readable, signed
+from pendler.questions.variants import AS_IT_STANDS, in_words, label_of, shown_names
+from pendler.results.base import head_count, signed
 from pendler.results.run import Run
 from pendler.results.saved import Saved
 from pendler.values.network import Network
@@ -20,19 +20,20 @@ from pendler.views.view import Band, Chart, Course, Layer, Line, Scale, View
 def describe(comparison: Comparison) -> View:
     runs, table = comparison.runs, comparison.table
     network, baseline = comparison.scenario.network, comparison.baseline
-    totals = variant_lines({name: run.totals["infectious"] for name, run in runs.items()})
+    shown = comparison._shown
+    totals = variant_lines({shown[name]: run.totals["infectious"] for name, run in runs.items()})
     totals = [
         replace(line, bands=_bands(run)) for line, run in zip(totals, runs.values(), strict=True)
     ]
     charts = [_averted(comparison), Chart("Infectious people", "people", totals)]
     if comparison._is_arriving:
-        reached = variant_lines({name: _reached(run) for name, run in runs.items()})
+        reached = variant_lines({shown[name]: _reached(run) for name, run in runs.items()})
         charts.append(Chart("Regions reached", "regions", reached))
-    courses = {name: run["infectious"] for name, run in runs.items() if has_infectious(run)}
+    courses = {shown[name]: run["infectious"] for name, run in runs.items() if has_infectious(run)}
     layers = _layers(comparison.regions, baseline, network, comparison._is_arriving)
-    if layers and baseline in courses:
-        title = f"Infectious people, {in_words(baseline)}"
-        layers.append(rate_layer("infectious", title, courses[baseline], network))
+    if layers and shown[baseline] in courses:
+        title = f"Infectious people, {in_words(shown[baseline])}"
+        layers.append(rate_layer("infectious", title, courses[shown[baseline]], network))
     return View(
         title="Comparison",
         figures=_figures(comparison),
@@ -42,7 +43,8 @@ def describe(comparison: Comparison) -> View:
             *_averted_by_region(comparison),
         ],
         layers=layers,
-        tables={"Variants": table, "Regions": comparison.regions},
+        tables={"Variants": table.rename(index=shown), "Regions": comparison.regions},
+        opens_playable=False,
     )
 
 
@@ -65,8 +67,8 @@ def _figures(comparison: Comparison) -> dict[str, str]:
     for name, shift in table["infections_shift"].drop(baseline).head(3).items():
         share = f" ({signed(shift / base)})" if base else ""
         label = f"{'more infections' if shift > 0 else 'infections averted'} {in_words(name)}"
-        figures[label + share] = readable(abs(shift))
-    return figures | {f"infections {comparison._in_words(baseline)}": readable(base)}
+        figures[label + share] = head_count(abs(shift))
+    return figures | {f"infections {in_words(comparison._shown[baseline])}": head_count(base)}
 
 
 def _averted(comparison: Comparison) -> Chart:
@@ -116,13 +118,15 @@ def _layers(regions: pd.DataFrame, baseline: str, network: Network, arriving: bo
         return []
     reached = regions["arrival_day"].groupby("variant", sort=False).count()
     others = reached.index.drop(baseline)
+    shown = shown_names(reached.index, baseline)
+    by_variant = [_shifts(regions, name, baseline, shown[baseline], network) for name in others]
     shifts = [
         replace(layer, name=f"{layer.name} {name}") if len(others) > 1 else layer
-        for name in others
-        for layer in _shifts(regions, name, baseline, network)
+        for of_one_kind in zip(*by_variant, strict=True)
+        for name, layer in zip(others, of_one_kind, strict=True)
     ]
     own = [
-        replace(layer, name=f"{layer.name} {name}", title=f"{layer.title}, {in_words(name)}")
+        replace(layer, name=f"{layer.name} {name}", title=f"{layer.title}, {in_words(shown[name])}")
         for name in reached.sort_values(ascending=False, kind="stable").index
         for layer in summary_layers(regions.loc[name], network)
         if layer.name in ("arrival_day", "attack_rate")
@@ -140,8 +144,12 @@ def _layers(regions: pd.DataFrame, baseline: str, network: Network, arriving: bo
     )
 
 
-def _shifts(regions: pd.DataFrame, name: str, baseline: str, network: Network) -> list[Layer]:
+def _shifts(
+    regions: pd.DataFrame, name: str, baseline: str, shown: str, network: Network
+) -> list[Layer]:
+    """`shown` is what the baseline is called."""
     own, base = regions.loc[name], regions.loc[baseline]
+    other = "the scenario" if shown == AS_IT_STANDS else label_of(shown).removeprefix("with ")
     lost = own["arrival_day"].isna() & base["arrival_day"].notna()
     gained = own["arrival_day"].notna() & base["arrival_day"].isna()
     peak = per_100k(own["peak_shift"], network)
@@ -154,11 +162,11 @@ def _shifts(regions: pd.DataFrame, name: str, baseline: str, network: Network) -
     arrival, *others = (
         Layer(
             f"{key}_shift",
-            f"{title} {in_words(name)}, compared to {label_of(baseline).removeprefix('with ')}",
+            f"{title} {in_words(name)}, compared to {other}",
             unit,
             values,
             "diverging",
-            never=f"reached only {in_words(baseline)}",
+            never=f"reached only {in_words(shown)}",
             minus_never=f"reached only {in_words(name)}",
         )
         for key, (title, unit, values) in shifts.items()

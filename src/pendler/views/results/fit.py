@@ -37,12 +37,11 @@ def describe(fit: Fit) -> View:
         figures["regions with Rt surely above 1"] = f"{(now['lower'] > 1).sum():,} of {len(now):,}"
     figures[f"missed by the fit, which is {found['quality']}"] = f"{found['missed']:.1%}"
     figures |= {name: readable(value) for name, value in list(found["estimates"].items())[:4]}
-    figures["method and loss"] = f"{fit.method}, {fit.loss}"
 
     charts, regional = observed_charts(residuals, fit.fitted, "fitted")
     courses, regional_courses = estimate_charts(table, fit.fitted, "Fitted")
     title = "Rt of all regions together" if is_regional else "Rt"
-    charts = [_rt_chart(title, [overall[key] for key in _ENDS], last_day), *charts, *courses]
+    charts += [_rt_chart(title, [overall[key] for key in _ENDS], last_day), *courses]
     if is_regional:
         wide = [by_region.pivot(index="from_day", columns="region", values=key) for key in _ENDS]
         regional.insert(1, _rt_chart("Rt", wide, last_day))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pendler.ensembles.bands import LEVELS
 from pendler.questions.forecast import Forecast
-from pendler.results.base import readable
+from pendler.results.base import head_count, roughly
 from pendler.results.saved import Saved
 from pendler.scenarios.scenario import Scenario
 from pendler.scenarios.section import day_numbers
@@ -30,8 +30,11 @@ def describe(forecast: Forecast) -> View:
     quantiles = zip(LEVELS, prediction.quantiles([*LEVELS.values()]), strict=True)
     regional = {name: pd.DataFrame(each, days, prediction.places) for name, each in quantiles}
     charts = [chart(past.sum(axis=1), dict(forecast.totals.set_axis(days).items()))]
-    figures = {"last week": readable(forecast.summary["last_week"])}
-    figures |= {f"week {k}": readable(v) for k, v in forecast.totals["median"].head(3).items()}
+    figures = {"last week": head_count(forecast.summary["last_week"])}
+    figures |= {
+        f"expected in week {week}": roughly(median)
+        for week, median in forecast.totals["median"].head(3).items()
+    }
     weights = pd.Series(prediction.weights, name="weight").rename_axis("member").to_frame()
     tables = {"All regions": forecast.target_dates.to_frame().join(forecast.totals)}
     if len(past.columns) == 1:
@@ -69,7 +72,7 @@ def _layers(weeks: pd.DataFrame, forecasts: pd.DataFrame, scenario: Scenario) ->
     return [
         replace(counts, day=ahead.index[0]),
         Layer(
-            "change", "Forecast for week 1 over last week", "ratio", change, "diverging", centre=1
+            "change", "Next week against last week", "times as many", change, "diverging", centre=1
         ),
     ]
 

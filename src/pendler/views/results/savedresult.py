@@ -5,6 +5,7 @@ from itertools import chain
 
 import pandas as pd
 
+from pendler.questions.variants import shown_names
 from pendler.results.saved import Saved
 from pendler.results.savedresult import SavedResult
 from pendler.views import results
@@ -79,7 +80,9 @@ def _totals(saved: Saved) -> Iterator[Chart]:
     rows = rows.set_index("day")
     if "variant" in rows:
         courses = {name: own["infectious"] for name, own in rows.groupby("variant", sort=False)}
-        yield Chart("Infectious people", "people", variant_lines(courses))
+        shown = shown_names(courses, saved.summary["baseline"])
+        lines = variant_lines({shown[name]: course for name, course in courses.items()})
+        yield Chart("Infectious people", "people", lines)
     elif saved.has("plan"):
         courses = dict(rows.iloc[1:].select_dtypes("number").items())  # day 0 has no events
         yield Chart(f"By strategy: {saved.summary['minimise']}", "people", variant_lines(courses))
