@@ -37,6 +37,7 @@ def describe(comparison: FitComparison) -> View:
         regional=[*overlaid(1), *runs.regional],
         layers=[*_gain(rows, comparison.baseline), *runs.layers],
         tables={"Variants": table, **evidence, "Regions": comparison.regions},
+        opens_playable=True,
     )
 
 
