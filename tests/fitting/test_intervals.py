@@ -92,3 +92,29 @@ def test_draws_of_weekly_values_spread_as_their_intervals_and_stay_on_the_counts
     assert within.mean(axis=0) == pytest.approx(0.95, abs=0.02)
     totals = pendler.sweep(fit).members["infections"]
     assert totals.std() < 3 * np.sqrt(counts["cases"].sum())
+
+
+@pytest.mark.parametrize("per", [None, 1e5])
+def test_as_many_values_as_counts_do_not_pass_through_the_scatter(per):
+    residents, random = np.geomspace(2e5, 2e6, 12).round(), np.random.default_rng(0)
+    epidemics, network = calibration.towns(residents)
+    start = (4e-4 * residents[None]).round()
+    infections = epidemics.infections(np.full((1, 6, 12), 0.3), start, start)
+    cell = calibration.Cell("both", "deterministic", "observed", "negative-binomial", "weekly")
+    days, counts = calibration.reports(cell, infections, random)
+    table = pd.DataFrame(counts[0], days, list(network.ids))
+    observed = {"file": (table / residents * per).round(1), "per": per} if per else {"file": table}
+    scenario = pendler.Scenario(
+        "seir",
+        network,
+        parameters={"sigma": 0.25, "gamma": 0.2},
+        initial="observed",
+        observed=observed | {"reporting": calibration.REPORTING},
+        fit={"free": {"beta": calibration.FREE["both"]}},
+    )
+    fit = pendler.fit(scenario)
+    rows = fit.parameters.query("from_day > 7")
+    assert 0.04 < fit.summary["missed"] < 0.15  # the true course misses by about 10%
+    assert abs(rows["value"] - 0.3).mean() < 0.025
+    assert ((rows["lower"] < 0.3) & (rows["upper"] > 0.3)).mean() > 0.9
+    assert (rows["upper"] - rows["lower"]).mean() < 0.15

@@ -10,6 +10,8 @@ Values without a prior are projected out, which gives the restricted likelihood 
 Thompson 1971). Few data leave s, q and p open, so no one estimate is taken: the result is a sample
 from their posterior on a grid. q is 0 for counts from a deterministic run, 1 where people fall ill
 one by one, and more where they do so in clusters, or where the model cannot follow the counts.
+The roots of s and p have exponential priors (Simpson et al. 2017). That of p is set by the usual
+spreads, as the learnt ones have already taken up any scatter that the fit could follow.
 
 To keep this cheap, slow errors are judged from sums over about a week in a sample of the regions,
 and the scatter of the reports also from how the rows differ within those sums.
@@ -41,8 +43,8 @@ _KINDS = (
 )
 _EXCESS = np.append(0, np.geomspace(1e-3, 1e2, 101))
 _NO_EXCESS = 0.3  # the weight of s = 0 for counts
-_SPREADS = 2.0 ** np.arange(-4, 3)  # p
-_SPREAD_OF_SPREADS = 1.2  # of log p
+_USUAL_EXCESS = 4.5  # s, at which weekly counts scatter by 30%
+_SPREADS = 2.0 ** np.arange(-5, 3)  # p
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,7 @@ def error_sizes(
         logs[kind] = between + within + np.log(weight)
         if q > 1 and logs[kind].max() < logs[:kind].max() - 5:  # more chance only fits worse
             break
-    logs += scatter.log_prior - (np.log(spreads)[:, None] / _SPREAD_OF_SPREADS) ** 2 / 2
+    logs += scatter.log_prior + np.log(_prior(spreads * spread.over_usual**2))[:, None]
 
     chosen = np.searchsorted(softmax(logs.ravel()).cumsum(), (np.arange(SAMPLE) + 0.5) / SAMPLE)
     kind, p, s = np.unravel_index(chosen, logs.shape)
@@ -130,6 +132,11 @@ def error_sizes(
         chance=np.array([q for q, _, _ in _KINDS])[kind],
         pooling=spreads[p],
     )
+
+
+def _prior(variances: np.ndarray) -> np.ndarray:
+    """The weights of a geometric grid, whose root is exponential with a mean of 1."""
+    return np.asarray(softmax(np.log(variances) / 2 - np.sqrt(variances)) + 1e-300)
 
 
 class Scatter:
@@ -159,9 +166,9 @@ class Scatter:
         ]
         self._counting = are_counts * self._means
         self._events = np.concatenate(reported) * self._means * observations.one
-        self.log_prior = np.log(
-            np.where(_EXCESS > 0, 1 / (len(_EXCESS) - 1), _NO_EXCESS * are_counts.all() + 1e-300)
-        )
+        self.log_prior = np.log(np.append(_NO_EXCESS, _prior(_EXCESS[1:] / _USUAL_EXCESS)))
+        if not are_counts.all():  # with no scale to go by, this gives Student's intervals
+            self.log_prior = np.where(_EXCESS > 0, 0, -np.inf)
         self._found: dict[tuple[bool, bool], tuple[np.ndarray, ...]] = {}
 
     def given(self, is_stochastic: bool, are_thinned: bool) -> tuple[np.ndarray, ...]:

@@ -5,6 +5,7 @@ from scipy.optimize import nnls
 
 from pendler.fitting.observations import Observations, Part
 
+MOST_FITTED = 0.5  # degrees of freedom for each row, beyond which the residuals say little
 _SAMPLE = 6000
 _FAR, _KEPT = 2.25, 0.7785  # variances, and the mean of a normal square that is cut off there
 
@@ -22,7 +23,7 @@ def variances(observations: Observations, predicted: np.ndarray, fitted: float) 
         scatter = terms @ fitted_powers(terms, errors**2, observations.one, typical=True)
         scatter /= max(left, 0.1)
         if part.are_counts:  # which are counts also where they are few, or residuals say little
-            share = 1 if left < 0.5 else min(1, scatter.sum() / (means.sum() or 1))
+            share = 1 if left < 1 - MOST_FITTED else min(1, scatter.sum() / (means.sum() or 1))
             scatter = np.maximum(scatter, share * terms[:, 1])
         found.append(scatter / part.people**2)
     return np.concatenate(found)

@@ -1,5 +1,7 @@
 """What every method lowers: the misfit, plus the penalties of pooling and of priors."""
 
+from functools import cached_property
+
 import numpy as np
 
 from pendler.fitting import noise
@@ -28,6 +30,7 @@ class Objective:
         self.scatter = np.zeros(len(self.unknowns))  # of the misfit's slopes, near each unknown
         self.best, self._least = self.unknowns.start, np.inf
         self._slopes: Sensitivities | None = None
+        self._variances: np.ndarray | None = None  # of the reports, once they are settled
         self._progress, self._share, self._doing = progress, 0.0, "starting"
 
     @property
@@ -90,6 +93,8 @@ class Objective:
         """Whether searching on is pointless. Few unknowns are cheap enough to take further."""
         if self.pooling.priors and isinstance(self.goal, Poisson):
             return False  # counts that are met exactly still leave the priors their say
+        if self._can_meet_any_counts:
+            return False
         if not self.is_small:
             return self.is_exact(predicted)
         observed, people = self.observations.observed, self.observations.people
@@ -112,13 +117,34 @@ class Objective:
         """Bring the scatter, the pooling and the misfit up to date, and say whether it matters."""
         changed = self.misfit.adapt(predicted)
         trust = self.pooling.trust(data)
-        variances = noise.variances(self.observations, predicted, self.freedom(trust))
+        variances, learn = self._variances, learn and self._variances is None
+        if variances is None:
+            variances = noise.variances(self.observations, predicted, self.freedom(trust))
         self.scatter = self._scatter(predicted, variances)
         changed |= self.pooling.adapt(point, self.scatter, trust, learn)
         weights = np.ones(len(point)) if isinstance(self.misfit, Poisson) else self.scatter
         changed |= self.pooling.priors.adapt(point, weights)
         self.accept(point)
         return changed
+
+    @property
+    def follows_the_scatter(self) -> bool:
+        """Whether pooled values are so many that the residuals understate the counts' scatter."""
+        most = noise.MOST_FITTED * len(self.observations)
+        return self._can_meet_any_counts and self.freedom_at(self.best) > most
+
+    @cached_property
+    def _can_meet_any_counts(self) -> bool:
+        are_counts = all(part.are_counts for part in self.observations.parts)
+        are_many = len(self.unknowns) > noise.MOST_FITTED * len(self.observations)
+        return are_counts and are_many and bool(self.pooling.among_values)
+
+    def settle(self, variances: np.ndarray, pooling: float) -> None:
+        """From now on, hold these variances of the reports, and this factor on the ties' own."""
+        self._variances = variances
+        for tie in self.pooling.among_values:
+            tie.spread *= np.sqrt(pooling / self.settings.pooling)
+        self.pooling.suspend()
 
     def adapt_at(self, point: np.ndarray) -> bool:
         """`adapt`, for a method that has no curvature at hand."""

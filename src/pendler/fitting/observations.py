@@ -60,9 +60,13 @@ class Part:
 
     @cached_property
     def are_counts(self) -> bool:
-        """Whole numbers of events."""
-        counts = self.observed * self.people
-        return self.series.counts_events and bool((abs(counts - counts.round()) < 1e-6).all())
+        """Whole numbers of events, or rates that were rounded for publication."""
+
+        def are_whole(numbers: np.ndarray) -> bool:
+            return bool((abs(numbers - numbers.round()) < 1e-6).all())
+
+        are_rounded = bool((self.people != 1).any()) and are_whole(1000 * self.observed)
+        return self.series.counts_events and (are_rounded or are_whole(self.observed * self.people))
 
     @cached_property
     def overlaps(self) -> np.ndarray:

@@ -87,6 +87,7 @@ class Spread:
     fixed: np.ndarray  # from those on the start
     flat: np.ndarray  # the directions that no tie holds
     offset: np.ndarray  # of the estimates from the prior's mean
+    over_usual: float  # how the learnt spreads compare with the usual ones
 
 
 class Pooling:
@@ -96,6 +97,11 @@ class Pooling:
         self.ties = [tie for each in unknowns for tie in _ties(each, strength)] if strength else []
         self.ties += [_on_the_start(each, unknowns) for each in unknowns if each.is_hidden]
         self.priors = PriorPenalty(unknowns)
+
+    @property
+    def among_values(self) -> list[Tie]:
+        """The ties among free values, without those on the start."""
+        return [tie for tie in self.ties if not tie.anchor]
 
     def suspend(self) -> None:
         """Until `adapt` has weighed it against a new misfit."""
@@ -159,12 +165,14 @@ class Pooling:
             offset += directions[:, held] @ ((point - mean)[positions] @ directions[:, held])
             flat.append((directions[:, ~held], is_tied))
         untied = np.eye(len(positions))[:, ~(flat[0][1] | flat[1][1])]
-        return Spread(roots[0], roots[1], np.hstack([flat[0][0], flat[1][0], untied]), offset)
+        free = np.hstack([flat[0][0], flat[1][0], untied])
+        ratios = [np.log(tie.spread / tie.usual) for tie in self.among_values] or [0]
+        return Spread(roots[0], roots[1], free, offset, float(np.exp(np.mean(ratios))))
 
     def variances(self, nothing: Curvature) -> tuple[Curvature, Curvature]:
         """Of the penalty's gradient: from the ties among free values, and from all other priors."""
         among = nothing
-        for tie in (tie for tie in self.ties if not tie.anchor):
+        for tie in self.among_values:
             among = tie.added_to(among, tie.weights * tie.scatter, centred=True)
         diagonal = self.priors.weights**2 * self.priors.curvature
         for tie in (tie for tie in self.ties if tie.anchor and not tie.is_certain):

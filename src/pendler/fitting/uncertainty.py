@@ -16,7 +16,7 @@ from scipy.special import ndtr
 
 from pendler.fitting import chance
 from pendler.fitting.curvature import Curvature, Whitening
-from pendler.fitting.error_sizes import SAMPLE, Scatter, Sums, error_sizes
+from pendler.fitting.error_sizes import SAMPLE, ErrorSizes, Scatter, Sums, error_sizes
 from pendler.fitting.objective import Objective
 from pendler.fitting.sensitivities import COLOURS, fit_in_memory
 
@@ -118,16 +118,18 @@ class Uncertainty:
         covariance = sums.T @ self._whitening.solve(sums)
         return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))
 
+    @property
+    def sizes(self) -> ErrorSizes:
+        """Of the sources of error."""
+        return self._sizes_and_chance[0]
+
     @cached_property
-    def _sources(self) -> _Sources:
+    def _sizes_and_chance(self) -> tuple[ErrorSizes, np.ndarray]:
+        """The latter as its pulls on the loss's gradient, unknown × member."""
         objective, point, slopes = self._objective, self._point, self._slopes
-        predictor, observations, pooling = (
-            objective.predictor,
-            objective.observations,
-            objective.pooling,
-        )
+        observations, pooling = objective.observations, objective.pooling
         sums, pulls, sampled = Sums(observations), [], []
-        for errors in chance.deviations(predictor, point):
+        for errors in chance.deviations(objective.predictor, point):
             pulls.append(slopes.pull_back(self._stiffness * errors))
             sampled.append(errors[:, sums.rows])
         positions, dense = slopes.dense(sums.rows, sums.regions)
@@ -139,7 +141,13 @@ class Uncertainty:
             sums,
         )
         sizes = error_sizes(scatter, dense, pooling.spread(point, positions), np.vstack(sampled))
-        misread = chance.misread_start(predictor, point, sizes.variances)
+        return sizes, np.hstack(pulls)
+
+    @cached_property
+    def _sources(self) -> _Sources:
+        point, slopes, pooling = self._point, self._slopes, self._objective.pooling
+        sizes, pulls = self._sizes_and_chance
+        misread = chance.misread_start(self._objective.predictor, point, sizes.variances)
         among, priors = pooling.variances(self._data.scaled(np.zeros(len(point))))
         unseen = (self._ridge * (self._unknowns.high - self._unknowns.low)) ** 2
         return _Sources(
@@ -147,7 +155,7 @@ class Uncertainty:
             reports=slopes.curvature(self._stiffness**2 * sizes.variances),
             pooling=among,
             priors=priors.plus_diagonal(unseen),
-            chance=self._whitening.solve(_root(np.hstack(pulls))),
+            chance=self._whitening.solve(_root(pulls)),
             start=self._whitening.solve(_root(slopes.pull_back(self._stiffness * misread))),
         )
 

@@ -68,6 +68,8 @@ def fit(
         converged, cancelled, uncertainty = False, False, None
         try:
             converged = _method(*_METHODS[objective.settings.method])(objective)
+            if converged and objective.settings.method == "gradient":
+                converged = _settle_pooling(objective)
             if converged and luck.may_matter(scenario, objective):
                 uncertainty = Uncertainty(objective, objective.best)
                 if luck.matters(objective, uncertainty):
@@ -96,6 +98,18 @@ def _by_filtering(scenario: Scenario, objective: Objective, warnings: list[str])
 
 def _method(module: str, function: str) -> Callable[..., bool]:
     return getattr(import_module(f"pendler.fitting.methods.{module}"), function)
+
+
+def _settle_pooling(objective: Objective) -> bool:
+    """With about one value for each count, a fit passes through the counts however they scatter.
+
+    So its residuals call for no pooling. The restricted likelihood is not misled in that way.
+    """
+    if not objective.follows_the_scatter:
+        return True
+    sizes = Uncertainty(objective, objective.best).sizes
+    objective.settle(sizes.variances, sizes.pooling.mean())
+    return _method("gradient", "polish")(objective, objective.best, (0.95, 1))
 
 
 def _with_luck(plain: Objective, progress: Progress | None) -> Objective:
