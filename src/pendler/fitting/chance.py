@@ -49,7 +49,7 @@ def deviations(predictor: Predictor, point: np.ndarray) -> Iterator[np.ndarray]:
     simulator = Simulator(problem, observations.request)
     usual = observations.predict(predictor.roughly(simulator, fields), shares)
     places, random = problem.strata.population.shape, np.random.default_rng(0)
-    work = len(days) * np.prod(places)
+    work = len(days) * problem.strata.population.size
     members = int(np.clip(min(_PLACE_DAYS // work, len(days) * len(sizes)), *_MEMBERS))
     turns = np.arange(len(days))[:, None, None, None] * len(sizes)
     turns = turns + random.integers(members, size=places)

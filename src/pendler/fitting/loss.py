@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pendler.fitting.jumps import what_jumps
 from pendler.fitting.misfits import misfit_of
 from pendler.fitting.predictor import Predictor
-from pendler.fitting.setup import ready_to_fit, what_jumps
+from pendler.fitting.setup import ready_to_fit
 from pendler.scenarios.scenario import Scenario
 from pendler.values.errors import InputError
 

@@ -16,8 +16,8 @@ from pendler.engine.steps import first_step
 from pendler.engine.timeline import Timeline
 from pendler.engine.tracer import Tracer
 from pendler.fitting.fitted import with_fields
+from pendler.fitting.jumps import what_jumps
 from pendler.fitting.observations import Arrays, Observations
-from pendler.fitting.setup import what_jumps
 from pendler.fitting.unknowns import BALANCE, LEVEL, LUCK, Unknowns
 from pendler.problem.initial import arrivals, at_onset, delayed, initial_state, settled
 from pendler.scenarios.observed_initial import Outset
@@ -88,7 +88,9 @@ class Predictor:
         self.fault = ""  # why the last point that failed did
         solver, strata = scenario.solver, self.problem.strata
         self._given_step = None if solver.method == "adaptive" else solver.step
-        self._method = "rk4" if solver.method == "adaptive" or not solver.step else solver.method
+        self._method: str = (
+            "rk4" if solver.method == "adaptive" or not solver.step else solver.method
+        )
         self._reach = _FINE if strata.population.size <= _FEW_PLACES else _ROUGH
         self._reach *= min(1, solver.tolerance / 1e-6) ** 0.25
         self._usual = self._method, self._reach
@@ -388,9 +390,8 @@ class Predictor:
             rates = rates_of(self.problem, Timeline(self.problem, fields).values(fields))
             state = initial_state(self.problem.model, fields, self.problem.strata)
         sound = np.ones(len(values), dtype=bool)
-        compiled = self.problem.compiled
-        pairs = zip([*compiled.flows, *compiled.contacts], rates.all(), strict=False)
-        tables = [table for each, table in pairs if each.rate.formula is None]
+        pairs = zip(self.problem.compiled.rates, rates.all(), strict=False)
+        tables = [table for rate, table in pairs if rate.formula is None]
         for numbers in (*tables, *(people[None, None] for people in state.values())):
             sound &= (np.isfinite(numbers) & (numbers >= 0)).all(axis=(0, 1, 3, 4))
         return sound

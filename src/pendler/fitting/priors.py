@@ -6,6 +6,7 @@ has no bounds.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -166,6 +167,7 @@ def family_of(text: str) -> Family:
     name, numbers = parse_prior(text)
     if name == "exponential":
         return Gamma(1, *numbers)
+    named: dict[str, Callable[..., Family]]
     named = {"normal": Normal, "lognormal": LogNormal, "gamma": Gamma, "beta": Beta}
     return named.get(name, Uniform)(*numbers)
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from pendler.fitting.filtering.setup import ready_to_filter
+from pendler.fitting.jumps import what_jumps
 from pendler.scenarios.fit import FitTable, contact_rate, free_dispersion
 from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
 from pendler.values.errors import InputError, warn
-from pendler.values.expression import subtrees
 
 
 def ready_to_fit(scenario: Scenario) -> Scenario:
@@ -67,18 +67,6 @@ def ready_to_fit(scenario: Scenario) -> Scenario:
         if each.counts_events and not given.cumulative and _look_like_totals(each.values):
             warn(f"[observed]: {each.name} never falls; for running totals, set cumulative = true")
     return scenario.replace(**changes)
-
-
-def what_jumps(scenario: Scenario) -> str:
-    """Whatever leaves a run without a gradient, in words; or nothing."""
-    if scenario.triggers:
-        return "triggers"
-    model, free = scenario.model, scenario.fit.free if scenario.fit else ()
-    moving = (model._run_names - {"t", "day_of_year"}) | {*model.compartments, *free}
-    trees = (tree for rate in model._rates().values() for tree in subtrees(rate.tree))
-    conditions = [tree[1] for tree in trees if isinstance(tree, tuple) and tree[0] == "where"]
-    is_moved = any(part in moving for each in conditions for part in subtrees(each))
-    return "the model's conditions in where()" if is_moved else ""
 
 
 def _look_like_totals(values: np.ndarray) -> bool:
