@@ -118,18 +118,18 @@ def error_sizes(
     logs += scatter.log_prior + np.log(_prior(spreads * spread.over_usual**2))[:, None]
 
     chosen = np.searchsorted(softmax(logs.ravel()).cumsum(), (np.arange(SAMPLE) + 0.5) / SAMPLE)
-    kind, p, s = np.unravel_index(chosen, logs.shape)
+    kinds, p, s = np.unravel_index(chosen, logs.shape)
     variances, levels = np.zeros(len(predicted)), np.zeros(SAMPLE)
-    for each in np.unique(kind):
+    for each in np.unique(kinds):
         q, are_thinned, _ = _KINDS[each]
         floor, excess, _ = scatter.given(q > 0, are_thinned)
-        factors = _EXCESS[s[kind == each]]
+        factors = _EXCESS[s[kinds == each]]
         variances += (len(factors) * floor + factors.sum() * excess) / SAMPLE
-        levels[kind == each] = floor.sum() + factors * excess.sum()
+        levels[kinds == each] = floor.sum() + factors * excess.sum()
     return ErrorSizes(
         variances=variances * observations.overlaps / observations.people**2,
         reports=levels / (variances.sum() or 1),
-        chance=np.array([q for q, _, _ in _KINDS])[kind],
+        chance=np.array([q for q, _, _ in _KINDS])[kinds],
         pooling=spreads[p],
     )
 

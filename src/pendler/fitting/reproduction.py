@@ -97,13 +97,13 @@ class Reproduction:
         if unknowns.names != [contact_rate(model)]:
             request = Request(self._days, model.susceptible, detail="region")
             simulator = Simulator(predictor.problem, request)
-            usual = sum(self._people[name] for name in model.susceptible).sum(axis=1)
+            usual = np.sum([self._people[name] for name in model.susceptible], axis=(0, 2))
             for first in range(0, len(draws), predictor.at_once):
                 chunk = slice(first, first + predictor.at_once)
                 with suppress(InputError):  # draws at the edge of what can be run
                     fields = predictor.split(predictor.fields(draws[chunk]))[0]
                     run = predictor.roughly(simulator, fields)
-                    left = _ratio(sum(run.values())[:, :, 0], usual)
+                    left = _ratio(np.sum([*run.values()], axis=0)[:, :, 0], usual)
                     ratios[chunk] *= np.nan_to_num(left, nan=1)
         return ratios
 
