@@ -63,6 +63,9 @@ void Equations::enter(size_t regime, const std::uint8_t* variants) {
 
 std::optional<BadRate> Equations::fault(double time) {
   auto found = formulas.fault(time);
+  // By chance a small region may run short, and then everyone in it moves.
+  const bool by_chance = problem.solver.method == Method::stochastic;
+  if (!found && transport.moves && !by_chance) found = transport.fault(time);
   if (found) found->member = std::min(selection_.first_member + found->member, problem.members - 1);
   return found;
 }

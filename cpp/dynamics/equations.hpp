@@ -35,10 +35,11 @@ class Equations {
     transport.apply(state, change);
   }
 
-  // The first rate of the last evaluation that was negative or not finite.
+  // The first rate of the last evaluation that cannot be.
   std::optional<BadRate> fault(double time);
+  bool can_fault() const { return !formulas.empty() || transport.moves; }
   void check_rates(double time) {
-    if (formulas.empty()) return;
+    if (!can_fault()) return;
     if (const auto found = fault(time)) throw *found;
   }
 

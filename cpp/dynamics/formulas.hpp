@@ -9,9 +9,11 @@
 
 namespace pendler {
 
-// A rate that was negative or not finite. Rates are counted as transitions, then contacts.
+// A rate that was negative or not finite. Rates are counted as transitions, then contacts. With no
+// rate, it is a day's moves out of a place, the value, that exceed its people.
 struct BadRate {
-  size_t rate, member, place;
+  std::optional<size_t> rate;
+  size_t member, place;
   double time, value;
 };
 

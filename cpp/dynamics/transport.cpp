@@ -32,6 +32,19 @@ const double* Transport::per_trip(const double* state) {
   return per_trip;
 }
 
+std::optional<BadRate> Transport::fault(double time) const {
+  const double *travel = coefficients_.travel.data(), *trips = moves->leaving.data();
+  auto too_many = [=, per_traveller = per_traveller_.data()](size_t i) {
+    const double going = travel[i] * trips[i], share = going * per_traveller[i];
+    return ((share > 1 + 1e-9) | (per_traveller[i] == 0)) ? going : 0;
+  };
+  if (largest(layout_.places, too_many) == 0) return {};
+  for (size_t i = 0;; ++i) {
+    if (too_many(i) > 0)
+      return BadRate{{}, i % layout_.lanes, i / layout_.lanes, time, too_many(i)};
+  }
+}
+
 void Transport::apply(const double* state, double* change) {
   const size_t length = layout_.places / layout_.groups;
   for (size_t group = 0; group < ageing_.size(); ++group) {

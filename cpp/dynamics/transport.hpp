@@ -5,7 +5,7 @@
 #pragma once
 
 #include "dynamics/adjoints.hpp"
-#include "dynamics/coefficients.hpp"
+#include "dynamics/formulas.hpp"
 #include "dynamics/links.hpp"
 
 namespace pendler {
@@ -23,6 +23,9 @@ class Transport {
 
   // By place: the share of its travellers that one trip of the links takes.
   const double* per_trip(const double* state);
+
+  // A place that the last evaluation was about to empty. The member is given as a lane.
+  std::optional<BadRate> fault(double time) const;
 
   std::optional<Links> moves;
   const std::vector<size_t> people, travellers;

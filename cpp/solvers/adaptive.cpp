@@ -240,7 +240,7 @@ class Adaptive final : public Stepper {
       }
       // The stages of a long step stray, so only a short one can tell that a rate is at fault.
       if (length < 1e-3) equations_.check_rates(time);
-      if (!equations_.formulas.empty() && equations_.fault(time)) return 1e300;
+      if (equations_.can_fault() && equations_.fault(time)) return 1e300;
     }
     double worst = 0;
     for (size_t first = 0; first < layout_.cells; first += kTile) {

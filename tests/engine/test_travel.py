@@ -199,3 +199,13 @@ def test_a_parameter_called_travel_stays_a_parameter(tmp_path):
 def test_what_cannot_be_is_refused(tables, message):
     with pytest.raises(pendler.InputError, match=message):
         pendler.simulate(scenario(**tables))
+
+
+@pytest.mark.parametrize("how", [{}, {"solver": {"step": 0.5}}, {"ensemble": {"stochastic": True}}])
+def test_moves_that_empty_a_region_stop_a_model_with_births(how):
+    network = pendler.Network(pd.DataFrame({"population": [1050, 9000]}, ["a", "b"]))
+    leaving = pd.DataFrame({"origin": ["a"], "destination": ["b"], "trips": [100]})
+    tables = {"initial": {"I": 1}, "travel": [{"flows": leaving}], **how}
+    with pytest.raises(pendler.InputError, match="empty region a: on day 9, 100 a day"):
+        pendler.simulate(pendler.Scenario("sir-vital", network, **tables))
+    assert pendler.simulate(pendler.Scenario("sir-vital", network, births=100, **tables)).finding

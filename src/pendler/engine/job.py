@@ -61,9 +61,9 @@ class Job:
 
     @cached_property
     def pace(self) -> Pace:
-        """With them, as far as a rough run shows how large they get."""
+        """With them, as far as a rough run shows. That also finds moves that empty a region."""
         model = self.problem.model
-        if not self.problem.compiled.program and not model.not_people:
+        if not (self.problem.compiled.program or model.not_people or self.problem.mobility.moves):
             return self.known_pace
         with unheard():
             request = Request(np.zeros(0), totals=model.not_people)
@@ -138,8 +138,15 @@ class Job:
             lines = [*(flow.transition for flow in flows), *(c.line for c in compiled.contacts)]
             group, region = divmod(place, len(problem.ids))
             where = f"region {problem.ids[region]}"
-            where += f", group {problem.groups[group]}" if problem.groups else ""
+            where += (
+                f", group {problem.groups[group]}" if problem.groups and rate is not None else ""
+            )
             where += f", member {member}" if self.members > 1 else ""
+            if rate is None:
+                raise InputError(
+                    f"the moves of [[travel]] empty {where}: on day {int(day)}, {value:,.0f} a day "
+                    "are more travellers than residents; those who come home again need a `stay`"
+                ) from None
             fault = "negative" if np.isfinite(value) and value < 0 else "not finite"
             with problem.model._showing(lines[rate]):
                 raise InputError(

@@ -189,8 +189,6 @@ class Travel:
         mobility = self.commuters.scale(fields)
         travel = self.trips.scale(fields) if self.trips else np.ones((1, 1, 1, 1))
         self._check_absences(mobility, travel)
-        if self.moves:
-            self._check_moves(self.moves, travel)
         self._last = given, (mobility, travel)
         return mobility, travel
 
@@ -225,31 +223,6 @@ class Travel:
                     f"on day {day:g}, {away[group, region]:.1%} of the {who} of region "
                     f"{problem.ids[region]} would {what} than residents"
                 )
-
-    def _check_moves(self, moves: Layer, travel: np.ndarray) -> None:
-        problem, largest = self._problem, moves.largest(travel).max(axis=1)
-        is_born = any(not each.source for each in problem.model.transitions)
-        people = problem.residents
-        for regime, days in enumerate(np.diff(self._starts, append=problem.days)):
-            day, matrix = self._starts[regime], moves.matrix(regime)
-            factors = np.broadcast_to(largest[regime], people.shape)
-            leaving = factors * matrix.sum(axis=1)
-            if (leaving > people * (1 + 1e-9)).any():
-                at = (leaving - people).argmax()
-                raise InputError(
-                    f"on day {day:g}, {leaving[at]:,.0f} people a day would move out of region "
-                    f"{problem.ids[at]}, of {people[at]:,.0f}: more travellers than residents"
-                )
-            # Births may make up for a loss, which only the run can tell.
-            gain = np.maximum(factors @ matrix - leaving, 0 if is_born else -np.inf)
-            if (emptied := (gain < 0) & (people + days * gain <= 0)).any():
-                at = emptied.argmax()
-                raise InputError(
-                    f"the moves of [[travel]] empty region {problem.ids[at]} on day "
-                    f"{day - people[at] / gain[at]:.0f}: more travellers than residents; "
-                    "travellers who come home again need a `stay`"
-                )
-            people = people + days * gain
 
     def _per_resident(self) -> np.ndarray:
         """The share of each group that one visitor from its region stands for."""
