@@ -386,3 +386,15 @@ def test_a_model_that_cannot_meet_the_counts_is_refused(exact, tables, message):
 def test_a_forecast_needs_observations():
     with pytest.raises(pendler.InputError, match="needs observations"):
         pendler.forecast(TRUTH)
+
+
+def test_a_contact_rate_that_was_fitted_by_week_gives_the_model_no_hindsight():
+    weekly = np.tile([0.06, 0.14], 5) * np.ones((5, 1))
+    weekly[0, -1] = 0.8  # one region's last week, as noise makes it in a fit
+    table = pd.DataFrame(weekly.T, pd.RangeIndex(0, 70, 7, name="day"), TRUTH.network.ids)
+    counts = counts_of(TRUTH.replace(beta=table, initial={"I": 30}, days=70), seed=0)
+    with pytest.warns(pendler.PendlerWarning, match="values by date"):
+        fitted = medians(observing(counts, parameters={"beta": table}), weeks=4)
+    assert fitted.sum(axis=1) == pytest.approx(
+        medians(observing(counts), weeks=4).sum(axis=1), 0.15
+    )

@@ -16,6 +16,7 @@ from pendler.questions.forecasting.knowledge import Revision, with_fitted_values
 from pendler.questions.forecasting.places import departures
 from pendler.questions.forecasting.wave import Wave
 from pendler.results.base import day_in_words
+from pendler.scenarios.fit import contact_rate
 from pendler.scenarios.scenario import Scenario, problem_of
 from pendler.values.errors import InputError, listing, warn
 from pendler.values.field import Field
@@ -71,7 +72,8 @@ def predict(known: Scenario, revision: Revision, origin: float, weeks: int) -> P
     ahead = weeks + math.ceil(gap)
     origins = np.arange(1, len(history.ends))[-(_EARLIER + ahead) :]
     wave = Wave.of(history)
-    members = _members(_as_known(problem_of(known), origin), counts, history, wave, origins, ahead)
+    problem = _with_steady_contacts(_as_known(problem_of(known), origin))
+    members = _members(problem, counts, history, wave, origins, ahead)
 
     actual = history.after(origins, ahead)
     weights = weights_of(members, actual, history.chance)
@@ -152,6 +154,23 @@ def _as_known(problem: Problem, day: float) -> Problem:
         ),
         imports=tuple(each for each in problem.imports if each.day <= day or each.source),
     )
+
+
+def _with_steady_contacts(problem: Problem) -> Problem:
+    """With each place's median in place of a contact rate by date, which the filter learns anew.
+
+    Such a table is usually a fit to these very counts. With it the model's earlier forecasts would
+    have hindsight and win all the weight, and the noise in its last period would grow unchecked.
+    """
+    name = contact_rate(problem.model)
+    if name not in problem.fields or not np.ptp(problem.fields[name].values, axis=0).any():
+        return problem
+    warn(
+        f"a forecast learns from the counts how {name} has changed, so it does not follow the "
+        "scenario's values by date; declare a known measure under [[changes]]"
+    )
+    steady = Field(np.median(problem.fields[name].values, axis=0, keepdims=True))
+    return replace(problem, fields=problem.fields | {name: steady})
 
 
 def _undeclared(problem: Problem, since: float) -> Problem | None:
