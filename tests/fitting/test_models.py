@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.outbreaks import counts_of, outbreak, ring
+from support.outbreaks import assert_exact_gradient, counts_of, outbreak, ring
 
 import pendler
 
@@ -44,6 +44,30 @@ CASES = {
     "strains": (STRAINS, {"beta": 0.25, "advantage": 1.4}, {"initial": {"I": 40, "B": 2}}),
     "wastewater": (WASTEWATER, {"beta": 0.35, "shedding": 50}, {}),
 }
+
+
+@pytest.mark.parametrize(
+    ("factor", "jumps"),
+    [
+        ("where(I > 300, 300 / I, 1)", False),
+        ("where(total(I) / N > f / 100, f * N / (100 * total(I)), 1)", False),
+        ("1 / (1 + where(E + I > 400, E + I - 400, 0) / 500)", False),
+        ("where(t > 9, f, 1)", False),
+        ("where(I > 300, 301 / I, 1)", True),
+        ("1 + where(I > 1e6, 1e-7, 0)", True),
+        ("where(f * I > 300 * f, f, 0)", True),
+        ("where(I > 300, 300 / I, where(t > 9, f, 1))", True),
+        ("where(t > late, f, 1)", True),
+    ],
+)
+def test_a_condition_has_a_gradient_unless_the_rate_jumps(factor, jumps):
+    model = seir(f"beta * {factor}", f=0.7, late="30 * beta")
+    truth = pendler.Scenario(model, 1e5, days=40, initial={"I": 40}, solver={"step": 0.25})
+    scenario = truth.replace(observed={"file": 1.2 * counts_of(truth)}, fit={"free": ["beta"]})
+    if not jumps:
+        return assert_exact_gradient(scenario)
+    with pytest.raises(pendler.InputError, match="there is no gradient"):
+        pendler.Loss(scenario)([0.3])
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pendler.ensembles.draws import Draws, has_draws
 from pendler.ensembles.variation import Variation
+from pendler.fitting.jumps import jumping_rate
 from pendler.planning.aim import Aim
 from pendler.planning.levers import Lever, lever_of
 from pendler.planning.limits import Limits
@@ -21,7 +22,6 @@ from pendler.planning.search import Found, descend
 from pendler.questions.variants import with_fixed_start
 from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
 from pendler.values.errors import InputError, collect_warnings, located, unheard, warn
-from pendler.values.expression import subtrees
 from pendler.values.progress import Progress, reporting
 
 _FEW_VALUES = 500  # up to which searches are cheap enough to be many, and thorough
@@ -80,19 +80,11 @@ def _check_differentiable(scenario: Scenario) -> None:
             "[[triggers]] make a run jump as the plan changes, so it has no derivative; plan "
             "without them, and then add them to the planned scenario"
         )
-    model = scenario.model
-    state = {"N", *model.compartments} - model.parameters.keys()
-    for rate in model._rates().values():
-        tests = (
-            each[1]
-            for each in subtrees(rate.tree)
-            if isinstance(each, tuple) and each[0] == "where"
+    if rate := jumping_rate(scenario.model, scenario.optimise.free if scenario.optimise else ()):
+        raise InputError(
+            f"the rate {rate} can jump as the plan changes, so the run has no derivative; write "
+            "it with min or max if it is continuous, and else with tanh"
         )
-        if any(name in state for test in tests for name in subtrees(test)):
-            raise InputError(
-                f"the rate {rate} can jump as the plan moves the state, so the run has no "
-                "derivative; write it with min or max if it is continuous, and else with tanh"
-            )
 
 
 class _Planner:

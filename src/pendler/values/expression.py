@@ -77,10 +77,10 @@ class Expression:
         return self.text
 
 
-def rounding_error(expression: Expression, values: Mapping[str, ArrayLike]) -> Any:
+def rounding_error(tree: Tree, values: Mapping[str, ArrayLike]) -> Any:
     """How far below zero rounding may push a true zero, such as 1 - 0.9 - 0.1."""
     with np.errstate(all="ignore"):
-        return 1e-12 * _magnitude(expression.tree, values)
+        return 1e-12 * _magnitude(tree, values)
 
 
 def without_factor(expression: Expression, name: str) -> Expression:

@@ -149,7 +149,7 @@ def check_rate(rate: Expression, values: Mapping[str, ArrayLike]) -> None:
     result = np.asarray(rate(values))
     if result.size and result.min() >= 0 and result.max() < np.inf:
         return
-    wrong = ~(np.isfinite(result) & (result >= -rounding_error(rate, values)))
+    wrong = ~(np.isfinite(result) & (result >= -rounding_error(rate.tree, values)))
     if not wrong.any():
         return
     at = np.argmax(wrong)
