@@ -9,6 +9,7 @@ from support.outbreaks import counts_of
 import pendler
 from pendler.problem import likelihood
 from pendler.scenarios.scenario import problem_of
+from pendler.values.errors import by_weight
 
 pytestmark = pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
 
@@ -190,3 +191,11 @@ def test_the_likelihood_and_its_slopes(dispersion):
     further = likelihood.log_likelihood(counts, means, dispersion + step)
     by_dispersion = likelihood.by_dispersion(counts, means, max(dispersion, 1e-8))
     assert by_dispersion == pytest.approx((further - found) / step, rel=0.02)
+
+
+def test_habits_are_told_together_and_those_after_the_run_are_routine():
+    untidy = corrected(with_backlog(NOISY), 1)
+    (told,) = seen(untidy).warnings
+    assert all(words in told for words in ("backlog", "corrects", "accumulate = false"))
+    serious, routine = by_weight(seen(untidy).replace(days=20).warnings)
+    assert (serious, len(routine)) == ([], 1)

@@ -1,25 +1,24 @@
 """Habits of reporting that counts plainly show: batches, corrections, backlogs and a late end.
 
 Counts whose days are in doubt are added up into one count for all those days, which is right
-however they were really spread. Only what belongs to no known days is left out. Each finding is
-told once, with the key that overrules it.
+however they were really spread. Only what belongs to no known days is left out. The findings are
+told together, with the key that overrules them.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pendler.problem.likelihood import log_likelihood
-from pendler.values.errors import warn
+from pendler.values.errors import note, warn
 
 _NEAR = 7  # rows on either side, which say what is usual
 _LONGEST = 14  # rows that one batch, backlog or correction reaches back
 _RAGGED = 0.25  # a dispersion that honest daily counts seldom exceed
 _UNLIKELY = np.log(1e4)
 _SPIKE, _DUMP = 2.5, 5  # times the highest count nearby
-_AS_THEY_STAND = "accumulate = false takes the rows as they stand"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +29,7 @@ class Counts:
     begins: np.ndarray
     people: np.ndarray
     where: Callable[[int, int | None], str]  # a row and a place, in words
+    found: list[tuple[np.ndarray, str, str]] = field(default_factory=list)  # cells, what, treatment
 
     def net_corrections(self) -> None:
         """Set each negative count against the earlier one that stands out by about as much."""
@@ -45,7 +45,7 @@ class Counts:
             if len(culprits):
                 self._join(culprits[-1], row, place)
                 netted.append((row, place))
-        self._tell(netted, "negative count", "set against the count that it corrects")
+        self._found(netted, "negative count", "set against the count that it corrects")
 
     def accumulate(self) -> None:
         """Let every count reach back to the one before it."""
@@ -76,11 +76,7 @@ class Counts:
         self.begins[is_batch] = latest[is_batch]
         if is_batch.any():
             self._widen_the_first()
-        self._tell(
-            np.argwhere(is_batch),
-            "count",
-            f"taken to hold the blank days before it; {_AS_THEY_STAND}",
-        )
+        self._found(np.argwhere(is_batch), "count", "taken to hold the blank days before it")
 
     def join_zeros(self) -> None:
         """A zero that chance cannot explain is a day without a report, which the next one holds."""
@@ -95,9 +91,7 @@ class Counts:
             joined.append((first, place))
         if joined:
             self._widen_the_first()
-        self._tell(
-            joined, "run of zeros", f"taken as days that a later count holds; {_AS_THEY_STAND}"
-        )
+        self._found(joined, "stretch of zeros", "taken as days whose cases were reported later")
 
     def spread_backlogs(self) -> None:
         """A lone spike makes up for the low counts before it, or else is of days unknown."""
@@ -125,10 +119,23 @@ class Counts:
             elif self.people[row, place] > _DUMP * highest[row, place] + 30:
                 self.people[row, place] = np.nan
                 dropped.append((row, place))
-        self._tell(spread, "spike", f"taken as a backlog of the days before it; {_AS_THEY_STAND}")
-        self._tell(
-            dropped, "lone spike", f"left out as a backlog of unknown days; {_AS_THEY_STAND}"
-        )
+        self._found(spread, "spike", "taken as a backlog of the days before it")
+        self._found(dropped, "lone spike", "left out as a backlog of unknown days")
+
+    def tell(self, last_day: float) -> None:
+        """One warning for what was found in the rows of the run, and a note for the other rows."""
+        is_of_run = (self.days > 0) & (self.days <= last_day)
+        for rows, say in ((is_of_run, warn), (~is_of_run, note)):
+            told, is_batched = [], False
+            for cells, what, treatment in self.found:
+                if len(cells := cells[rows[cells[:, 0]]]):
+                    first = self.where(*cells[cells[:, 0].argmin()])
+                    more = f" (and {len(cells) - 1:,} more)" * (len(cells) > 1)
+                    told.append(f"the {what} {first}{more} is {treatment}")
+                    is_batched |= what != "negative count"
+            if told:
+                otherwise = ". To take the rows as they stand, set accumulate = false" * is_batched
+                say(f"[observed]: {'; '.join(told)}{otherwise}")
 
     def drop_incomplete_end(self, reported: np.ndarray) -> None:
         """Drop last rows that fall ever further below the trend, at the `reported` shares."""
@@ -144,7 +151,7 @@ class Counts:
             first = rows[seen][-len(shares)]
             self.people[first:] = np.nan
             warn(
-                f"[observed]: left out the counts from {self.where(first, None)} on, which look "
+                f"[observed]: left out the counts {self.where(first, None)} and after, which look "
                 f"incomplete at {', '.join(f'{share:.0%}' for share in shares)} of the trend; give "
                 "the shares reported so far as `incomplete`, or incomplete = false if whole"
             )
@@ -204,10 +211,8 @@ class Counts:
         silent |= everywhere & (self.people == 0) & (np.nancumsum(self.people, axis=0) > 0)
         yield from _runs(silent)
 
-    def _tell(self, cells: list | np.ndarray, what: str, treatment: str) -> None:
-        if len(cells):
-            more = f", and {len(cells) - 1:,} more," if len(cells) > 1 else ""
-            warn(f"[observed]: the {what} of {self.where(*cells[0])}{more} is {treatment}")
+    def _found(self, cells: list | np.ndarray, what: str, treatment: str) -> None:
+        self.found.append((np.array(cells, dtype=int).reshape(-1, 2), what, treatment))
 
 
 def keeps_to_weekdays(days: np.ndarray, reports: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from pendler.problem.problem import Strata
 from pendler.problem.series import Series
 from pendler.readers.cumulative import new_counts
 from pendler.readers.gazetteer import Gazetteer
+from pendler.readers.log import counted
 from pendler.readers.observations import by_region
 from pendler.readers.series import when
 from pendler.scenarios.loading import Tables
@@ -134,8 +135,10 @@ def _tidied(series: Series, table: Observed, rows: pd.DataFrame, scenario: Table
     """With the habits of reporting seen to, and no negative value unless those are to be kept."""
 
     def where(row: int, place: int | None) -> str:
-        is_named = place is not None and rows.shape[1] > 1
-        return (f"{rows.columns[place]} on " if is_named else "") + when(rows.index[row])
+        if place is None or rows.shape[1] == 1:
+            return f"on {when(rows.index[row])}"
+        name = scenario.network.regions["name"].get(rows.columns[place], rows.columns[place])
+        return f"in {name} on {when(rows.index[row])}"
 
     days, values, begins = series.days, series.values, series.begins
     overlap = (begins[1:] < days[:-1, None] - 1e-6).any() and not table.cumulative
@@ -150,8 +153,8 @@ def _tidied(series: Series, table: Observed, rows: pd.DataFrame, scenario: Table
         begins = counts.begins
     if table.falling != "keep" and (negative := values < 0).any():
         warn(
-            f"[observed]: left out {negative.sum():,} negative values that correct no count "
-            f"nearby, the first of {where(*np.argwhere(negative)[0])}"
+            f"[observed]: left out {counted(negative.sum(), 'negative value')} with no count "
+            f"nearby to correct, the first {where(*np.argwhere(negative)[0])}"
         )
         values = np.where(negative, np.nan, values)
     values = np.where(series.completeness[:, None] > 0, values, np.nan)
@@ -171,6 +174,7 @@ def _see_to_habits(counts: Counts, series: Series, table: Observed, scenario: Ta
     if looks_for_batches:
         counts.join_zeros()
         counts.spread_backlogs()
+    counts.tell(scenario.days)
     last = day_numbers(table.file.index[-1:], scenario.start).item()
     changes = [day_number(change.start, scenario.start) for change in scenario.changes]
     is_explained = any(last - 7 <= day < last for day in changes)
