@@ -119,7 +119,7 @@ def scores(rows):
     return covers, (rows["upper"] - rows["lower"]).mean() / needed
 
 
-def main(replicates="100", seed="2024", *words):
+def main(replicates="100", seed="5150", *words):
     from timing import report
 
     warnings.simplefilter("ignore", pendler.PendlerWarning)

@@ -94,6 +94,23 @@ def test_draws_of_weekly_values_spread_as_their_intervals_and_stay_on_the_counts
     assert totals.std() < 3 * np.sqrt(counts["cases"].sum())
 
 
+def test_the_runs_of_draws_stay_on_sparse_counts_that_begin_late():
+    residents, random = np.full(12, 2e5), np.random.default_rng(0)
+    epidemics, network = calibration.towns(residents)
+    start = 6.0 * (np.arange(12) < 2)[None]
+    betas = np.repeat([0.6, 0.15], [6, 4])[None, :, None] * np.ones(12)
+    counts = epidemics.infections(betas, start, start, random)[0]
+    counts = random.poisson(counts * random.gamma(2, 0.5, counts.shape))
+    table = pd.DataFrame(counts, pd.RangeIndex(1, 71, name="day"), list(network.ids))
+    free = {"free": {"beta": calibration.FREE["both"]}}
+    scenario = pendler.Scenario("seir", network, initial="observed", observed=table, fit=free)
+    fit = pendler.fit(scenario)
+    assert fit.fitted.imports
+    totals = pendler.sweep(fit, members=32).members["infections"]
+    assert totals.mean() == pytest.approx(fit.run["infections"].sum().sum(), rel=0.03)
+    assert fit.draws(5).equals(fit.draws(40).head(5))
+
+
 @pytest.mark.parametrize("per", [None, 1e5])
 def test_as_many_values_as_counts_do_not_pass_through_the_scatter(per):
     residents, random = np.geomspace(2e5, 2e6, 12).round(), np.random.default_rng(0)

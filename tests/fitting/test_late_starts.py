@@ -123,3 +123,12 @@ def test_luxembourg_as_published(data):
     assert fit.converged
     assert fit.residuals["date"].min() == pd.Timestamp("2020-02-29")
     assert fit.run["infections"].sum().item() == pytest.approx(798, rel=0.15)
+
+
+def test_there_is_no_rt_before_the_first_cases():
+    town = pendler.Scenario("seir", 1e6, days=28, parameters=RATES, initial={"E": 50, "I": 50})
+    counts = np.append(np.zeros(16), pendler.simulate(town)["infections"].iloc[1:, 0].round())
+    unseeded = pendler.Scenario("seir", 1e6, parameters=RATES)
+    fit = pendler.fit(unseeded, counts, free={"beta": {"every": 7}})
+    assert list(fit.reproduction["r"].isna()) == [True] * 2 + [False] * 5
+    assert "From day 42, Rt is 1.9" in fit.finding

@@ -41,7 +41,7 @@ class Goodness:
 
     def __str__(self) -> str:
         what = f"the {'weekly' if self.is_weekly else 'observed'} {self.series}"
-        scatter = f", where their scatter accounts for {min(self.scatter, self.missed):.0%}"
+        scatter = f" (noise alone would miss by {self.scatter:.0%})"
         return f"misses {what} by {self.missed:.0%}" + scatter * (self.scatter >= 0.005)
 
 
@@ -86,6 +86,15 @@ def remedies(objective: Objective) -> Iterator[str]:
     if lacks_weeks or (is_regional and not (rate and rate.by_region)):
         keys = ", ".join(['by = "region"'] * is_regional + ["every = 7"] * bool(is_long))
         yield f"{name} = {{ {keys} }} under [fit.free]"
+    measure = observations.parts[0].series.measure
+    is_short_series = not is_regional and len(observations.parts) == 1 and not is_long
+    if is_short_series and measure.name == "infections":
+        ill = next(iter(model.infectious), model.infected[0])
+        yield f'measure = "{ill}" (if the counts are of people who are ill, not of new cases)'
+    leaving = [each for each in model.transitions if each.source in model.infectious]
+    fixed = [k for k in model.parameters if any(k in each.rate.names for each in leaving)]
+    if not is_regional and len(fixed) == 1 and fixed[0] not in unknowns.names:
+        yield f"freeing {fixed[0]} too"
     if not predictor.problem.observed_start:
         yield 'initial = "observed"'
     if is_regional and objective.settings.loss == "squares":

@@ -33,6 +33,7 @@ _FEW_PLACES = 30  # whose runs cost next to nothing
 _MOST_STEPS = 1_000_000
 _NUMBERS_AT_ONCE = 4_000_000
 _NUDGE = 1e-5  # of a value
+_TOO_LONG = "the solver's step is too long for these rates"
 _FITTING_THE_START = ("gradient", "pso", "collocation")
 
 
@@ -127,6 +128,14 @@ class Predictor:
         if self.problem.observed_start or self.scenario.fit.free.keys() & infected:
             return []
         return [k for k in infected if k in fields and fields[k].values.any() and self.has_gradient]
+
+    @property
+    def is_late_start(self) -> np.ndarray:
+        """By unknown: whether it is a factor on a start that comes after day 0."""
+        found, is_late = np.zeros(len(self.unknowns), dtype=bool), self.onsets > 0
+        for each in (each for each in self.unknowns if each.is_hidden):
+            found[each.at] = is_late if each.by_region else is_late.all()
+        return found
 
     @property
     def has_one_solver(self) -> bool:
@@ -355,7 +364,7 @@ class Predictor:
             self.fault = str(error)
             return None
         if batch.failed[0]:
-            self.fault = "the solver's step is too long for these rates"
+            self.fault = _TOO_LONG
         return None if batch.failed[0] else batch.series
 
     def _batch(self, values: np.ndarray, rough: bool) -> np.ndarray:
@@ -377,6 +386,8 @@ class Predictor:
             if len(values) > 1 and sound.any():
                 return np.vstack([self._batch(half, rough) for half in np.array_split(values, 2)])
             return predicted
+        if batch.failed.any():
+            self.fault = _TOO_LONG
         found = self.observations.predict(
             batch.series, self.split(self.unknowns.fields(values[sound]))[1]
         )

@@ -14,7 +14,7 @@ from pendler.fitting.objective import Objective
 from pendler.fitting.parameter_files import parameters_as_json
 from pendler.fitting.uncertainty import Uncertainty
 from pendler.fitting.unknowns import LUCK, with_dispersion
-from pendler.results.base import Table, readable
+from pendler.results.base import Table, day_name, readable
 from pendler.results.estimate import Estimate
 from pendler.results.run import Run, run_scenario
 from pendler.scenarios.scenario import Scenario
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from pendler.fitting.reproduction import Reproduction
 
 _ROWS_SHOWN = 12
+_MOST_WEEKS, _BRIEF = 104, 21  # of Rt; and the days of an outbreak in which it changes daily
 
 
 class Fit(Estimate):
@@ -100,7 +101,7 @@ class Fit(Estimate):
         A start that was observed varies with them, in columns of its own.
         """
         with located("count"):
-            values = self._drawn(parse_as(Count, count), seed)
+            values = self._drawn_to_run(parse_as(Count, count), seed)
         return self._objective.predictor.table(values)
 
     @cached_property
@@ -138,8 +139,25 @@ class Fit(Estimate):
         """By region and from_day, as if nobody commuted: `r0`, and `r` with that day's immunity.
 
         `lower` and `upper` are a 95% interval of `r`. Where `pooled`, it is mostly that of others.
+        Periods before the epidemic's first cases have none.
         """
-        return self._reproduction(self._periods).by_region
+        table = self._reproduction(self._periods).by_region
+        is_early = table["from_day"] < self._first_of(self._periods)
+        return table.assign(**{k: table[k].mask(is_early) for k in ("r0", "r", "lower", "upper")})
+
+    @property
+    def _course_of_rt(self) -> "Reproduction":
+        """On the fit's own periods, and within longer ones each week or day, as immunity grows."""
+        periods, last = self._periods, self._objective.observations.request.times[-1]
+        is_brief = len(periods) == 1 and last <= _BRIEF
+        step = 1 if is_brief else 7 * np.ceil(last / 7 / _MOST_WEEKS).clip(1)
+        spans = zip(periods, np.append(periods[1:], last), strict=True)
+        days = np.union1d(periods, np.concatenate([np.arange(*span, step) for span in spans]))
+        return self._reproduction(days[days >= self._first_of(days)])
+
+    def _first_of(self, days: np.ndarray) -> float:
+        """The day on which the period of the first cases begins."""
+        return float(days[days <= self._objective.predictor.onsets.min()].max())
 
     @property
     def _periods(self) -> np.ndarray:
@@ -189,11 +207,29 @@ class Fit(Estimate):
             found.append(many if values.size > 1 else f"{each.name} = {values.item():.4g}")
         ending = "Interrupted. " if self.cancelled else "" if self.converged else "Not converged. "
         quality = self._goodness
-        advice = f" T{self._advice[1:]}." * (quality.verdict == "poor" and self.converged)
+        is_poor = quality.verdict == "poor"
+        advice = f" T{self._advice[1:]}." * (is_poor and self.converged)
         return (
-            f"{ending}Fitted {listing(found, 8)}. It is a {quality.verdict} fit, which {quality}. "
+            f"{ending}Fitted {listing(found, 8)}.{'' if ending or is_poor else self._on_r} "
+            f"It is a {quality.verdict} fit, which {quality}. "
             f"The RMSE is {readable(self.rmse)} over {len(self._predicted):,} observations.{advice}"
             f"{self._on_luck}"
+        )
+
+    @property
+    def _on_r(self) -> str:
+        """The latest Rt where the values change, and else R0."""
+        from pendler.analysis.reproduction import r_alone
+
+        is_regional = len(self.scenario.network) > 1
+        if len(self._periods) == 1:
+            r0 = np.median(r_alone(self.fitted, days=self._periods))
+            return f" R0 is {r0:.3g}{' in the median region' * is_regional}." * bool(r0 > 0)
+        latest = self._course_of_rt.overall.iloc[-1]
+        interval = f" (95%: {latest.lower:.2f} to {latest.upper:.2f})" * bool(latest.upper > 0)
+        return (
+            f" From {day_name(latest.name, self.scenario.start)}, Rt is {latest.r:.2f}{interval}"
+            f"{' in all regions together' * is_regional}."
         )
 
     @property
@@ -203,8 +239,8 @@ class Fit(Estimate):
         factors = self._values[luck.at.ravel()]
         span = " to ".join(dict.fromkeys(f"{each:.2f}" for each in (factors.min(), factors.max())))
         return (
-            f" The infected of day 0 count {span} times, for the luck of the first cases; name a "
-            "loss to take them as given."
+            f" To allow for the luck of the first cases, the initial infected were multiplied by "
+            f"{span}; name a [fit] loss to keep them as given."
         )
 
     @cached_property
@@ -230,6 +266,9 @@ class Fit(Estimate):
 
     def _drawn(self, count: int, seed: int = 0) -> np.ndarray:
         return self._uncertainty.draws(count, seed)
+
+    def _drawn_to_run(self, count: int, seed: int) -> np.ndarray:
+        return self._uncertainty.draws_to_run(count, seed)
 
     @property
     def _is_pooled(self) -> np.ndarray:

@@ -22,6 +22,9 @@ from pendler.fitting.sensitivities import COLOURS, fit_in_memory
 
 _UNSEEN = 1e-10  # a curvature, as a share of the diagonal, that rounding could have made
 _SHARP, _FAINT = 0.2, 3  # standard errors of a logarithm
+_TOGETHER = 32  # draws, which share the solver's step
+_MENDING_RUNS, _MENDED = 6, 0.5  # at most; and the last step's length, as a share of the draw's
+_FEW_CASES = 0.01
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,53 @@ class Uncertainty:
 
     def draws(self, count: int, seed: int) -> np.ndarray:
         """Values, draw × unknown, that spread as the intervals do. More draws extend fewer."""
+        return self._moved(self._moves(count, seed).T)
+
+    def draws_to_run(self, count: int, seed: int) -> np.ndarray:
+        """The same, mended so that their runs keep to the observations as the slopes promise.
+
+        Errors in a rate compound, so the run of a plain draw overshoots, and by far where a region
+        has few cases. Newton steps take that out. A late start is an import, which draws do not
+        carry, so the rates cannot count on it to offset them.
+        """
+        is_late = self._objective.predictor.is_late_start
+        others = Whitening(self._curvature, ~is_late) if is_late.any() else self._whitening
+        moves = self._moves(count + -count % _TOGETHER, seed)
+        late = moves * is_late[:, None]
+        moves += others.solve(self._curvature.times(late)) - late
+        batches = np.hsplit(moves, moves.shape[1] // _TOGETHER)
+        return self._moved(np.hstack([self._mended(each, others) for each in batches]).T)[:count]
+
+    def _mended(self, moves: np.ndarray, whitening: Whitening) -> np.ndarray:
+        """Unknown × draw. A step that makes matters worse is halved."""
+        promised = self._data.times(moves * self._held_back[:, None])
+        size = (moves * self._curvature.times(moves)).sum(axis=0) + 1e-300
+        moves, steps, least = moves.copy(), np.zeros(moves.shape), np.full(len(size), np.inf)
+        for _ in range(_MENDING_RUNS):
+            if not len(at := np.flatnonzero(least > _MENDED)):
+                break
+            missing = promised[:, at] - self._pulls_of(moves[:, at] + steps[:, at])
+            newton = whitening.solve(missing)
+            distance = np.sqrt(abs((newton * missing).sum(axis=0)) / size[at])
+            is_nearer = distance < least[at]
+            moves[:, at] += steps[:, at] * is_nearer
+            steps[:, at] = np.where(is_nearer, newton.clip(-1, 1), steps[:, at] / 2)
+            least[at] = np.fmin(distance, least[at])
+        return np.asarray(moves + steps * (least <= _MENDED))
+
+    def _pulls_of(self, moves: np.ndarray) -> np.ndarray:
+        """Jᵀ·W times what these moves do to the predictions, which is about H·moves if small."""
+        predictor, observations = self._objective.predictor, self._objective.observations
+        floor = _FEW_CASES * observations.one / observations.people
+        usual = self._slopes.predicted.clip(0) + floor
+        predicted = predictor.many(self._unknowns.point(self._moved(moves.T)), rough=True)
+        ratios = (predicted.clip(0) + floor) / usual
+        near = ratios.clip(1 / 2, 2)  # beyond which predictions follow on the log scale
+        changes = usual * (near - 1 + near * np.log(ratios / near))
+        return self._slopes.pull_back(self._stiffness * changes)
+
+    def _moves(self, count: int, seed: int) -> np.ndarray:
+        """Unknown × draw, on the scale of the search."""
         sources = self._sources
         streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(7))
         factors = sources.factors[next(streams).integers(SAMPLE, size=count)]
@@ -91,7 +141,7 @@ class Uncertainty:
         moves = self._whitening.solve(pulls)
         misread = next(streams).standard_normal((count, sources.start.shape[1]))
         moves += reports * (sources.start @ misread.T) + luck * self._by_chance(count, streams)
-        return self._moved(moves.T)
+        return moves
 
     @cached_property
     def is_pooled(self) -> np.ndarray:

@@ -101,6 +101,8 @@ class FilteredFit(Fit):
         points = random.multivariate_normal(search.point, search.surface.covariance, count)
         return search.values(points)[:, : len(self._unknowns)]
 
+    _drawn_to_run = _drawn
+
     @property
     def _is_pooled(self) -> np.ndarray:
         return np.zeros(len(self._unknowns), dtype=bool)

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from pendler.fitting.result import Fit
@@ -16,13 +15,12 @@ from pendler.views.view import Band, Chart, Course, Layer, Line, View
 
 _ENDS = ("r", "lower", "upper")
 _UNIT = "infections per case"
-_MOST_WEEKS = 104
 
 
 def describe(fit: Fit) -> View:
     found, table, residuals = fit.summary, fit.parameters, fit.residuals
     last_day = float(residuals["day"].max())
-    reproduction = fit._reproduction(_weeks(fit._periods, last_day))
+    reproduction = fit._course_of_rt
     overall, by_region = reproduction.overall, reproduction.by_region
     latest, start = overall.iloc[-1], fit.scenario.start
     is_regional = len(fit.scenario.network) > 1
@@ -49,22 +47,12 @@ def describe(fit: Fit) -> View:
         "Rt by region and week": _rt_table(by_region, fit.scenario),
         "Estimates": table,
     }
-    layers = _layers(fit.scenario, table, by_region, residuals)
+    layers = _layers(fit.scenario, table, fit.reproduction, residuals)
     return View("Fit", figures, charts, regional + regional_courses, layers, tables)
 
 
 def saved_layers(saved: Saved) -> list[Layer]:
     return _layers(saved.scenario, *map(saved.table, ("parameters", "reproduction", "residuals")))
-
-
-def _weeks(periods: np.ndarray, last_day: float) -> np.ndarray:
-    """The fit's own periods, and within longer ones a day each week, as immunity grows."""
-    step = 7 * np.ceil(last_day / 7 / _MOST_WEEKS).clip(1)
-    ends = np.append(periods[1:], last_day)
-    return np.union1d(
-        periods,
-        np.concatenate([np.arange(*span, step) for span in zip(periods, ends, strict=True)]),
-    )
 
 
 def _rt_chart(title: str, courses: list[Course], last_day: float) -> Chart:
