@@ -70,7 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
                 words = [word for word in words if word != "--notes"]
                 commands()(words, exit_on_error=False, print_error=False)
         except (InputError, cyclopts.CycloptsError) as error:
-            _leave(f"error: {error}", 2)
+            _leave(f"error: {error}{_flags_for(error, words)}", 2)
         except MemoryError:
             _leave("error: out of memory; keep less with [output], or run fewer members", 1)
         except KeyboardInterrupt:
@@ -80,6 +80,14 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
                 os._exit(130)  # files are in order by now, and Python would wait for the workers
             _leave("stopped", 130)
     sys.exit(0)
+
+
+def _flags_for(error: Exception, words: Sequence[str]) -> str:
+    if words[:1] not in (["init"], ["inspect"], ["convert"]):
+        return ""
+    from pendler.cli.reading import advice_as_flags
+
+    return advice_as_flags(str(error))
 
 
 def _leave(message: str, status: int) -> NoReturn:

@@ -45,7 +45,7 @@ def init(
     start
         The date of day 0. With cases, by default when the epidemic is under way.
     days
-        The length of the run. By default a year, or four weeks of cases.
+        The length of the run. By default a year; with cases, as long as they last, up to a year.
     force
         Replace the file if it exists.
     """

@@ -1,5 +1,7 @@
 """The flags that name data files and settle how they are read."""
 
+import re
+import shlex
 import tomllib
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -17,6 +19,7 @@ from pendler.values.errors import InputError
 _Words = Annotated[tuple[str, ...], Parameter(json_list=False)]
 _KINDS = ("flows", "regions", "shapes", "cases")
 _COLUMNS = ("origin", "destination", "commuters", "region", "population", "time")
+_VALUE = r'\{[^}]*\}|\[[^\]]*\]|"(?:[^"\\]|\\.)*"|true|false|\d+'
 
 
 @Parameter(name="*", group="Reading (only for what cannot be told from the files)")
@@ -135,6 +138,30 @@ class ReadingFlags:
             options[key] = _setting(key.rpartition(".")[2], text)
         options = {key: _by_number(key, value) for key, value in options.items()}
         return Inputs.gather([*map(_file, files)], named, options)
+
+
+def advice_as_flags(message: str) -> str:
+    """A further line for a message, with the options that it advises as a command takes them."""
+    names = "|".join(ReadingFlags.__annotations__)
+    flags = []
+    for option, value in re.findall(rf"\b({names}) = ({_VALUE})", message):
+        try:
+            given = _toml(value)
+        except InputError:  # the message only quotes a cell
+            continue
+        entries = given.items() if isinstance(given, dict) else [(None, given)]
+        flag = "--" + option.replace("_", "-")
+        if isinstance(given, bool) and option != "header":
+            flags.append(flag if given else f"--no-{option}")
+            continue
+        words = [
+            str(each).lower() if each is False else f"{each}" if key is None else f"{key}={each}"
+            for key, values in entries
+            for each in (values if isinstance(values, list) else [values])
+        ]
+        flags.append(" ".join(f"{flag} {shlex.quote(word)}" for word in words))
+    flags += ["--" + name.replace("_", "-") for name in re.findall(f"`({names})`", message)]
+    return f"\nAs flags: {'; '.join(dict.fromkeys(flags))}" if flags else ""
 
 
 def _file(text: str) -> str | Path:

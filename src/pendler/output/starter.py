@@ -36,17 +36,20 @@ def starter_scenario(
     """`keys` holds the `model` and the [network] as the file is to name them."""
     reading = guess_reading(inputs, network, start) if "cases" in inputs.sources else None
     start, days = (reading.start, days or reading.days) if reading else (start, days or 365)
+    length = "the length of the run" + " and of the fit" * bool(reading)
+    if reading and reading.last > days:
+        length += f"; check this: the cases go on to day {reading.last}"
     top: list[Line] = [
         ("format", FORMAT, ""),
         ("model", keys["model"], "`pendler models` lists the others"),
         ("start" if start else "# start", start or datetime.date(2020, 3, 1), "the date of day 0"),
-        ("days", days, "the length of the run" + " and of the fit" * bool(reading)),
+        ("days", days, length),
     ]
     tables = {
         "": top,
         "[network]": list(_network(keys["network"], network)),
         "[mobility]": _MOBILITY if len(network) > 1 else [],
-        "[parameters]": list(_parameters(model)),
+        "[parameters]": list(_parameters(model, fitted=bool(reading))),
         "[initial]": [_initial(model, network, reading)],
         "# [[changes]]": list(_changes(model, network)),
         **(_fitting(model, reading, days) if reading else {}),
@@ -81,9 +84,11 @@ def _network(keys: Mapping[str, Any], network: Network) -> Iterator[Line]:
         yield "# modelled", "gravity", "flows from coordinates; without any, nobody commutes"
 
 
-def _parameters(model: Model) -> Iterator[Line]:
+def _parameters(model: Model, *, fitted: bool) -> Iterator[Line]:
     for name, each in model.parameters.items():
         about = each.description + (f" ({each.unit})" if each.unit else "")
+        if fitted and name != contact_rate(model):  # it is not fitted, yet it decides Rt
+            about = f"check this: {about}"
         if each.default is None:
             yield name, sum(each.typical) / 2, f"{about}; a placeholder: the model has no default"
         elif isinstance(each.default, float):

@@ -31,6 +31,7 @@ class Reading:
     by_region: bool
     step: float  # days between rows
     loss: str
+    last: float  # the day of the last row
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -72,7 +73,10 @@ def guess_reading(
     counts, step = cases.diff() if cumulative else cases, usual_step(cases.index) or 1
     start, days = _span(counts, start)
     loss = "negative-binomial" if not per and _is_overdispersed(counts) else "poisson"
-    return Reading(lines, start, days, by_region, step, "squares" if falling == "keep" else loss)
+    loss = "squares" if falling == "keep" else loss
+    end = counts.index[-1]
+    last = (end.date() - start).days if start and isinstance(end, pd.Timestamp) else days
+    return Reading(lines, start, days, by_region, step, loss, last)
 
 
 def _is_regular(cases: pd.DataFrame) -> bool:
@@ -98,7 +102,8 @@ _COMMENTS = {
 def _likeliest_series(cases: pd.DataFrame, known: Gazetteer) -> str:
     """Of a file whose series are no regions, and so must be different measures."""
     ranks = {column: rank for column in cases if (rank := headings.cases(column)) is not None}
-    if not ranks and len(known.ids) > 1:
+    tied = [*ranks.values()].count(min(ranks.values(), default=0)) > 2  # cases_north, cases_east
+    if (tied or not ranks) and len(known.ids) > 1:
         raise InputError(f"{source_of(cases)}: {no_series_matches(cases, known)}")
     if not ranks and cases.shape[1] > 20:
         raise InputError(f"{source_of(cases)}: name one of {listing(cases)} with --column")
