@@ -119,6 +119,6 @@ def test_a_region_without_cases_is_mapped_as_no_data():
         fit = pendler.fit(truth.replace(observed={"file": cases}, fit=by_region))
     for name in ("beta", "r"):
         values = catalogue_of(fit).layer(name, timed=False).values
-        assert np.isnan(values.to_numpy()).tolist() == [False, False, True]
+        assert (np.isnan(values.to_numpy()) == [False, False, True]).all()
     legend = pendler.plot_map(fit).figure.findobj(lambda each: hasattr(each, "get_text"))
     assert "no data" in {each.get_text() for each in legend}

@@ -4,7 +4,9 @@ They are added up only if that column can be named and its values are parts of a
 has a total, under any label, only the total is read. Anything else is refused.
 """
 
+import re
 from collections.abc import Sequence
+from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
@@ -30,6 +32,7 @@ _NEVER_ADDED = {
     Split.NAMESAKES: "different places of the same name",
 }
 _MOST_CELLS = 1000  # that are compared to find a total
+_MOST_SUBSETS = 12  # classes, of which every subset is tried
 
 
 def summable(
@@ -49,6 +52,8 @@ def summable(
             return table.take(~pd.Index(groups).duplicated())
         if (kept := _without_totals(table, groups, keys, values, splits, approved)) is None:
             _check_parts(repeated, keys, values, splits, of)
+            for at in (at for at in splits if splits[at] is Split.PARTS and at not in approved):
+                _check_apart(repeated, [*keys, *(splits.keys() - {at})], values, at)
             names = [table.select(at).header[0] for at in splits]
             added = f"added {counted(len(table) - groups.max() - 1, 'row')} to an earlier one"
             report = table.log.note if names else table.log.warn
@@ -192,7 +197,11 @@ def _check_parts(
     """Refuse, unless the rows are known to be parts."""
     unknown = [at for at, split in splits.items() if split not in PARTS]
     if splits and headings.is_rate(rows.header[values[0]]):
-        raise _refusal(rows, next(iter(splits)), "but rates")
+        at = next(iter(splits))
+        sizes = pd.Series(rough_numbers(rows.select(*values)).sum(axis=1)).groupby(rows.column(at))
+        ranked = sizes.sum().sort_values(ascending=False).index
+        everyone = (label for label in ranked if not classes.is_one_class(label))
+        raise _refusal(rows, at, "but rates", pick=next(everyone, None))
     for at, split in splits.items():
         if split is Split.AGES and (pair := classes.overlapping(labels_of(rows, at))):
             raise _refusal(rows, at, f"of which {pair[0]!r} and {pair[1]!r} overlap, so they")
@@ -208,6 +217,27 @@ def _check_parts(
         fault = "{} has a second row for the same time" if len(keys) > 1 else "duplicate id {}"
         rows.select(keys[0]).complain(again, f"{fault}, and no column tells the two apart")
         raise rows.log.error()
+
+
+def _check_apart(rows: Grid, keys: Sequence[int], values: Sequence[int], at: int) -> None:
+    """Refuse classes whose numbers show that they hold the same people."""
+    if not 1 < rows.variety(at) <= _MOST_SUBSETS:
+        return
+    words, codes = rows.select(at).distinct()
+    amounts = _by_class(codes[:, 0], rows.groups(keys), rough_numbers(rows.select(*values)))
+    labels, sums = words.to_pylist(), amounts.sum(axis=0)
+    if len(np.unique(sums)) < 5 or sums.sum() < 500:
+        return
+    # Sets of classes that hold as many as all the others, in every region and at every time.
+    signs = np.array([*product((1, -1), repeat=len(labels) - 1)])[1:]
+    halved = np.abs(amounts[0] + signs @ amounts[1:]).sum(axis=1).min() <= 0.002 * sums.sum()
+    alike = np.ptp(amounts, axis=0).sum() <= 0.1 * amounts.mean(axis=0).sum()
+    nested = any(
+        re.match(rf"{re.escape(wide)} ?[(/:.-]", narrow) and (amounts[i] >= amounts[j]).all()
+        for (i, wide), (j, narrow) in permutations(enumerate(labels), 2)
+    )
+    if alike or nested or (halved and len(labels) > 3):
+        raise _refusal(rows, at, "which seem to hold the same people, so they", Split.UNKNOWN)
 
 
 def _refusal(

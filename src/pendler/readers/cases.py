@@ -48,7 +48,7 @@ def read_cases(source: Any, **options: Unpack[CaseOptions]) -> pd.DataFrame:
         The columns of times and, in a long table, of regions; by name or by number from 1.
     column
         The column of values in a long table, or the one series to keep from a wide one. "rows"
-        counts the rows of a line list.
+        counts the rows of a line list, and "cases_*" reads headings with a region for the star.
     absent
         What a day without a row means: "missing" or "zero".
     weeks

@@ -70,13 +70,15 @@ def advice(table: Grid, option: str, column: int, value: str | None = None) -> s
     heading = table.header[column]
     name = heading if heading and locate(table.header, heading) == column else str(column + 1)
     return (
-        spelt(option, name) if value is None else f"{option} = {{{_toml(name)} = {_toml(value)}}}"
+        spelt(option, name)
+        if value is None
+        else f"{option} = {{{as_toml(name)} = {as_toml(value)}}}"
     )
 
 
 def spelt(option: str, value: Any) -> str:
-    return f"{option} = {_toml(value)}"
+    return f"{option} = {as_toml(value)}"
 
 
-def _toml(value: Any) -> str:
+def as_toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)

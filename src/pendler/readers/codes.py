@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
+from string import ascii_lowercase, ascii_uppercase, digits
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 _CODES = ("^[0-9]{1,20}$", "^[A-Z]{2}[A-Z0-9]{0,3}$")  # official numbers, and the EU's NUTS
-_BEFORE_A_NAME = r"^([0-9]+|[A-Z]{2}[0-9][A-Z0-9]*) +\D.*"
+_BEFORE_A_NAME = r"^([0-9]+|[A-Z]{2}[0-9][A-Z0-9]*)[ :]+\D.*"
 _NUMBERED = re.compile(r"(\D{0,4})([0-9]{1,15})( +\D.*)?")
+_SHAPES = str.maketrans(digits + ascii_uppercase + ascii_lowercase, "9" * 10 + "A" * 26 + "a" * 26)
 
 
 def parents_by_code(ids: Sequence[str]) -> np.ndarray:
     """For each id the nearest one above it (07 or 07000 above 07111), or -1."""
     parents = np.full(len(ids), -1)
-    codes = pc.replace_substring_regex(pa.array(ids, pa.string()), _BEFORE_A_NAME, r"\1")
+    codes = pa.array(ids, pa.string())
+    if pc.any(pc.match_substring_regex(codes, "[ :]")).as_py():
+        codes = pc.replace_substring_regex(codes, _BEFORE_A_NAME, r"\1")
     coded = max((np.array(pc.match_substring_regex(codes, form)) for form in _CODES), key=np.sum)
     lengths = np.array(pc.binary_length(codes)) * coded
     if lengths.max(initial=0) < 3:  # 1 is not above 10 and 11
@@ -46,16 +50,13 @@ def parents_by_code(ids: Sequence[str]) -> np.ndarray:
 
 def forms_of(ids: Sequence[str]) -> np.ndarray:
     """The same number for ids of the same form, such as two letters, five digits or a name."""
-    shapes = pa.array(ids, pa.string())
-    for characters, stand_in in (("[0-9]", "9"), (r"\p{Lu}", "A"), (r"\p{Ll}", "a")):
-        shapes = pc.replace_substring_regex(shapes, characters, stand_in)
-    distinct = shapes.dictionary_encode()
-    forms = np.array([*map(_form, distinct.dictionary.to_pylist())], dtype=object)
-    return pd.factorize(forms)[0][distinct.indices.to_numpy()]
+    shapes = "\0".join(ids).translate(_SHAPES).split("\0")[: len(ids)]
+    positions, distinct = pd.factorize(np.array(shapes, dtype=object))
+    return pd.factorize(np.array([*map(_form, distinct)], dtype=object))[0][positions]
 
 
 def _form(region: str) -> str:
-    code = region.split(" ")[0]
+    code = re.split("[ :]", region)[0]
     if re.search("[0-9]", code) or (region.isupper() and len(region) < 5):
         return re.sub("[0-9]", "9", re.sub(r"[^\W\d_]", "A", code))
     return "NAME" if region.isupper() else "name" if region else ""

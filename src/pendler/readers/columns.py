@@ -7,6 +7,7 @@ from enum import Enum, auto
 from itertools import pairwise
 
 import numpy as np
+import pyarrow.compute as pc
 
 from pendler.readers import classes, headings
 from pendler.readers.dates import is_date, is_date_number
@@ -55,10 +56,10 @@ def labels_of(table: Grid, at: int, *, blank: bool = False) -> list[str]:
 def holds(table: Grid, at: int) -> Holds:
     filled = np.flatnonzero(table.codes[:, at])
     codes = table.codes[filled[:: len(filled) // _SAMPLE + 1], at]
-    words = table.words.take(codes).to_pylist()
-    if words and all(word.isascii() and word.isdecimal() for word in words):
+    sample = table.words.take(codes)
+    if pc.all(pc.ascii_is_decimal(sample)).as_py():
         return Holds.WHOLE_NUMBERS
-    words = [word for word in words if not is_missing(word)]
+    words = [word for word in sample.to_pylist() if not is_missing(word)]
     if not words:
         return Holds.NOTHING
     distinct = set(words)
@@ -84,8 +85,8 @@ def counts_rows(table: Grid, at: int) -> bool:
 
 def repeats_date(table: Grid, at: int) -> bool:
     """Whether numbers are dates such as 20210313."""
-    words = table.take(slice(30)).column(at)
-    return len(words) > 1 and all(len(word) == 8 and is_date_number(word) for word in words)
+    words = (table.words[code].as_py() for code in table.codes[:30, at])
+    return len(table) > 1 and all(len(word) == 8 and is_date_number(word) for word in words)
 
 
 def is_code(table: Grid, at: int) -> bool:
@@ -187,6 +188,10 @@ def splitting_columns(
     return needed(found)
 
 
+def _are_classes(table: Grid, at: int) -> bool:
+    return headings.is_trait(table.header[at]) or classes.are_certainties(labels_of(table, at))
+
+
 def _split(table: Grid, at: int, keys: Sequence[int], of: Counted) -> Split | None:
     """None for a column that labels nothing: another count, or the number of the row."""
     kind, heading, variety = holds(table, at), table.header[at], table.variety(at)
@@ -200,6 +205,8 @@ def _split(table: Grid, at: int, keys: Sequence[int], of: Counted) -> Split | No
         counted = headings.is_count(heading) or headings.population(heading) is not None
         if counted or (split is Split.UNKNOWN and variety > _MOST_CLASSES):
             return None
+    if split is Split.PARTS and of == "cases" and not _are_classes(table, at):
+        return Split.UNKNOWN  # diseases, sources and test results have an "other" too
     if split is Split.TIME and of == "cases" and kind is Holds.DATES:
         return Split.UNKNOWN  # onset beside report
     if of == "commuters" or split not in (Split.UNKNOWN, Split.PLACES):

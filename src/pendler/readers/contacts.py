@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pendler.readers import classes, headings
+from pendler.readers.choosing import as_toml
 from pendler.readers.grid import Grid
 from pendler.readers.numerals import is_number
 from pendler.readers.options import FileOptions, unpack
@@ -37,7 +38,9 @@ def read_contacts(source: Any) -> pd.DataFrame:
 
 
 def looks_like_contacts(grids: Sequence[Grid]) -> bool:
-    """A square of small fractions that are no shares, under no labels or those of ages."""
+    """Pairs of ages, or a square of small fractions that are no shares, under no labels or ages."""
+    if grids and 2 < grids[0].width < 9 and _lists_pairs(grids[0].take(slice(1, 5000))):
+        return True
     if not grids or not 2 < grids[0].width <= _MOST_GROUPS or len(grids[0]) > grids[0].width + 1:
         return False
     grid = grids[0]
@@ -52,8 +55,20 @@ def looks_like_contacts(grids: Sequence[Grid]) -> bool:
     return bool(fractions and 1.5 < matrix.sum(axis=1).max() < 90)
 
 
+def _lists_pairs(rows: Grid) -> bool:
+    own, met = ({*rows.column(rows.width - back)} for back in (3, 2))
+    return own == met and classes.are_ages([*own])
+
+
+def groups_in(table: pd.DataFrame) -> list[str]:
+    """The labels of a table of `read_contacts`."""
+    met = table.iloc[:, -2:].iloc[:, 0]
+    return [*met.unique()] if classes.are_ages([*met.unique()]) else [*table.columns[-len(table) :]]
+
+
 def contact_rows(table: pd.DataFrame, groups: Sequence[str]) -> np.ndarray:
     """The matrix of a table of `read_contacts`, in the order of the groups."""
+    table = _one_matrix(table, len(groups)) if len(table) > 1 else table
     if len(table) == len(groups) ** 2 > 1 and table.shape[1] == 3:
         return _of_pairs(table, groups)
     labelled = table.shape[1] > len(table)
@@ -65,6 +80,23 @@ def contact_rows(table: pd.DataFrame, groups: Sequence[str]) -> np.ndarray:
     down = list(table.iloc[:, 0]) if labelled else across
     rows = columns if set(down) == set(across) else _labels_for(groups, down)
     return matrix[[down.index(row) for row in rows]]
+
+
+def _one_matrix(table: pd.DataFrame, size: int) -> pd.DataFrame:
+    """Without the columns that say which matrix this is, such as its country and its setting."""
+    labels = {name: [*table[name].unique()] for name in table if not is_number(table[name].iloc[0])}
+    others = [
+        name
+        for name, values in labels.items()
+        if 1 < len(values) != size and len(values) < len(table) and not classes.are_ages(values)
+    ]
+    if others:
+        picks = ", ".join(f"{as_toml(name)} = {as_toml(labels[name][0])}" for name in others)
+        raise InputError(
+            f"there is a matrix for each {others[-1]!r} ({listing(labels[others[-1]])}); "
+            f"pick one with where = {{{picks}}}"
+        )
+    return table.drop(columns=[name for name, values in labels.items() if len(values) == 1])
 
 
 def _of_pairs(table: pd.DataFrame, groups: Sequence[str]) -> np.ndarray:

@@ -16,9 +16,11 @@ from pendler.readers.options import Options
 from pendler.readers.weeks import calendar_of, last_day, marked_week, week_of
 
 _CLOCK = r"(?:[T ,]+\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)? ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?)?"
-_YEAR_FIRST = re.compile(rf"X?(\d{{4}})([-/._])(\d\d?)\2(\d\d?){_CLOCK}")
+_YEAR_FIRST = re.compile(rf"X?(\d{{4}})([-/._]) ?(\d\d?)\2 ?(\d\d?)\.?{_CLOCK}")
+_EAST_ASIAN = re.compile(r"(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]")
+_UNIX = re.compile(r"(1[0-9]{9})(?:000)?")  # seconds or milliseconds since 1970
 _COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:\.0)?")
-_YEAR_LAST = re.compile(rf"(\d\d?)([-/._]) ?(\d\d?)\2 ?(\d{{4}}|\d\d){_CLOCK}")
+_YEAR_LAST = re.compile(rf"(\d\d?)([-/._]) ?(\d\d?)\2 ?(\d{{4}}|\d\d)\.?{_CLOCK}")
 _DAY_MONTH = re.compile(r"(\d\d?)\.?[ /-]?(?:de )?([^\W\d_]{3,})\.?[ /-]?(?:de )?(\d{4}|\d\d)")
 _MONTH_DAY = re.compile(r"([^\W\d_]{3,})\.? (\d\d?)(?:st|nd|rd|th)?,? (\d{4})")
 _WEEKDAY = re.compile(
@@ -48,7 +50,7 @@ def is_date(word: str, pattern: str | None = None) -> bool:
     """A date that cannot be mistaken for an id or a count."""
     if pattern and _formatted(word, pattern):
         return True
-    return any(_readings(word)) and not _COMPACT.fullmatch(word)
+    return not word.isdecimal() and any(_readings(word)) and not _COMPACT.fullmatch(word)
 
 
 def is_date_number(word: str) -> bool:
@@ -84,6 +86,8 @@ def read_times(grid: Grid, options: Options) -> pd.Index:
         parse = lambda word: _formatted(word, pattern)  # noqa: E731
     elif words and all(_serial(word) for word in words):
         parse = _serial
+    elif words and all(map(_unix_day, words)):
+        parse = _unix_day
     elif not any(any(_readings(word)) for word in words) and any(map(is_number, words)):
         return _day_numbers(grid, options, weekly)
     else:
@@ -110,7 +114,11 @@ def _week_ends(grid: Grid, options: Options) -> pd.Index:
         return ((week := week_of(word)) and last_day(week, kind)) or "NaT"
 
     dates = grid.map(end, "datetime64[D]")[:, 0]
-    grid.complain(np.isnat(dates), f"{{}} is no {kind.upper()} week; `weeks` names the calendar")
+    other = "mmwr" if kind == "iso" else "iso"
+    remedy = "`exclude` leaves such rows out"
+    if all((week := week_of(w)) and last_day(week, other) for w in grid.distinct()[0].to_pylist()):
+        remedy = f'give weeks = "{other}"'
+    grid.complain(np.isnat(dates), f"{{}} is no {kind.upper()} week; {remedy}")
     return pd.DatetimeIndex(dates.astype("datetime64[us]"), name="date")
 
 
@@ -169,7 +177,7 @@ def _readings(word: str) -> tuple[datetime.date | None, datetime.date | None]:
             return date, _date(found[4], found[1], found[3])
     elif found := _YEAR_FIRST.fullmatch(word):
         date = _date(found[1], found[3], found[4])
-    elif found := _COMPACT.fullmatch(word):
+    elif found := _COMPACT.fullmatch(word) or _EAST_ASIAN.fullmatch(word):
         date = _date(*found.groups())
     elif found := _DAY_MONTH.fullmatch(word):
         date = _date(found[3], month_number(found[2]), found[1])
@@ -207,6 +215,13 @@ def _serial(word: str) -> datetime.date | None:
     if re.fullmatch(r"[0-9]{5}([.,][0-9]+)?", word) and _SERIALS[0] <= int(word[:5]) <= _SERIALS[1]:
         return _SERIAL_ZERO + datetime.timedelta(days=int(word[:5]))
     return None
+
+
+def _unix_day(word: str) -> datetime.date | None:
+    """Only at midnight or noon in Greenwich: at other hours the day depends on the time zone."""
+    if not (found := _UNIX.fullmatch(word)) or int(found[1]) % 43_200:
+        return None
+    return datetime.date(1970, 1, 1) + datetime.timedelta(days=int(found[1]) // 86_400)
 
 
 def _formatted(word: str, pattern: str) -> datetime.date | None:

@@ -73,6 +73,9 @@ class Grid:
 
     def distinct(self) -> tuple[pa.Array, np.ndarray]:
         """The words in use, and each cell's position among them."""
+        if 20 * self.codes.size < len(self.words):
+            few, positions = np.unique(self.codes, return_inverse=True)
+            return self.words.take(few), positions.reshape(self.codes.shape).astype(np.int32)
         used = np.zeros(len(self.words), dtype=bool)
         used[self.codes] = True
         return self.words.filter(used), (np.cumsum(used, dtype=np.int32) - 1)[self.codes]
@@ -83,14 +86,21 @@ class Grid:
         return np.array([function(word) for word in words.to_pylist()], dtype=dtype)[codes]
 
     def text(self) -> np.ndarray:
-        return self.map(str, object)
+        words, codes = self.distinct()
+        return words.to_numpy(zero_copy_only=False)[codes]
 
     def column(self, column: int) -> np.ndarray:
         return self.select(column).text()[:, 0]
 
     def variety(self, column: int) -> int:
         """How many different words a column holds."""
-        return int(np.count_nonzero(np.bincount(self.codes[:, column])[1:]))
+        if column not in self._varieties:
+            self._varieties[column] = np.count_nonzero(np.bincount(self.codes[:, column])[1:])
+        return int(self._varieties[column])
+
+    @cached_property
+    def _varieties(self) -> dict[int, Any]:
+        return {}
 
     def with_column(self, column: int, labels: np.ndarray | pd.Index) -> "Grid":
         """Other text in one column."""
@@ -116,16 +126,35 @@ class Grid:
 
     def groups(self, columns: Sequence[int], within: np.ndarray | None = None) -> np.ndarray:
         """The same number, counted from 0, for rows that agree in these columns."""
-        groups = np.zeros(len(self), dtype=np.int64) if within is None else within
-        for step, column in enumerate(columns, 1):
-            groups = groups * len(self.words) + self.codes[:, column]
-            if step > 1 or within is not None or len(columns) == 1:
-                groups = pd.factorize(groups)[0]
-        return groups
+        if within is None and not len(columns):
+            return np.zeros(len(self), dtype=np.int64)
+        return pd.factorize(self._keys(columns, within))[0]
 
     def kinds(self, columns: Sequence[int]) -> int:
         """How many different rows these columns have."""
-        return int(self.groups(columns).max(initial=-1)) + 1
+        keys = self._keys(columns)
+        if keys.max(initial=0) < 8 * len(keys):
+            return int(np.count_nonzero(np.bincount(keys)))
+        return len(pd.unique(keys))
+
+    def _keys(self, columns: Sequence[int], within: np.ndarray | None = None) -> np.ndarray:
+        """A number for each row that only rows with the same cells share."""
+        keys = np.zeros(len(self), dtype=np.int64) if within is None else within.astype(np.int64)
+        for column in columns:
+            ranks, count = self._ranks(column)
+            if int(keys.max(initial=0)) * count > 2**62:
+                keys = pd.factorize(keys)[0]
+            keys *= count
+            keys += ranks
+        return keys
+
+    def _ranks(self, column: int) -> tuple[np.ndarray, int]:
+        """The cells of a column, numbered from 0 without gaps, and how many numbers that takes."""
+        cells = self.codes[:, column]
+        if 20 * len(cells) < len(self.words):
+            return cells, len(self.words)
+        ranks = np.cumsum(np.bincount(cells, minlength=1) > 0, dtype=np.int32)
+        return (ranks - 1).take(cells), int(ranks[-1])
 
     def splits(self, keys: Sequence[int], column: int) -> bool:
         """Whether rows that agree in the keys differ in a column."""

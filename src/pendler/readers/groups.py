@@ -106,7 +106,7 @@ def _in_rows(table: Grid, options: Options) -> pd.DataFrame | None:
     at = max(found, key=table.variety)
     table = summable(table, [key, at], sizes, "residents", options)
     cells, groups = table.select(*sizes), table.groups([key, at])
-    sums = added_up(cells, read_people(cells, options), groups).sum(axis=1)
+    sums = added_up(cells, read_people(table, sizes, options), groups).sum(axis=1)
     first = table.take(~pd.Index(groups).duplicated())
     people = pd.Series(sums, [first.column(key), first.column(at)]).unstack(fill_value=0.0)
     return people[_proper(labels_of(first, at), people.sum())].fillna(0)
@@ -148,7 +148,7 @@ def _in_columns(table: Grid, options: Options) -> pd.DataFrame:
         raise table.log.error("found no ages or sexes; name the column that holds groups with `by`")
     table = summable(table, [key], parts, "residents", options)
     cells, regions = table.select(*parts), table.groups([key])
-    check_known(cells, people := read_people(cells, options))
+    check_known(cells, people := read_people(table, parts, options))
     names = list(cells.header)
     if ages and all(map(classes.is_sex, names)):
         spans = [classes.ages_of(classes.without_year(name)) or (0, 0) for name in names]

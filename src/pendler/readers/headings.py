@@ -23,11 +23,6 @@ def tokens(heading: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold()))
 
 
-_THOUSANDS = re.compile(
-    r"\b(thousands?|tausend|tsd|milliers|miles(?=\))|en miles|migliaia|тыс)\b"
-    r"|(\bin |\(|x ?)(1[., ]?|')?000s?\b",
-    re.I,
-)
 _RATE = re.compile(
     r"in[cz]id[ea]n|\brate\b|\btaux\b|\btasa\b|\btasso\b|100.?000|100k|million", re.I
 )
@@ -172,6 +167,13 @@ is_postcode = _has(v.POSTCODE)
 is_count = _has(v.COUNT | v.OUTCOMES)
 
 
+def is_qualified(heading: str) -> bool:
+    """Whether a heading of amounts says more, which may mean only some: "foreign population"."""
+    plain = v.POPULATION | v.COMMUTERS | v.FLOW | v.CASES | v.NEW | v.COUNT | v.FILLER
+    words = [word for word in tokens(heading) if not (word.isdigit() and len(word) > 2)]
+    return any(word not in plain and not v.POPULATION_STEM.search(word) for word in words)
+
+
 def is_population(title: str) -> bool:
     words = [word for part in title.split() for word in tokens(part)]
     return any(word in v.POPULATION or v.POPULATION_STEM.search(word) for word in words)
@@ -206,6 +208,12 @@ def ends_hinted(text: str) -> list[str]:
     return list(dict.fromkeys(end for word in words for end in stems if stems[end].search(word)))
 
 
+def axes_named(text: str) -> list[str]:
+    """The axes of a matrix, in the order in which a text names them."""
+    words = [word for word in re.findall(r"\w+", text.casefold()) if word in v.AXES]
+    return list(dict.fromkeys("rows" if word in v.ROWS else "columns" for word in words))
+
+
 def is_place(heading: str) -> bool:
     return bool(v.PLACE.intersection(_uncompounded(heading)))
 
@@ -237,10 +245,6 @@ def is_outcome(word: str) -> bool:
 def is_variable(heading: str) -> bool:
     """A column that says what each row measures."""
     return bool(v.VARIABLE.intersection(tokens(heading)))
-
-
-def in_thousands(heading: str) -> bool:
-    return bool(_THOUSANDS.search(heading.replace("_", " ")))
 
 
 def is_share(heading: str) -> bool:

@@ -182,8 +182,15 @@ class Hierarchy:
         for kind in counts.index[1:12]:
             rows = self.leaves
             own, others = rows[level[rows] == kind], rows[level[rows] != kind]
+            # Their common total may be listed too, and then speaks for them.
+            size = self.sizes[own].sum()
+            wholes = np.flatnonzero(np.abs(self.sizes - size) <= _A_LITTLE * size)
+            wholes = np.setdiff1d(wholes, own, assume_unique=True)[:4]
+            bits = max((self._compare(int(row), own).size_bits for row in wholes), default=0)
+            wholes, bits = (wholes, bits) if bits >= SURE else (wholes[:0], 0)
             for parts in (others, rows[level[rows] == counts.index[0]]):
-                if 1 < len(own) <= 0.7 * len(parts) and self._same_whole(own, parts, clue):
+                parts = np.setdiff1d(parts, wholes, assume_unique=True)
+                if 1 < len(own) <= 0.7 * len(parts) and self._same_whole(own, parts, clue + bits):
                     break
 
     def _by_halves(self) -> None:
@@ -233,7 +240,7 @@ class Hierarchy:
         """The sum of all the others, or of all but a territory. Both may be listed."""
         rows = self.leaves
         largest = rows[self.sizes[rows] >= 0.8 * self.sizes[rows].max()]
-        parts = np.setdiff1d(rows, largest)
+        parts = np.setdiff1d(rows, largest, assume_unique=True)
         if len(parts) < 2 or len(largest) > 4:
             return
         for row in largest:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pendler.readers.contacts import contact_rows, read_contacts
+from pendler.readers.contacts import contact_rows, groups_in, read_contacts
 from pendler.readers.cumulative import looks_cumulative
 from pendler.readers.flows import read_links
 from pendler.readers.gazetteer import Gazetteer, knowing
@@ -159,7 +159,7 @@ def _cases(inputs: Inputs, found: Inspection) -> None:
 
 def _contacts(inputs: Inputs, found: Inspection) -> None:
     table = read_contacts(inputs.sources["contacts"])
-    groups = list(table.columns[-len(table) :])
+    groups = groups_in(table)
     sums = contact_rows(table, groups).sum(axis=1)
     found.facts["groups"] = f"{len(groups)}: {listing(groups)}"
     found.facts["contacts of one person"] = f"{sums.min():.3g} to {sums.max():.3g}"

@@ -175,7 +175,9 @@ def _recurring_codes(table: Grid, time: int, taken: set[int]) -> list[int]:
             or table.kinds([time, at]) >= 0.9 * table.variety(time) * table.variety(at)
         )
     ]
-    return [at for at in found if _looks_coded(table, at)][:1] or found[:1]
+    classes = [at for at in range(table.width) if at not in taken and is_breakdown(table, at)]
+    needed = [at for at in found if table.splits([time, *classes], at)]
+    return [at for at in needed if _looks_coded(table, at)][:1] or needed[:1]
 
 
 def _best_known(table: Grid, found: int, taken: Iterable[int]) -> int:
@@ -288,7 +290,7 @@ def read_ids(table: Grid, column: int) -> np.ndarray:
     table.log.facts["region"] = f"column {cells.header[0]!r}"
     check_unrounded(cells)
     official = headings.is_official_code(table.header[column])
-    return cells.map(official_code if official else str, object)[:, 0]
+    return (cells.map(official_code, object) if official else cells.text())[:, 0]
 
 
 def told_apart(table: Grid, key: int, ids: np.ndarray, others: Iterable[int]) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ from pendler.readers.columns import (
 from pendler.readers.grid import Grid
 from pendler.readers.options import Options
 from pendler.readers.table import locate, require
-from pendler.readers.totals import rough_numbers, sum_column
+from pendler.readers.totals import rough_numbers, sum_column, with_wholes
 from pendler.values.errors import InputError, listing
 
 ROWS = "rows"  # the value of `column` for a line list
@@ -49,6 +50,8 @@ def count_column(table: Grid, keys: Sequence[int], options: Options) -> int | No
     repeating = not ranks and (table.kinds(keys) < len(table) or numbers_cases(table, *keys[:2]))
     if len(best) > 1 and (only_rates or not ranks or not _are_one_measure(table, keys, best)):
         raise _undecided(table, best, "several columns could hold the counts", rows=repeating)
+    if ranks and len(rivals := _with_rivals(table, keys, best[0], whole)) > 1:
+        raise _undecided(table, rivals, "several columns could hold the counts")
     if repeating and _describes_people(table, best[0], keys):
         why = "each row may be one case, and these numbers say something about it"
         raise _undecided(table, best, why, rows=True)
@@ -58,11 +61,11 @@ def count_column(table: Grid, keys: Sequence[int], options: Options) -> int | No
     return best[0]
 
 
-def possible_counts(table: Grid, taken: Sequence[int]) -> list[int]:
+def possible_counts(table: Grid, taken: Sequence[int], most: int | None = None) -> list[int]:
     """The columns of numbers that are no ids, row numbers, ages, postcodes or coordinates."""
     others = [at for at, name in enumerate(table.header) if name and at not in taken]
-    found = [at for at in others if holds(table, at) in NUMBERS and not is_no_count(table, at)]
-    return found or [
+    found = (at for at in others if holds(table, at) in NUMBERS and not is_no_count(table, at))
+    return [*islice(found, most)] or [
         at
         for at in others
         if headings.cases(table.header[at]) in (0, 1) and holds(table, at) is not Holds.TRUTHS
@@ -110,6 +113,27 @@ def _describes_people(table: Grid, at: int, keys: Sequence[int]) -> bool:
     ]
     alike = table.kinds([*keys, *traits]) < len(table) and labels_of(table, at) != ["1"]
     return bool(alike or 2 * np.count_nonzero(table.codes[:, at]) < len(table))
+
+
+def _with_rivals(table: Grid, keys: Sequence[int], named: int, others: list[int]) -> list[int]:
+    """Fatal cases are a part of all, and active ones pile up from the new ones of some days."""
+    if not headings.is_qualified(table.header[named]):
+        return [named]
+    unknown = [
+        at
+        for at in others
+        if not (headings.is_outcome(table.header[at]) or _daily_of(table, keys, [named, at]))
+    ]
+    piled = [at for at in unknown if _piles_up(table, keys[0], named, at)]
+    return [*dict.fromkeys([*with_wholes(table, named, unknown), *piled])]
+
+
+def _piles_up(table: Grid, key: int, stock: int, inflow: int) -> bool:
+    """Whether one column is several times another, and hardly ever rises by more than that."""
+    amounts = pd.DataFrame(rough_numbers(table.select(stock, inflow)))
+    rises = amounts[0].groupby(table.groups([key])).diff()
+    larger = amounts[0].sum() > 2 * amounts[1].sum()
+    return bool(larger and (rises > 0).sum() > 10 and (rises > amounts[1]).mean() < 0.01)
 
 
 def _are_one_measure(table: Grid, keys: Sequence[int], columns: list[int]) -> bool:

@@ -15,7 +15,7 @@ from pendler.readers.hierarchy import Hierarchy
 from pendler.readers.ids import same_ids
 from pendler.readers.keys import name_column
 from pendler.readers.options import Options
-from pendler.readers.totals import is_part_of_previous, report_totals
+from pendler.readers.totals import parts_of_previous, report_totals
 from pendler.values.errors import InputError, listing
 
 _MOST_LEVELS = 15
@@ -44,7 +44,7 @@ def left_out(
     if doubtful.any() and not _knows_most(table, ids) and not _knows_all(table, ids, doubtful):
         raise _doubt(table, [*compress(ids, doubtful)], [*compress(ids, unwanted)])
     total = settled(table, ids, found.total | doubtful)
-    inside = np.array([*map(is_part_of_previous, names or ids)], dtype=bool) & ~found.covered
+    inside = parts_of_previous(names or ids) & ~found.covered
     if inside[1:].any():
         table.log.note(f"left out as parts of the row above: {listing(compress(ids, inside))}")
         unwanted |= inside

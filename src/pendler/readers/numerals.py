@@ -20,6 +20,7 @@ _MARKED = re.compile(
     r"(?:(?P<mark>[.,])(?P<rest>\d+(?:[eE][+-]?\d+)?))?",
     re.ASCII,
 )
+_LAKHS = re.compile(r"[1-9][0-9]?(,[0-9]{2})+,[0-9]{3}")  # 12,34,567, as in India
 _MISSING = re.compile(r"|#?n\.?/?[ad]\.?|nan|null|none|k\. ?a\.|<na>|\?", re.IGNORECASE)
 _WITHHELD = re.compile(r"\*+|\.+|…|[:/xcs]|\.\.[cs]|[(\[][a-z][)\]]|[<≤]=? ?\d+", re.IGNORECASE)
 # Eurostat's flags, and footnote marks: 2020 p, 35000 (2), 120*, 120¹, 120[r].
@@ -33,6 +34,11 @@ _MARKS = {"": _NONE, ".": _POINT, ",": _COMMA}
 
 def is_number(word: str) -> bool:
     return bool(re.fullmatch(_PLAIN, word)) or _spelt(word) is not None
+
+
+def are_plain(words: pa.Array) -> np.ndarray:
+    """Which words are numbers as programs write them."""
+    return _matching(words, _PLAIN)
 
 
 def is_missing(word: str) -> bool:
@@ -58,7 +64,7 @@ def _withheld(words: pa.Array, given: frozenset[str], *, marks: bool) -> np.ndar
     if signed and all(map(_SENTINEL.fullmatch, signed)):
         found |= np.array(pc.is_in(words, pa.array(signed)))
     if marks:
-        odd = ~_matching(words, _PLAIN) & ~found
+        odd = ~are_plain(words) & ~found
         found[odd] = [is_withheld(word) for word in words.filter(odd).to_pylist()]
     return found
 
@@ -166,7 +172,7 @@ def _parse(words: pa.Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     try:
         plain, values = np.ones(len(words), dtype=bool), np.array(words.cast(pa.float64()))
     except pa.ArrowInvalid:
-        plain, values = _matching(words, _PLAIN), np.full(len(words), np.nan)
+        plain, values = are_plain(words), np.full(len(words), np.nan)
         values[plain] = words.filter(plain).cast(pa.float64())
     point = np.array(pc.find_substring(words, "."))
     doubtful = plain & (point > 0) & (np.array(pc.binary_length(words)) == point + 4)
@@ -190,6 +196,8 @@ def _spelt(word: str) -> tuple[float, int, int] | None:
         return share[0] / 100, share[1] or share[2], _NONE
     if re.fullmatch(_TWO_WAYS, text):
         return float(text.replace(",", ".")), _NONE, _MARKS[text[-4]]
+    if _LAKHS.fullmatch(text):
+        return float(text.replace(",", "")), _POINT, _NONE
     parts = _MARKED.fullmatch(text)
     if not parts or not re.search(r"\d", text) or (parts["gap"] or 0) == parts["mark"]:
         return None

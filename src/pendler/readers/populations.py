@@ -1,5 +1,6 @@
 """Which columns of a table hold its people: one, the latest of several years, or ages to add up."""
 
+import datetime
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pendler.readers import classes, headings
+from pendler.readers.choosing import as_toml
 from pendler.readers.columns import (
     NUMBERS,
     Split,
@@ -21,7 +23,8 @@ from pendler.readers.grid import Grid
 from pendler.readers.numerals import is_missing, is_number, is_value, read_numbers, withheld_cells
 from pendler.readers.options import Options
 from pendler.readers.table import candidates, only, require
-from pendler.readers.totals import sum_column
+from pendler.readers.totals import sum_column, with_wholes
+from pendler.readers.units import scale_of
 
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 _CLASSES = (classes.says_ages, classes.is_sex)
@@ -36,8 +39,11 @@ def people_columns(table: Grid, options: Options) -> list[int]:
     texts = [at for at in range(table.width) if at not in numeric and table.variety(at)]
     named = candidates(table.header, headings.headcount, taken=[*texts, *parts] if numeric else [])
     exact = [at for at in named if table.header[at] == "population"]
-    if exact or (len(named) == 1 and not parts):
-        return exact[:1] or named
+    if exact:
+        return exact[:1]
+    if len(named) == 1 and not parts:
+        rivals = [at for at in numeric if _may_be_everyone(table.header[at])]
+        return [only(table, with_wholes(table, named[0], rivals), "population")]
     if (whole := sum_column(table, parts, named or numeric)) is not None:
         return [whole]
     if parts and not any(headings.population(table.header[at]) is not None for at in named):
@@ -69,6 +75,13 @@ def _is_label(table: Grid, at: int) -> bool:
     if dated(heading) or classes.ages_of(heading) or classes.is_sex(heading):
         return False
     return is_breakdown(table, at) or (len(table) > 8 and counts_rows(table, at))
+
+
+def _may_be_everyone(heading: str) -> bool:
+    other_year = _YEAR.search(heading) or dated(heading)
+    return not other_year and (
+        headings.headcount(heading) is not None or not _is_something_else(heading)
+    )
 
 
 def _is_something_else(heading: str) -> bool:
@@ -119,18 +132,17 @@ def _latest(table: Grid, columns: list[int], options: Options) -> int | None:
     if times.count(max(times)) > 1:
         return None
     latest = columns[times.index(max(times))]
+    if max(map(int, _YEAR.findall(table.header[latest]))) > datetime.date.today().year + 1:
+        return None  # a projection
     table.log.warn(f"read the latest year, {table.header[latest]!r}; `population` picks one")
     return latest
 
 
-def read_people(cells: Grid, options: Options) -> np.ndarray:
+def read_people(table: Grid, columns: Sequence[int], options: Options) -> np.ndarray:
     """People, with NaN where their number is missing."""
-    in_title = cells.header[0].isdecimal() and any(map(headings.in_thousands, cells.title))
-    scaled = in_title or headings.in_thousands(cells.header[0])
-    people = read_numbers(cells, options.get("decimal"), None if scaled else "residents")
-    if scaled:
-        cells.log.warn(f"multiplied the column {cells.header[0]!r} by 1,000")
-        people = np.round(1000 * people, 6)
+    cells, scale = table.select(*columns), scale_of(table, columns[0])
+    people = read_numbers(cells, options.get("decimal"), "residents" if scale == 1 else None)
+    people = people if scale == 1 else np.round(scale * people, 6)
     cells.complain(people < 0, "the population {} is negative")
     return people
 
@@ -146,11 +158,17 @@ def check_all_ages(table: Grid, key: int) -> None:
     ]
     first, last = min(spans, default=(0, 0))[0], max((last for _, last in spans), default=100)
     if first > 1 or last < 75:
-        ages = f"from {first}" if last == np.inf else f"{first} to {last}"
-        table.log.warn(f"these populations hold only the ages {ages}")
+        held = f"from {first}" if last == np.inf else f"{first} to {last}"
+        table.log.warn(f"these populations hold only the ages {held}")
 
 
 def check_known(cells: Grid, people: np.ndarray) -> None:
+    if not np.isnan(people).any():
+        return
     absent = cells.map(lambda word: is_missing(word) or (is_value(word) and not is_number(word)))
-    fault = "the population is missing ({}); `exclude` leaves regions out"
-    cells.complain(np.isnan(people) & (absent | withheld_cells(cells)), fault)
+    lacking = np.isnan(people) & (absent | withheld_cells(cells))
+    if lacking.any():
+        at = int(lacking.any(axis=0).argmax())
+        marks = labels_of(cells.take(lacking[:, at]), at, blank=True)
+        remedy = f"exclude = {{{as_toml(cells.header[at])} = {as_toml(marks)}}}"
+        cells.complain(lacking, f"the population is missing ({{}}); {remedy} leaves such rows out")

@@ -1,15 +1,17 @@
 """Find the table inside a grid: its header, its columns, and where its footnotes begin."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from pendler.readers.grid import Grid
-from pendler.readers.headings import Role, tokens
+from pendler.readers.headings import Role, region, tokens
 from pendler.readers.numerals import is_dash, is_missing, is_number, is_value
 from pendler.readers.options import Column, Options
+from pendler.readers.units import scale_in
 from pendler.values.errors import listing, unknown
 
 _MOST_FOOTNOTES = 60
@@ -32,6 +34,8 @@ def find_table(grid: Grid, is_header: Callable[[Sequence[str]], object]) -> Grid
 def under(grid: Grid, row: int, header: Sequence[str]) -> Grid:
     """The table below a row (-1 for no header), without units, repeated headers or footnotes."""
     title = tuple(" ".join(filter(None, cells)) for cells in grid.head[: max(row, 0)])
+    if row > 0:
+        header = _told_apart_by(grid.head[row - 1], header)
     table = replace(grid.take(slice(row + 1, None)), header=tuple(header), title=title)
     table = replace(table, header_row=int(grid.rows[max(row, 0)]))
     if row >= 0 and len(table):
@@ -40,7 +44,9 @@ def under(grid: Grid, row: int, header: Sequence[str]) -> Grid:
         if len(again) and not any(map(is_number, header)):
             table = table.take(np.delete(np.arange(len(table)), again))
     if len(table) > 1 and row >= 0 and (_is_units(table.head[0]) or _is_names(*table.head[:2])):
-        table = table.take(slice(1, None))
+        units = zip(table.header, table.head[0], strict=True)
+        header = [f"{name} {unit}" if scale_in(unit) else name for name, unit in units]
+        table = replace(table.take(slice(1, None)), header=tuple(header))
     return _without_footnotes(table)
 
 
@@ -107,7 +113,8 @@ def _is_data(grid: Grid, row: int) -> bool:
     if is_number(cells[0]):
         return True
     if all(re.fullmatch(r"(19|20)\d\d", number) for number in numbers):
-        return row > 0 and all(grid.head[row - 1]) and grid.rows[row] == grid.rows[row - 1] + 1
+        headed = row > 0 and all(grid.head[row - 1]) and grid.rows[row] == grid.rows[row - 1] + 1
+        return headed and region(cells[0]) not in (0, 1, 2, 3)
     return numbers[:4] != ["0", "1", "2", "3"]
 
 
@@ -232,8 +239,18 @@ def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
     return names
 
 
+def _told_apart_by(upper: Sequence[str], header: Sequence[str]) -> Sequence[str]:
+    """Headings that recur under several spanning ones, as "Total" does under each year."""
+    counts = Counter(filter(None, header))
+    if max(counts.values(), default=0) < 2 or (any(map(is_number, counts)) and all(upper)):
+        return header
+    joined = _joined(upper, header)
+    names = [both if counts[own] > 1 else own for own, both in zip(header, joined, strict=True)]
+    return names if len({*names} - {""}) == counts.total() else header
+
+
 def _is_units(cells: Sequence[str]) -> bool:
-    return all(_UNIT.fullmatch(cell) or is_dash(cell) for cell in cells if cell)
+    return all(_UNIT.fullmatch(cell) or is_dash(cell) or scale_in(cell) for cell in cells if cell)
 
 
 def _is_names(cells: Sequence[str], below: Sequence[str]) -> bool:

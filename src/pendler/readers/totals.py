@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pendler.readers.grid import Grid
+from pendler.readers.headings import is_qualified
 from pendler.readers.numerals import read_numbers
 from pendler.readers.sums import closing_sums
 from pendler.values.errors import listing
@@ -29,10 +30,9 @@ _SIEVE = "|".join(
         *_TOTAL_OR_PLACE,
     ]
 )
-_OF_WHICH = re.compile(
-    r"\W*(of which|including|darunter|davon|dont|di cui|de los cuales|waarvan|varav|heraf|w tym"
-    r"|z toho|в том числе|в т\. ?ч\.)[ :]",
-    re.IGNORECASE,
+_OF_WHICH = (
+    r"^[^\pL\pN]*(of which|including|darunter|davon|dont|di cui|de los cuales|waarvan|varav"
+    r"|heraf|w tym|z toho|в том числе|в т\. ?ч\.)[ :]"
 )
 _NOWHERE = re.compile(
     r"not further defined|no fixed|in fase di definizione|fuori regione|^out of [a-z]{2}$"
@@ -47,9 +47,10 @@ def is_total(label: str) -> bool:
     return label.casefold() in _TOTAL_OR_PLACE or bool(_TOTAL.search(label.replace("_", " ")))
 
 
-def is_part_of_previous(label: str) -> bool:
-    """A label like "of which: the capital", whose people the row above has counted already."""
-    return bool(_OF_WHICH.match(label))
+def parts_of_previous(labels: Sequence[str]) -> np.ndarray:
+    """Labels like "of which: the capital", whose people the row above has counted already."""
+    found = pc.match_substring_regex(pa.array(labels, pa.string()), _OF_WHICH, ignore_case=True)
+    return np.array(found, dtype=bool)
 
 
 def is_nowhere(label: str) -> bool:
@@ -88,6 +89,25 @@ def sum_column(table: Grid, parts: list[int], others: list[int]) -> int | None:
     misses = np.abs(amounts - sums[:, None]).sum(axis=0)
     fits = misses.min() <= (0.03 if parts else 0.001) * sums.sum() > 0
     return others[misses.argmin()] if fits else None
+
+
+def with_wholes(table: Grid, part: int, others: Iterable[int]) -> list[int]:
+    """A column and, if its heading allows that it is a part, those that could be the whole.
+
+    They are nowhere smaller, and go in step with it.
+    """
+    if not is_qualified(table.header[part]):
+        return [part]
+    rows = table.take(slice(None, None, len(table) // 2000 + 1))
+    own, found = rough_numbers(rows.select(part))[:, 0], [part]
+    for at in (at for at in others if at != part):
+        other = rough_numbers(rows.select(at))[:, 0]
+        both = (own > 0) & (other > 0)
+        if both.sum() > 2 and (other >= own).all() and 1.1 < other.sum() / own.sum() < 100:
+            logs = np.log([own[both], other[both]])
+            if logs.std(axis=1).all() and np.corrcoef(logs)[0, 1] > 0.6:
+                found.append(at)
+    return found
 
 
 def without_total_rows(table: Grid, keys: Sequence[int], values: Sequence[int]) -> Grid:

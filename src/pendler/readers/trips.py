@@ -1,15 +1,20 @@
 """Trips between regions: flows that may differ by date or by day."""
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pendler.readers import headings, tables
 from pendler.readers.dates import is_date
 from pendler.readers.flows import read_flows
-from pendler.readers.log import alike_warnings_joined
+from pendler.readers.forms.opening import Opened
+from pendler.readers.forms.typed import read_frame
+from pendler.readers.log import Log, alike_warnings_joined
 from pendler.readers.options import FileOptions, FlowOptions, unpack
-from pendler.values.errors import InputError, located, unheard
+from pendler.readers.series import when
+from pendler.values.errors import InputError, unheard
 
 
 def read_trips(source: Any) -> pd.DataFrame:
@@ -28,9 +33,12 @@ def read_trips(source: Any) -> pd.DataFrame:
     of_links = {key: value for key, value in options.items() if key not in of_file}
     decimal = table.attrs["decimal"] or table.attrs["proven_decimal"] or None
     with alike_warnings_joined():
-        for when, rows in table.drop(columns=time).groupby(times.to_numpy()):
-            with located(f"{table.attrs['name']}, {time} {when}"):
-                parts[when] = read_flows(rows, decimal=decimal, **of_links)
+        for time_of_rows, rows in table.drop(columns=time).groupby(times.to_numpy()):
+            log = Log(f"{table.attrs['name']}, {when(time_of_rows)}", facts={"form": "DataFrame"})
+            grid = read_frame(rows.reset_index(drop=True), log)
+            in_file = np.append(0, np.array(table.attrs["rows"])[rows.index])
+            opened = Opened([replace(grid, rows=in_file[grid.rows])], log)
+            parts[time_of_rows] = read_flows(opened, decimal=decimal, **of_links)
     trips = pd.concat(parts, names=[times.name]).reset_index(0).reset_index(drop=True)
     trips.attrs = {"sources": table.attrs["sources"]}
     return trips.rename(columns={"commuters": "trips"})

@@ -82,7 +82,8 @@ VARIABLE = words(
     """variable indicator measure metric indikator merkmal indicateur indicador unit units einheit
     target signal statistic"""
 )
-AXES = words("rows row columns column zeilen spalten lignes colonnes righe colonne filas columnas")
+ROWS = words("rows row zeilen lignes righe filas")
+AXES = ROWS | words("columns column spalten colonnes colonne columnas")
 EDITION = words(
     """vintage edition version issue issued release released revision snapshot published
     publication datenstand stand ausgabe millesime"""
@@ -101,7 +102,7 @@ TRAITS = words(
     serotype subtype vaccination vaccinated categories"""
 )
 LEVEL = words("level levels sumlev tier ebene niveau nivel livello granularity")
-KIND = words("type typ kind geography")
+KIND = words("type typ kind")
 POSTCODE = words("postcode postcodes postal zip zipcode plz postleitzahl postnummer postnr")
 # Within words, since many languages join them: bostedskommune, werkgemeente.
 HOME_STEM = re.compile(

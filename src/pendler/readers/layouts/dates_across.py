@@ -29,6 +29,8 @@ from pendler.readers.totals import without_total_rows
 from pendler.readers.weeks import week_of
 from pendler.values.errors import listing
 
+_LABELLED = re.compile(r"(\D+)(\d.{5,9})")
+
 
 def _time_columns(header: Sequence[str], options: Options) -> list[int]:
     """Dates, or numbers that count evenly upwards. Empty if the row is no header of times."""
@@ -57,7 +59,7 @@ def _time_columns(header: Sequence[str], options: Options) -> list[int]:
 def _under_years(above: list[str], cells: list[str]) -> list[str]:
     """Join months or weeks to their years, which a pivot table gives in the row above."""
     first = next((at for at, cell in enumerate(above) if classes.is_year(cell)), 0)
-    years = [*accumulate(above[first:], lambda last, cell: cell or last)]
+    years: list[str] = list(accumulate(above[first:], lambda last, cell: cell or last))
     if not first or len(years) < 3 or not all(map(classes.is_year, years)):
         return cells
     months = [month_number(cell) for cell in cells[first:]]
@@ -69,9 +71,21 @@ def _under_years(above: list[str], cells: list[str]) -> list[str]:
     return cells
 
 
+def _without_label(cells: list[str]) -> list[str]:
+    """Dates that all have the same words before them, as "Cases 2020-03-14" has."""
+    parts = [found for cell in cells if (found := _LABELLED.fullmatch(cell))]
+    dated = [found for found in parts if is_date(found[2]) or is_date_number(found[2])]
+    if len(dated) < max(3, len(cells) / 2) or len({found[1] for found in dated}) > 1:
+        return cells
+    return [cell if is_date(cell) else cell.removeprefix(dated[0][1]) for cell in cells]
+
+
 def _find(grid: Grid, options: Options) -> Grid | None:
     for row, cells in enumerate(grid.possible_headers[: len(grid.head) - 1]):
+        if row > 2 and all(is_date(each[0]) for each in grid.head[row - 2 : row + 1]):
+            break  # the times run down
         cells = _under_years(grid.head[row - 1], cells) if row else cells
+        cells = _without_label(cells)
         times = _time_columns(cells, options)
         below = grid.head[row + 1]
         if times and len(times) < grid.width and not any(is_date(below[at]) for at in times):

@@ -35,7 +35,8 @@ from pendler.readers.table import (
     only,
     require,
 )
-from pendler.readers.totals import rough_numbers, sum_column, without_total_rows
+from pendler.readers.totals import rough_numbers, sum_column, with_wholes, without_total_rows
+from pendler.readers.units import scale_of
 
 
 def _ends(header: Sequence[str], options: Options) -> tuple[list[int], list[int]]:
@@ -118,15 +119,17 @@ def _names_beside_numbers(table: Grid, home: int, work: int) -> bool:
     return len(ends) > 2 and sorted(numeric) == [0, len(ends)]
 
 
-def _count_column(table: Grid, ends: tuple[int, int], options: Options) -> int:
+def _count_column(table: Grid, ends: tuple[int, ...], options: Options) -> int:
     if "commuters" in options:
         return require(table, options["commuters"])
+    described = [at for at in numeric_columns(table, ends) if _describes_an_end(table, at, ends)]
+    ends = (*ends, *described) if len(described) < len(numeric_columns(table, ends)) else ends
     named = candidates(table.header, headings.commuters, taken=ends)
     roles = (headings.origin, headings.destination, headings.region, headings.time)
     unnamed = [
         at
         for at in numeric_columns(table, ends)
-        if (table.header[at] or at > max(ends))
+        if (table.header[at] or at > max(ends[:2]))
         and not headings.is_measure(table.header[at])
         and all(role(table.header[at]) is None for role in roles)
         and not (at == 0 and counts_rows(table, at))
@@ -136,9 +139,19 @@ def _count_column(table: Grid, ends: tuple[int, int], options: Options) -> int:
     if (whole := sum_column(table, [], named or unnamed)) is not None:
         return whole
     column = only(table, named or unnamed, "commuters")
+    column = only(table, with_wholes(table, column, unnamed), "commuters")
     if not named and table.header[column]:
         table.log.warn(f"read the column {table.header[column]!r} as commuters")
     return column
+
+
+def _describes_an_end(table: Grid, at: int, ends: Sequence[int]) -> bool:
+    """Whether a number is the same in all the links of a place, as its total of workers is."""
+    head = table.take(slice(5000))
+    if not table.header[at] and head.variety(at) == 1:
+        return True
+    several = [end for end in ends if 2 * head.variety(end) < len(head)]
+    return head.variety(at) > 2 and any(not head.splits([end], at) for end in several)
 
 
 def _find_unnamed(grid: Grid, options: Options) -> Grid | None:
@@ -146,8 +159,8 @@ def _find_unnamed(grid: Grid, options: Options) -> Grid | None:
     if grid.width < 3 or "origin" in options or "destination" in options:
         return None
     if grid.width > 3:
-        table = above_values(grid)
-        return table if table is not None and _paired_columns(table) else None
+        table = above_values(grid) or above_numbers(grid)
+        return table if len(table) and _paired_columns(table) else None
     table = above_values(grid) or above_numbers(grid)
     if not len(table):
         return None
@@ -208,9 +221,8 @@ def read_edges(table: Grid, home: int, work: int, count: int, options: Options) 
     links = Links(ids.to_pylist(), codes[:, 0], codes[:, 1], commuters, shares)
     if headings.is_per_cent(name) and not table.select(count).map(lambda w: "%" in w).any():
         links = replace(links, commuters=commuters / 100)
-    elif headings.in_thousands(name):
-        table.log.warn(f"multiplied the column {name!r} by 1,000")
-        links = replace(links, commuters=1000 * commuters)
+    elif (scale := scale_of(table, count)) > 1:
+        links = replace(links, commuters=np.round(scale * commuters, 6))
     if all(headings.is_official_code(heading) for heading in ends.header):
         links = links.renamed({region: official_code(region) for region in links.ids})
     return without_subtotals(links, table)

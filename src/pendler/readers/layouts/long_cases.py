@@ -40,7 +40,7 @@ def _is_long(table: Grid, options: Options) -> bool:
     times = [time, *_edition(table, [time])]
     key = timed_id_column(table, options, time, times)
     repeating = table.kinds(times) < len(table)
-    counts = possible_counts(table, times if key is None else [*times, key])
+    counts = possible_counts(table, times if key is None else [*times, key], most=2)
     if key is None:
         unlabelled = "region" not in options
         return unlabelled and (options.get("column") == ROWS or (repeating and not counts))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pendler.readers import headings
+from pendler.readers.breakdowns import summable
 from pendler.readers.direction import ROWS_OR_COLUMNS, by_row_or_column
 from pendler.readers.grid import Grid
 from pendler.readers.ids import loose
@@ -15,6 +16,7 @@ from pendler.readers.options import Options
 from pendler.readers.recognising import Layout
 from pendler.readers.table import above_numbers, candidates, under
 from pendler.readers.totals import is_nowhere, is_total, report_totals, without_total_rows
+from pendler.readers.units import scale_of
 from pendler.values.errors import listing
 
 
@@ -23,16 +25,18 @@ def _may_be_matrix(options: Options) -> bool:
 
 
 def _label_column(table: Grid) -> int | None:
-    """The column that repeats the header's labels, each of them once."""
+    """The column that repeats the header's labels: once, or once for each year or sex."""
     across = {loose(name) for name in table.header if name and not _is_no_place(name)}
     shared = {}
     for at in sorted({*range(min(4, table.width)), table.width - 1}):
-        if table.variety(at) > 0.9 * len(table) and not is_number(table.header[at]):
+        stacked = 0 < at < 4 and table.variety(at) > 2
+        distinct = table.kinds(range(at + 1)) if stacked else table.variety(at)
+        if distinct > 0.9 * len(table) and not is_number(table.header[at]):
             down = {loose(label) for label in table.column(at)}
             shared[at] = len(down & (across - {loose(table.header[at])}))
     best = max(shared, key=shared.__getitem__, default=None)
     # One word in common may be that of a title and a heading.
-    enough = max(min(len(table), len(across) - 2), 2 * (len(table) > 2))
+    enough = max(min(len(table), len(across) - 2 - (best or 0)), 2 * (len(table) > 2))
     return best if best is not None and 2 * shared[best] > enough else None
 
 
@@ -84,13 +88,18 @@ def _read_labelled(table: Grid, options: Options) -> Links:
         if homes is None:
             raise table.log.error(f"nothing shows whether {name!r} is home; give {ROWS_OR_COLUMNS}")
     table = without_total_rows(table, [labels_at], counts)
+    before = range(labels_at if labels_at < table.width - 1 else 0)  # the year, the sex, the code
+    if stacked := any(table.splits([labels_at], at) for at in before):
+        table = summable(table, [labels_at], counts[labels_at:], "commuters", options)
     down = table.column(labels_at).tolist()
     spelling = {loose(label): label for label in down} | {label: label for label in down}
     across = [spelling.get(name) or spelling.get(loose(name), name) for name in table.header]
+    across = ["" if at in before and name not in down else name for at, name in enumerate(across)]
     columns = _region_columns(table, across, set(down), labels_at)
     across = [across[at] for at in columns]
     table.select(labels_at).complain(table.codes[:, labels_at] == 0, "the region is missing")
     links = without_subtotals(_links(table, columns, down, across, options, homes or "rows"), table)
+    links = links.summed() if stacked else links
     return links if homes else by_row_or_column(links, table.log)
 
 
@@ -180,6 +189,8 @@ def _links(
     vacant = (homes[:, None] == works) & ~cells.map(is_number)
     cells = replace(cells, codes=np.where(vacant & cells.map(_is_stand_in), 0, cells.codes))
     counts = read_commuters(cells, options, blanks=True)
+    if (scale := scale_of(table)) > 1:
+        counts = np.round(scale * counts, 6)
     rows, at = np.nonzero(counts)
     by_row = direction == "rows"
     table.log.facts["home"] = "the rows" if by_row else "the columns"
@@ -198,6 +209,10 @@ def _stated_homes(table: Grid, labels_at: int) -> str | None:
     corner = [re.split(r"[\\/]", cell)[0] for cell in table.header[: labels_at + 1]]
     if rows := next(filter(None, map(_axis, [*beside, *corner[::-1]])), None):
         return "rows" if rows == "home" else "columns"
+    for line in table.title:  # "by workplace (rows) and residence (columns)"
+        axes, ends = headings.axes_named(line), headings.ends_hinted(line)
+        if len(axes) == len(ends) == 2:
+            return axes[ends.index("home")]
     above = table.title[-1] if table.title else ""
     if headings.ends_named(above) in (["home"], ["work", "home"]):
         table.log.warn(

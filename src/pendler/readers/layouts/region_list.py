@@ -156,7 +156,7 @@ def _read(table: Grid, options: Options) -> pd.DataFrame:
     if not options.keys() & {"where", "exclude"}:
         check_all_ages(table, key)
     cells, regions = table.select(*sizes), table.groups([key])
-    people = read_people(cells, options)
+    people = read_people(table, sizes, options)
     population = added_up(cells, people, regions).sum(axis=1)
     labels = table.take(~pd.Index(regions).duplicated())
     steady = [
@@ -237,7 +237,9 @@ def _without_that_year(
     table: Grid, ids: np.ndarray, population: np.ndarray, size: int
 ) -> np.ndarray:
     """A table of many years also lists places that did not exist, or did not report, in some."""
-    lacking = np.isnan(population) & ~table.select(size).map(is_number)[:, 0]
+    if not (lacking := np.isnan(population)).any():
+        return lacking
+    lacking &= ~table.select(size).map(is_number)[:, 0]
     years = [
         at for at, name in enumerate(table.header) if dated(name) and holds(table, at) in NUMBERS
     ]

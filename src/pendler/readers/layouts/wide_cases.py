@@ -1,5 +1,7 @@
 """Cases with a row for each time, and a column for each region or series."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -11,11 +13,12 @@ from pendler.readers.columns import Holds, counts_rows, holds, is_breakdown, rep
 from pendler.readers.dates import read_times
 from pendler.readers.editions import edition_column, with_editions
 from pendler.readers.grid import Grid
-from pendler.readers.numerals import is_missing, is_value
+from pendler.readers.numerals import are_plain, is_missing, is_value
 from pendler.readers.options import Options
 from pendler.readers.recognising import Layout
 from pendler.readers.series import read_counts, without_subtotals
 from pendler.readers.table import locate
+from pendler.readers.templates import regions_by, template_of
 from pendler.readers.timeline import dated_rows, find_timed_table, time_column, timed_rows
 from pendler.readers.totals import is_nowhere, is_total, named_totals, rough_numbers
 from pendler.values.errors import listing
@@ -31,7 +34,10 @@ def _read(table: Grid, options: Options) -> pd.DataFrame:
     edition = edition_column(table, [time])
     keys = [time] if edition is None else [time, edition]
     chosen = locate(table.header, options["column"]) if "column" in options else None
-    columns = _series_columns(table, keys) if chosen is None else [chosen]
+    if chosen is None or _is_template(options, table):
+        chosen, (table, columns) = None, _named_series(table, keys, options)
+    else:
+        columns = [chosen]
     if not columns:
         raise table.log.error("no column beside the times holds numbers")
     table = dated_rows(table, time, columns)
@@ -54,6 +60,25 @@ def _read(table: Grid, options: Options) -> pd.DataFrame:
     return _regions_only(pd.DataFrame(counts, index, names), table, options)
 
 
+def _is_template(options: Options, table: Grid) -> bool:
+    return "*" in str(options.get("column")) and options["column"] not in table.header
+
+
+def _named_series(table: Grid, keys: list[int], options: Options) -> tuple[Grid, list[int]]:
+    """The columns to read, under the names of their regions if the headings say more."""
+    template = options["column"] if _is_template(options, table) else None
+    if template is None:
+        columns = _series_columns(table, keys)
+        if "column" in options or (template := template_of(table, columns)) is None:
+            return table, columns
+    if not (regions := regions_by(template, table.header)):
+        raise table.log.error(f"no heading fits {template!r}: {listing(table.header)}")
+    header = [name if at in keys else regions.get(at, "") for at, name in enumerate(table.header)]
+    table = replace(table, header=tuple(header))
+    table.log.facts["values"] = f"columns {template!r}"
+    return table, _series_columns(table, keys)
+
+
 def _regions_only(cases: pd.DataFrame, table: Grid, options: Options) -> pd.DataFrame:
     """One region's measures may add up too, as the confirmed do from the ill and the recovered."""
     measures = np.array([_is_measure(name) for name in cases.columns], dtype=bool)
@@ -74,10 +99,13 @@ def _is_measure(name: str) -> bool:
 
 
 def _series_columns(table: Grid, keys: list[int]) -> list[int]:
-    numeric = table.map(is_value).sum(axis=0)
-    wordy = len(table) - numeric - table.map(is_missing).sum(axis=0)
+    words, codes = table.distinct()
+    signs = np.ones(len(words), dtype=np.int8)  # 1 for a number, -1 for a word and 0 for a gap
+    odd = ~are_plain(words)
+    signs[odd] = [is_value(w) or is_missing(w) - 1 for w in words.filter(odd).to_pylist()]
+    wordy = signs[codes].sum(axis=0) < 0
     named = [at for at, name in enumerate(table.header) if name and at not in keys]
-    others = {at for at in named if wordy[at] > numeric[at] or _is_label(table, at, keys)}
+    others = {at for at in named if wordy[at] or _is_label(table, at, keys)}
     if others:
         table.log.facts["columns left out"] = listing(table.header[at] for at in sorted(others))
     columns = [at for at in named if at not in others]
@@ -101,9 +129,8 @@ def _is_label(table: Grid, at: int, keys: list[int]) -> bool:
         return True
     if counts_rows(table, at):
         return at < keys[0] or headings.region(heading) in (0, 2)
-    coded = holds(table, at) is Holds.WHOLE_NUMBERS and len(heading) > 2
-    classed = headings.is_trait(heading) or headings.is_edition(heading)
-    return coded and classed and table.splits(keys, at)
+    classed = len(heading) > 2 and (headings.is_trait(heading) or headings.is_edition(heading))
+    return classed and holds(table, at) is Holds.WHOLE_NUMBERS and table.splits(keys, at)
 
 
 LAYOUT = Layout("wide table, with times down", _find, _read)
