@@ -237,3 +237,29 @@ def test_the_routine_notes_of_a_saved_fit_stay_notes(tmp_path):
     result = pendler.compare(pendler.save(fit, tmp_path / "fit", plots=False), "beta*=0.5")
     kinds = {each.rpartition(": ")[2]: isinstance(each, Note) for each in result.warnings}
     assert (kinds["settled"], kinds["in doubt"]) == (True, False)
+
+
+def test_a_comparison_by_chance_says_how_often_the_outbreak_dies_out():
+    scenario = pendler.Scenario(
+        "sir", 2000, initial={"I": 1}, days=300, stochastic=True, members=40
+    )
+    result, row = one(scenario, "beta*=0.5")
+    assert f"dies out in {row['chance_of_dying_out']:.0%} of the runs" in result.finding
+    assert "means over 40 runs" in result.finding
+
+
+@pytest.mark.parametrize("cluster", [0, 400])
+def test_a_fit_whose_last_week_runs_away_is_checked_against_a_forecast(cluster):
+    steady = everywhere(days=42, initial={"I": 200, "E": 100}).replace(beta=0.1)
+    counts = counts_of(steady, seed=0)
+    counts.loc[41:, "r2"] += cluster
+    free = {"free": {"beta": {"by": "region", "every": 7}}}
+    fit = pendler.fit(steady.replace(observed={"file": counts, "accumulate": False}, fit=free))
+    longer = fit.fitted.replace(days=70, members=4)
+    cuts = {"beta": {"budget": 0.1, "from": 42}}
+    for result in (
+        pendler.compare(longer, "beta*=0.9 from 42", draws=fit),
+        pendler.optimise(longer, draws=fit, free=cuts, starts=1, iterations=2),
+    ):
+        said = [each for each in result.warnings if "past the last observation" in each]
+        assert ["mostly in r2" in each for each in said] == [True] * bool(cluster)

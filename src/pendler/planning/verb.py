@@ -19,6 +19,7 @@ from pendler.planning.result import LATER, PLAN, UNFAIR, Plan, Search
 from pendler.planning.rules import NOTHING, RULES, by_rule, no_plan
 from pendler.planning.scoring import Score, Scorer
 from pendler.planning.search import Found, descend
+from pendler.questions.outlook import check_outlook
 from pendler.questions.variants import with_fixed_start
 from pendler.scenarios.scenario import Scenario, as_scenario, problem_of
 from pendler.values.errors import InputError, collect_warnings, located, unheard, warn
@@ -65,6 +66,7 @@ def optimise(
         if source:
             count = members if members > 1 else max(256, scenario.optimise.sample)
             rows = source.table(count, seed)
+            check_outlook(scenario)
         planner = _Planner(scenario, rows, threads, progress or (lambda share, doing: None))
         return planner.plan(warnings)
 

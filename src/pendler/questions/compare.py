@@ -9,6 +9,7 @@ from pendler.ensembles.simulate import sharing_luck
 from pendler.questions.comparison import Comparison
 from pendler.questions.doubts import Doubts
 from pendler.questions.models import Models, with_models
+from pendler.questions.outlook import check_outlook
 from pendler.questions.pairs import Members, run_members
 from pendler.questions.variants import (
     Variants,
@@ -92,6 +93,8 @@ def compare(
             raise InputError("holdout and r0 are for fitting a scenario with [observed]")
         members, seed = scenario.ensemble.members, scenario.ensemble.seed
         table = drawn.table(members if members > 1 else None, seed) if drawn else None
+        if drawn:
+            check_outlook(scenario)
         scenarios = of_models or _to_run(scenario, variants)
         runs, kept = _runs(scenarios, table, threads, client, progress)
     comparison = Comparison(scenario, runs, next(iter(runs)), warnings)

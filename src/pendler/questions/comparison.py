@@ -109,7 +109,9 @@ class Comparison(Result):
             sentences = [self._outcome(name, table), *self._doses(name), contrast.why_small()]
             lines.append(" ".join(filter(None, sentences)))
         assumed = dict.fromkeys(said for each in contrasts.values() for said in each.assumptions)
-        return "\n".join(filter(None, [*lines, " ".join(assumed)]))
+        members = self.runs[self.baseline].summary.get("members", 1)
+        means = [f"These are means over {members:,} runs each."] * bool(self._members)
+        return "\n".join(filter(None, [*lines, " ".join([*means, *assumed])]))
 
     @cached_property
     def _contrasts(self) -> dict[str, Contrast]:
@@ -144,7 +146,10 @@ class Comparison(Result):
         burden = self.runs[name]._about_burden(
             None if name == self.baseline else self.runs[self.baseline]
         )
-        return f"{text[0].upper()}{text[1:]}{self._delay(name) * self._is_arriving}.{burden}"
+        text += f"{self._delay(name) * self._is_arriving}."
+        if self._members and table.filter(["chance_of_dying_out"]).any(axis=None):
+            text += f" It dies out in {row['chance_of_dying_out']:.0%} of the runs."
+        return f"{text[0].upper()}{text[1:]}{burden}"
 
     def _peak(self, name: str, row: pd.Series) -> str:
         if not row["peak"]:

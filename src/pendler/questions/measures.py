@@ -16,6 +16,7 @@ from pendler.fitting.result import Fit
 from pendler.fitting.verb import fit
 from pendler.questions.compare import compare
 from pendler.questions.forecasting.knowledge import known_on
+from pendler.questions.outlook import check_outlook
 from pendler.questions.what_if import WhatIf
 from pendler.results.base import dates_of, day_name, rough_share
 from pendler.scenarios.fit import contact_rate
@@ -83,7 +84,10 @@ def _in_words(tried: Scenario, measure: WhatIf) -> str | None:
         return f"No commuting to or from {listing(tried.network.regions['name'][closed], 3)}"
     words = {"mobility": ("less", "commuting"), contact_rate(tried.model): ("fewer", "contacts")}
     if sign != "*=" or name not in words:
-        return None
+        parameter = tried.model.parameters.get(name)
+        if not (parameter and (what := parameter.description)):
+            return None
+        return f"{what[0].upper()}{what[1:]} {'×' if sign == '*=' else '='} {value}"
     (less, what), factor = words[name], float(value)
     if not factor:
         return f"No {what}"
@@ -163,6 +167,7 @@ def effects(
         base = fitted.fitted.replace(
             days=origin + days, output={"measures": ["infections"]}, ensemble={"members": _DRAWS}
         )
+    check_outlook(base)
     begun = [each for each in base.changes if day_number(each.start, base.start) < origin]
     variants: dict[str, Any] = {"so far": {"days": origin}}
     for number, (name, measure) in enumerate(measures.items()):

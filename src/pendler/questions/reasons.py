@@ -13,7 +13,7 @@ import pandas as pd
 from pendler.engine.request import Request
 from pendler.engine.simulator import Simulator
 from pendler.problem.problem import Change, Problem
-from pendler.results.base import in_a_row, signed
+from pendler.results.base import signed
 from pendler.results.mobility import (
     TRAVEL_ASSUMPTION,
     mobility_assumption,
@@ -95,7 +95,9 @@ class Contrast:
             return None
         if not (reasons := [*self._of_timing(infections), *self._of_mobility()]):
             return None
-        return f"Infections change little because {in_a_row(reasons)}.{self._bound}"
+        *first, last = reasons
+        said = f"{', '.join(first)}, and {last}" if first else last
+        return f"Infections change little because {said}.{self._bound}"
 
     def _of_mobility(self) -> Iterator[str]:
         if not self._kept_home.any() or self._changes_more():
@@ -144,25 +146,33 @@ class Contrast:
 
     @cached_property
     def _bound(self) -> str:
-        """The same question under the opposite assumption, from one more run of each."""
+        """The same question under the opposite assumption, from more runs of each."""
         if self._of_commuters in (None, _NO_COMMUTING) or self._removes_contacts:
             return ""
-        found = []
-        for problem in self._problems:
-            none = {problem.setting("remote_contacts"): Field.constant(0)}
-            alone = replace(problem, fields=problem.fields | none)
-            try:
-                with unheard():
-                    batch = Simulator(alone, Request(np.zeros(1))).run()
-            except InputError:  # a coupling that has no working from home
-                return ""
-            found.append(batch.regions["infections"].sum())
-        if not found[0] or found[0] == found[1]:
+        try:
+            ratio = self._ratio(remote=False)
+            if "members" in self.base.summary:  # these runs are of the estimates, not the draws
+                means = [each.summary["infections"] for each in (self.base, self.variant)]
+                ratio *= means[1] / means[0] / self._ratio(remote=True)
+        except (InputError, ZeroDivisionError):  # a coupling that has no working from home
+            return ""
+        if ratio == 1:
             return ""
         return (
             " If those who stay home met nobody by day (remote_contacts = 0), the change would "
-            f"be about {signed(found[1] / found[0] - 1)}."
+            f"be about {signed(ratio - 1)}."
         )
+
+    def _ratio(self, remote: bool) -> float:
+        """The variant's infections over the baseline's, with or without contacts at home."""
+        found = []
+        for problem in self._problems:
+            none = {} if remote else {problem.setting("remote_contacts"): Field.constant(0)}
+            with unheard():
+                own = replace(problem, fields=problem.fields | none)
+                batch = Simulator(own, Request(np.zeros(1))).run()
+            found.append(float(batch.regions["infections"].sum()))
+        return found[1] / found[0]
 
 
 def _field(problem: Problem, name: str) -> Field:

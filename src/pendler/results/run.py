@@ -204,6 +204,8 @@ class Run(Result):
             before = base._burden.get(key) if base else None
             change = f" ({signed(people / before - 1)})" if before else ""
             verb = "peaks at" if kind == "peak" else "ends at"
+            if kind == "peak" and self.summary.get("members", 1) > 1:
+                name = f"{name}'s mean curve"  # which is flatter than any one run
             phrases.append(f"{name} {verb} {head_count(people)}{change}")
         return f" {in_a_row(phrases)}." if phrases else ""
 

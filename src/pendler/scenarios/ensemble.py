@@ -52,7 +52,10 @@ def _as_frame(given: Any) -> pd.DataFrame:
     try:
         return pd.DataFrame(dict(_dotted(given)) if is_columns else given)
     except ValueError:
-        raise InputError("every column must be a list, with one value for each member") from None
+        raise InputError(
+            "every column must be a list, with one value for each member; "
+            "for all combinations of the values, give them as `grid`"
+        ) from None
 
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -125,6 +125,8 @@ def draw_periods(figure: Figure, layer: Layer, network: Network, start: Start) -
         _add(ax, paths, facecolors="none", edgecolors=MUTED, linewidths=0.5)
         colours = scale.colours(values.to_numpy(float)[atlas.order])
         _add(ax, paths, facecolors=colours, edgecolors="face", linewidths=0.1)
+        if at == 0 and atlas.discs.any() and len(network) <= MOST_NAMES:  # discs look all alike
+            _draw_names(ax, atlas, network)
         ax.set_title(f"from {day_name(day, start)}", size=9, weight="normal", pad=2, loc="center")
     some = f" ({len(table)} of {len(layer.values)})" * (len(table) < len(layer.values))
     figure.suptitle(

@@ -36,7 +36,7 @@ def change_spans(scenario: Scenario) -> list[Span]:
 
 
 def spans_of(scenario: Scenario, by_name: bool = True) -> list[Span]:
-    """When and where each of the scenario's [[changes]] holds. A single region can go by its name."""
+    """When and where each of the scenario's [[changes]] holds. One region can go by its name."""
     spans = []
     for scope in problem_of(scenario).changes:
         parts = [f"{name} × {short(value)}" for name, value in scope.scale.items()]

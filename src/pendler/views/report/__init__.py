@@ -37,7 +37,8 @@ def write_report(result: Result, path: Path) -> None:
         for name, picture in view.pictures.items()
         if (file := path.with_name(name)).suffix in _SHOWN_AS_IMAGES and file.exists()
     }
-    warnings, notes = by_weight(result.warnings)
+    # Doubts about the result come before what was said on reading its inputs.
+    warnings, notes = by_weight(sorted(result.warnings, key=scenario.warnings.__contains__))
     page = render(
         "page.html",
         warnings=warnings,

@@ -128,6 +128,8 @@ def _trends(regions: pd.DataFrame) -> str:
     }
     parts = [f"{words} in {count:,}" for words, count in counts.items() if count]
     text = f"Of {len(regions):,} regions, the count {in_a_row(parts)}."
+    if len(parts) == 1:
+        text = f"In every region, the count {max(counts, key=counts.__getitem__)}."
     if len(regions) <= _REGIONS_LISTED:
         return text
     return (
@@ -185,14 +187,14 @@ def _assumptions(briefing: Briefing) -> Iterator[str]:
             )
         )
     fitted = fit.fitted if fit else scenario
-    values = ", ".join(
+    values = "; ".join(
         _stay(fitted, name)
         or f"{each.description or name} = {_span(_values(fitted, name))} {each.unit}".strip()
         for name, each in model.parameters.items()
         if name != contact_rate(model)
     ).replace("1/day", "a day")
     kind = f" ({model.description})" if model.description else ""
-    yield f"The disease follows the model {model.name}{kind}{f', with {values}' * bool(values)}."
+    yield f"The disease follows the model {model.name}{kind}{f': {values}' * bool(values)}."
     reported = f"{rough_share(float(series.reporting.values[-1].mean()))} of cases are reported"
     if lag := series.lags @ series.lag_shares:
         reported += f", on average after {counted(round(lag), 'day')}"
