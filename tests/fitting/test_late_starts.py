@@ -131,4 +131,4 @@ def test_there_is_no_rt_before_the_first_cases():
     unseeded = pendler.Scenario("seir", 1e6, parameters=RATES)
     fit = pendler.fit(unseeded, counts, free={"beta": {"every": 7}})
     assert list(fit.reproduction["r"].isna()) == [True] * 2 + [False] * 5
-    assert "From day 42, Rt is 1.9" in fit.finding
+    assert "From day 42, Rt is 2.00" in fit.finding

@@ -147,13 +147,17 @@ class Fit(Estimate):
 
     @property
     def _course_of_rt(self) -> "Reproduction":
-        """On the fit's own periods, and within longer ones each week or day, as immunity grows."""
+        return self._reproduction(self._course_days)
+
+    @property
+    def _course_days(self) -> np.ndarray:
+        """The fit's own periods, and within longer ones each week or day, as immunity grows."""
         periods, last = self._periods, self._objective.observations.request.times[-1]
         is_brief = len(periods) == 1 and last <= _BRIEF
         step = 1 if is_brief else 7 * np.ceil(last / 7 / _MOST_WEEKS).clip(1)
         spans = zip(periods, np.append(periods[1:], last), strict=True)
         days = np.union1d(periods, np.concatenate([np.arange(*span, step) for span in spans]))
-        return self._reproduction(days[days >= self._first_of(days)])
+        return np.asarray(days[days >= self._first_of(days)])
 
     def _first_of(self, days: np.ndarray) -> float:
         """The day on which the period of the first cases begins."""
@@ -223,8 +227,12 @@ class Fit(Estimate):
 
         is_regional = len(self.scenario.network) > 1
         if len(self._periods) == 1:
-            r0 = np.median(r_alone(self.fitted, days=self._periods))
-            return f" R0 is {r0:.3g}{' in the median region' * is_regional}." * bool(r0 > 0)
+            days = self._course_days
+            r0 = np.median(r_alone(self.fitted, days=days), axis=1)
+            where = " in the median region" * is_regional + " at first" * (
+                not np.allclose(r0, r0[0])
+            )
+            return f" R0 is {r0[0]:.3g}{where}." * bool(r0[0] > 0)
         latest = self._course_of_rt.overall.iloc[-1]
         interval = f" (95%: {latest.lower:.2f} to {latest.upper:.2f})" * bool(latest.upper > 0)
         return (
