@@ -71,6 +71,8 @@ def as_table(frame: pd.DataFrame) -> Table:
 def _cell(value: object) -> str:
     if pd.isna(value):
         return "–"
+    if type(value) is int:
+        return f"{value:,}"
     if isinstance(value, pd.Timestamp):
         return str(value.date())
     return readable(value) if isinstance(value, float) else str(value)

@@ -210,8 +210,9 @@ class Comparison(Result):
     def _overview(self) -> pd.DataFrame:
         table = self.table.assign(averted=lambda table: 0 - table["infections_shift"])
         shown = ["infections", "averted", "attack_rate", "peak", "peak_day"]
-        differs = table["regions_reached"].nunique() > 1
-        return table[shown + ["regions_reached"] * differs].rename(index=self._shown)
+        if table["regions_reached"].nunique() > 1:
+            shown[2] = "regions_reached"  # a terminal has no room for both
+        return table[shown].rename(index=self._shown)
 
     def _tables(self) -> dict[str, Table]:
         totals = pd.concat({name: run.totals for name, run in self.runs.items()}, names=["variant"])

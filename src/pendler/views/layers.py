@@ -115,7 +115,9 @@ def still(layer: Layer, when: object, start: Start) -> Layer:
             )
         return layer
     day = usual_day(layer) if when is None else _day_in_force(layer, day_of(when, start))
-    pooled = None if layer.pooled is None else layer.pooled.loc[day]
+    pooled = None  # so that the legend has no key for dots that are not there
+    if layer.pooled is not None and layer.pooled.loc[day].any():
+        pooled = layer.pooled.loc[day]
     title = title_on(layer, day, start)
     return replace(layer, values=layer.values.loc[day], pooled=pooled, title=title)
 

@@ -44,7 +44,7 @@ def describe(fit: Fit) -> View:
         wide = [by_region.pivot(index="from_day", columns="region", values=key) for key in _ENDS]
         regional.insert(1, _rt_chart("Rt", wide, last_day))
     tables = {
-        "Rt by region and week": _rt_table(by_region, fit.scenario),
+        "Rt by region" if is_regional else "Rt": _rt_table(by_region, fit.scenario),
         "Estimates": table,
     }
     layers = _layers(fit.scenario, table, fit.reproduction, residuals)
