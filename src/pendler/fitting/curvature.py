@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
+_SMALL_BLOCK = 8  # up to which one call that inverts them all beats one for each triangle
+
 
 @dataclass(frozen=True, eq=False)
 class Curvature:
@@ -49,7 +51,11 @@ class Curvature:
             return replace(self, border=border)
         region = self.joined(np.arange(regions)[:, None], np.zeros(len(self.common))).astype(int)
         added = self.blocks.copy()
-        added[region[at][:, :, None], rows, columns] += blocks
+        first, size = rows[0, 0, 0], at.shape[1]
+        if np.array_equal(at, self.local[:, first : first + size]):  # which is much the faster
+            added[:, first : first + size, first : first + size] += blocks
+        else:
+            added[region[at][:, :, None], rows, columns] += blocks
         return replace(self, blocks=added)
 
     def extended(self, count: int) -> "Curvature":
@@ -84,7 +90,11 @@ class Whitening:
         moving = (diagonal > 0) & (True if moving is None else moving)
         self._scale = moving / np.sqrt(np.where(moving, diagonal, 1))
         self._unit = unit = curvature.scaled(self._scale).plus_diagonal(~moving + 1e-11)
-        self._blocks = np.linalg.inv(np.linalg.cholesky(unit.blocks))
+        self._blocks = np.linalg.cholesky(unit.blocks)
+        if self._blocks.shape[1] > _SMALL_BLOCK:
+            self._blocks = np.array([dtrtri(each, lower=True)[0] for each in self._blocks])
+        else:
+            self._blocks = np.linalg.inv(self._blocks)
         self._cross = self._blocks @ unit.cross
         rest = unit.border - np.tensordot(self._cross, self._cross, ((0, 1), (0, 1)))
         try:

@@ -246,10 +246,14 @@ class Predictor:
 
     def many(self, points: np.ndarray, *, rough: bool = False) -> np.ndarray:
         """point × row. Points of one call share their step if there are `at_once` or fewer."""
-        chunks = range(0, len(points), self.at_once)
-        values = self.unknowns.values(points)
+        return self.many_values(self.unknowns.values(points), rough=rough)
+
+    def many_values(self, values: np.ndarray, *, rough: bool = False) -> np.ndarray:
+        """The same from the points' values."""
+        chunks = range(0, len(values), self.at_once)
         with unheard():
-            return np.vstack([self._batch(values[k : k + self.at_once], rough) for k in chunks])
+            found = [self._batch(values[k : k + self.at_once], rough) for k in chunks]
+        return np.vstack(found) if len(found) > 1 else found[0]
 
     @cached_property
     def at_once(self) -> int:
@@ -368,8 +372,7 @@ class Predictor:
         return None if batch.failed[0] else batch.series
 
     def _batch(self, values: np.ndarray, rough: bool) -> np.ndarray:
-        predicted = np.full((len(values), len(self.observations)), np.nan)
-        sound = np.ones(len(values), dtype=bool)
+        shape, sound = (len(values), len(self.observations)), np.ones(len(values), dtype=bool)
         try:
             try:
                 job = self.job(values)
@@ -385,13 +388,16 @@ class Predictor:
             self.fault = str(error)
             if len(values) > 1 and sound.any():
                 return np.vstack([self._batch(half, rough) for half in np.array_split(values, 2)])
-            return predicted
-        if batch.failed.any():
-            self.fault = _TOO_LONG
+            return np.full(shape, np.nan)
         found = self.observations.predict(
             batch.series, self.split(self.unknowns.fields(values[sound]))[1]
         )
-        predicted[sound] = np.where(batch.failed[:, None], np.nan, found)
+        if batch.failed.any():
+            self.fault, found[batch.failed] = _TOO_LONG, np.nan
+        if sound.all():
+            return found
+        predicted = np.full(shape, np.nan)
+        predicted[sound] = found
         return predicted
 
     def _sound(self, values: np.ndarray) -> np.ndarray:

@@ -67,19 +67,21 @@ class Sensitivities:
     ) -> Iterator[tuple[int, np.ndarray]]:
         """Along each set of positions. A nudge that cannot be run is tried the other way."""
         predictor = self._predictor
+        own, ahead, back = predictor.unknowns.values(
+            self.point + np.outer([0, 1, -1], _NUDGE * signs)
+        )
         for first in range(0, len(nudges), predictor.at_once - 1):
             chunk = nudges[first : first + predictor.at_once - 1]
-            steps = np.zeros((len(chunk) + 1, len(self.point)))
-            for step, at in zip(steps[1:], chunk, strict=True):
-                step[at] = _NUDGE * signs[at]
-            base, *nudged = predictor.many(self.point + steps)
+            is_nudged = np.zeros((len(chunk) + 1, len(self.point)), dtype=bool)
+            for row, at in zip(is_nudged[1:], chunk, strict=True):
+                row[at] = True
+            base, *nudged = predictor.many_values(np.where(is_nudged, ahead, own))
             self.predicted = base.copy()
             for k, predicted in enumerate(nudged):
                 change = predicted - base
                 if np.isnan(change[0]):
-                    change = np.nan_to_num(
-                        np.subtract(*predictor.many(self.point - steps[[0, k + 1]]))
-                    )
+                    pair = np.where(is_nudged[[0, k + 1]], back, own)
+                    change = np.nan_to_num(np.subtract(*predictor.many_values(pair)))
                 yield first + k, change / _NUDGE
             self._tick()
 
