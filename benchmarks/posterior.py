@@ -76,7 +76,7 @@ def calibration(replicates=100):
         report(f"ranks of {name} in fifths: {bins}", f"p = {chance:.2f}", "uniform", chance > 0.01)
 
 
-def against_numpyro(draws=300, cap=180):
+def against_numpyro(draws=300, cap=140):
     """Effective draws (the median over the betas) a CPU second, with fit and warm-up counted."""
     from arviz_stats.base import array_stats
     from peers.with_numpyro import numpyro_run

@@ -94,6 +94,14 @@ def test_too_few_draws_and_a_wrong_model_are_said_plainly():
     assert any("does not explain the observations" in message for message in found.warnings)
 
 
+def test_a_value_against_its_bound_is_not_called_uninformed():
+    free = {"beta": {"bounds": [0.5, 1.15]}}
+    found = pendler.sample(school(loss="poisson", free=free), chains=2, warmup=30, draws=60)
+    assert [each for each in found.warnings if "its bounds" in each] == [
+        "beta presses against its bounds, 0.5 and 1.15; try wider ones"
+    ]
+
+
 def test_neither_threads_nor_an_interruption_change_the_draws(tmp_path, monkeypatch):
     monkeypatch.setattr(likelihood, "_SMALL", 0)
     monkeypatch.setattr(checkpoint, "_LEAST_SECONDS", 0)

@@ -4,11 +4,12 @@ An iteration is a transition of the No-U-Turn sampler, and then a step of slice 
 for each spread. Its random numbers depend only on the seed, the chain and the iteration.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from pendler.posterior.hierarchy import Hierarchy
 from pendler.posterior.likelihood import Likelihood
 from pendler.posterior.nuts import Asking, Averaging, Metric, Point, Transition
 from pendler.posterior.preconditioner import Frame, Quadratic
@@ -43,6 +44,14 @@ class Tuning:
     centre: np.ndarray  # of the positions
     metric: np.ndarray  # their precision
     widths: np.ndarray  # of the slices, by spread
+    _frames: dict[int, Frame] = field(default_factory=dict, init=False)  # by chain, its latest
+
+    def frame(self, hierarchy: Hierarchy, state: State) -> Frame:
+        """It takes a factorisation, so a chain keeps it for as long as its spreads stay."""
+        frame = self._frames.get(state.chain)
+        if frame is None or not np.array_equal(frame.spreads, state.spreads):
+            frame = self._frames[state.chain] = Frame(self.quadratic, hierarchy, state.spreads)
+        return frame
 
 
 def advance(
@@ -70,12 +79,9 @@ class _Chain:
 
     def __init__(self, likelihood: Likelihood, tuning: Tuning, state: State) -> None:
         self._settings, self._hierarchy = likelihood.settings, likelihood.hierarchy
-        self._tuning, self._metric, self._state = (
-            tuning,
-            Metric(tuning.centre, tuning.metric),
-            state,
-        )
-        self._frame = Frame(tuning.quadratic, self._hierarchy, state.spreads)
+        self._tuning, self._state = tuning, state
+        self._metric = Metric(tuning.centre, tuning.metric)
+        self._frame = tuning.frame(self._hierarchy, state)
 
     def advance(self, until: int) -> Asking[tuple[State, Records]]:
         state, rows = self._state, []

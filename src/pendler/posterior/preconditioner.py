@@ -40,7 +40,7 @@ class Frame:
     """The prior and the coordinates for one set of spreads."""
 
     def __init__(self, quadratic: Quadratic, hierarchy: Hierarchy, spreads: np.ndarray) -> None:
-        self.prior = hierarchy.given(spreads)
+        self.spreads, self.prior = spreads, hierarchy.given(spreads)
         self._precision = self.prior.added_to(quadratic.curvature)
         self._root = Whitening(self._precision)
         self.centre = self._root.gradient(quadratic.pull)

@@ -21,7 +21,8 @@ def replicated(
     likelihood: Likelihood, values: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each draw × row: the predictions, observations drawn around them, and their variances."""
-    predicted = likelihood.predictor.many(likelihood.point(values))
+    distinct, at = np.unique(values, axis=0, return_inverse=True)
+    predicted = likelihood.predictor.many(likelihood.point(distinct))[at.ravel()]
     random = np.random.default_rng(likelihood.settings.seed)
     found = np.empty((2, *predicted.shape))
     for draw, own in enumerate(values):

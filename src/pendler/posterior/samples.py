@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from pendler.fitting.unknowns import with_dispersion
 from pendler.posterior.chain import STATISTICS
@@ -13,7 +14,7 @@ from pendler.posterior.nuts import MOST_DOUBLINGS
 from pendler.posterior.sampling import Sampling
 
 _CONFLICT = 3.3  # a normal score, beyond which a prior has 1 part in 1,000
-_UNINFORMED = 0.5  # the posterior's standard deviation as a share of the prior's, in scores
+_UNINFORMED = 0.6 / 12**0.5  # the deviation of a draw's rank in the prior, which has 1 / √12
 _PRESSED = 1.4  # standard deviations between the mean and a bound; a half-normal has 1.32
 
 
@@ -87,7 +88,7 @@ class Samples:
                     f"the data put {name} near {mean.mean():.3g}, far out in the tail of its "
                     f"prior, {free.prior}; check both"
                 )
-            elif not free.prior and np.median(scores.std(axis=(0, 1))) > _UNINFORMED:
+            elif not free.prior and np.median(ndtr(scores).std(axis=(0, 1))) > _UNINFORMED:
                 yield (
                     f"the data say little about {name}, so its posterior depends on its bounds, "
                     f"{least:g} and {most:g}; give it a prior, or fix it"
