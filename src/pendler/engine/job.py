@@ -47,11 +47,13 @@ class Job:
             if self.problem.mobility.drift:
                 self._mobility, self.drift = self._drifted(self._mobility)
         self._initial = self._initial_state()
+        self._resumed: dict[tuple[str, float], _core.Problem] = {}  # by method and step
 
     def with_transmission(self, factor: Field, members: int) -> "Job":
         """The same but for TRANSMISSION, which must have one period. Nothing is worked out anew."""
         job = copy.copy(self)
         job.fields, job.members = self.fields | {TRANSMISSION: factor}, members
+        job._resumed = {}
         return job
 
     @cached_property
@@ -118,7 +120,9 @@ class Job:
         threads: int | None,
     ) -> dict[str, Any]:
         """The core's arrays from one stop to another."""
-        problem, threads = self.for_core(method, step), _threads(threads)
+        if (method, step) not in self._resumed:
+            self._resumed[method, step] = self.for_core(method, step)
+        problem, threads = self._resumed[method, step], _threads(threads)
         with self.explained():
             return _core.resume(
                 problem, first, last, memory, streams, edited, threads, token_in_force()

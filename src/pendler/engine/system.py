@@ -107,12 +107,13 @@ class System:
         now, ancestors = self._now, np.asarray(ancestors)
         if ancestors.ndim == 2:
             return self._reorder_regions(ancestors)
-        streams = now.streams[ancestors]
-        is_copy = np.ones(len(ancestors), dtype=bool)
-        is_copy[np.unique(ancestors, return_index=True)[1]] = False
-        streams[is_copy] = now.streams.max() + 1 + np.arange(is_copy.sum(), dtype=np.uint64)
+        streams, heirs = now.streams[ancestors], np.arange(len(ancestors))
+        firsts = np.full(self.members, len(ancestors))
+        np.minimum.at(firsts, ancestors, heirs)
+        copies = np.flatnonzero(firsts[ancestors] != heirs)
+        streams[copies] = now.streams.max() + 1 + np.arange(len(copies), dtype=np.uint64)
         values = {name: field.members(ancestors) for name, field in now.values.items()}
-        memory, counted = now.memory[ancestors], now.counted[ancestors]
+        memory, counted = now.memory.take(ancestors, axis=0), now.counted.take(ancestors, axis=0)
         self._now = Snapshot(now.day, memory, streams, counted, values, now.edited)
 
     def _reorder_regions(self, ancestors: np.ndarray) -> None:
