@@ -14,6 +14,9 @@ import pandas as pd
 from timing import data_folder, network_of, peak_memory, report
 
 import pendler
+from pendler.fitting.filtering.particles import Filter, Particles
+from pendler.fitting.filtering.setup import ready_to_filter
+from pendler.fitting.observations import Observations
 
 HELD = {"drift": False, "loss": "poisson"}
 
@@ -72,6 +75,7 @@ def coverage(days=60):
 
 
 def against_pypomp(days=100, step=0.25):
+    """pypomp and a fit's pass give the likelihood. `assimilate` adds the states' bands and Rt."""
     from peers.with_pypomp import pypomp_filter
 
     given = {"beta": 0.3, "sigma": 0.2, "gamma": 0.1}
@@ -84,9 +88,14 @@ def against_pypomp(days=100, step=0.25):
     fit = {"drift": False, "loss": "negative-binomial", "dispersion": 0.1}
     scenario = scenario.replace(observed={"file": daily(counts), "reporting": 0.5}, fit=fit)
     peer = pypomp_filter(counts, 1e5, 20, given | {"reporting": 0.5, "size": 10.0}, step)
+    ready = ready_to_filter(scenario)
+    setup = Filter(ready, Observations(ready), threads=1)
     calls = {
         "pypomp": peer,
-        "Pendler": lambda n: pendler.assimilate(scenario, members=n, threads=1).log_likelihood,
+        "a fit's pass": lambda n: sum(
+            update.log_likelihood for update in Particles(setup, n, 0, {}).through_all()
+        ),
+        "assimilate": lambda n: pendler.assimilate(scenario, members=n, threads=1).log_likelihood,
     }
     for members in (1000, 10_000):
         seconds, found = dict.fromkeys(calls, np.inf), {}
@@ -99,13 +108,10 @@ def against_pypomp(days=100, step=0.25):
                 f"{members:,} particles, {name}: log-likelihood {found[name]:.1f}",
                 f"{seconds[name]:.2f} CPU s",
             )
-        ratio = seconds["pypomp"] / seconds["Pendler"]
-        report(
-            f"{members:,} particles, pypomp over Pendler",
-            f"{ratio:.1f}×",
-            "at least 3×",
-            ratio >= 3,
-        )
+        for name in [*calls][1:]:
+            ratio = seconds["pypomp"] / seconds[name]
+            what = f"{members:,} particles, pypomp over {name}"
+            report(what, f"{ratio:.1f}×", "at least 3×", ratio >= 3)
 
 
 def german_year():

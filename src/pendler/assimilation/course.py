@@ -17,6 +17,7 @@ from pendler.problem.problem import Problem
 QUANTILES = {"lower": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "upper": 0.95}
 STATISTICS = ("mean", *QUANTILES)
 _MOST_MEMBERS = 10_000
+_AT_THE_USUAL_STEP = 1000  # members, whose noise is as large as the bias of that step
 
 
 class Course:
@@ -33,7 +34,10 @@ class Course:
         volatility = None if isinstance(drift, bool) else drift
         self._drift = Drift(volatility, members, regions, seed) if drift else None
         drifts = [self._drift] if self._drift else []
-        self.particles = Particles(setup, members, seed, {}, drifts, also=["infections"])
+        # A step leaves out some of the chance, which biases the likelihood in proportion to its
+        # length. Unless drift or blocks hide that, it should fall as the noise does.
+        finer = 1 if drift or setup.is_local else max(1, members / _AT_THE_USUAL_STEP) ** 0.5
+        self.particles = Particles(setup, members, seed, {}, drifts, ["infections"], finer)
         model = problem.model
         names = [name + "." * (name in ("Rt", "transmission")) for name in model.compartments]
         self.measures = [*names, "infections", "Rt", *["transmission"] * len(drifts)]

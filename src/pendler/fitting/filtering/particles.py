@@ -85,9 +85,11 @@ class Filter:
         if free_dispersion(self.settings, scenario.model):
             self.of_reporting.add("dispersion")
 
-    def step_for(self, values: Mapping[str, Field]) -> float:
+    def step_for(self, values: Mapping[str, Field], finer: float) -> float:
         """That of a stochastic run of these values, and not of the wildest among the particles."""
-        return stochastic_step(self._simulator.prepare(values).pace, self.problem.solver.step)
+        asked = self.problem.solver.step
+        step = stochastic_step(self._simulator.prepare(values).pace, asked)
+        return step if asked else 1 / round(finer / step)
 
     def members(self, most: int) -> int:
         """As [ensemble] says, or else fewer the more places there are."""
@@ -98,7 +100,8 @@ class Filter:
 class Particles:
     """One pass. Its random numbers depend only on the seed and the time, so it can be resumed.
 
-    `values` replace those of the problem, the reporting shares and a free dispersion.
+    `values` replace those of the problem, the reporting shares and a free dispersion. `finer` is
+    how many times shorter than usual the steps are, unless the scenario gives their length.
     """
 
     def __init__(
@@ -109,11 +112,12 @@ class Particles:
         values: Mapping[str, Field],
         wanderers: Iterable[Wanderer] = (),
         also: Iterable[str] = (),
+        finer: float = 1,
     ) -> None:
         self._setup, self._seed, self._wanderers = setup, seed, list(wanderers)
         self._values, self.members = dict(values), members
         self.history, self.time = History(setup.reports, members), -1  # a position among the times
-        step, random = setup.step_for(self._of_the_run(values)), self._random(0)
+        step, random = setup.step_for(self._of_the_run(values), finer), self._random(0)
         self._values |= self._scattered_start(random) | self._moved(0, 0, random)
         problem = replace(setup.problem, solver=replace(setup.problem.solver, seed=seed))
         measures = tuple(dict.fromkeys([*setup.observations.request.series, *also]))
@@ -214,16 +218,18 @@ def resampled(weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
     blocks, members = weights.shape
     running = weights.cumsum(axis=1)
     passed = np.floor(running / running[:, -1:] * members + random.random((blocks, 1)))
-    copies = np.diff(passed.clip(max=members).astype(np.intp), prepend=0).ravel()
-    ancestors = np.tile(np.arange(members), blocks)
-    ancestors[copies == 0] = np.repeat(ancestors, (copies - 1).clip(0))
+    copies = np.minimum(passed, members).astype(np.intp)
+    copies[:, 1:] -= copies[:, :-1]
+    ancestors, copies = np.tile(np.arange(members), blocks), copies.ravel()
+    parents = np.flatnonzero(copies > 1)
+    ancestors[np.flatnonzero(copies == 0)] = ancestors[parents].repeat(copies[parents] - 1)
     return ancestors.reshape(blocks, members)
 
 
 def inherited(values: np.ndarray, ancestors: np.ndarray) -> np.ndarray:
     """Of an array whose last axes are particle and region (or one for all, which cannot part)."""
     if len(ancestors) == 1:
-        return values[..., ancestors[0], :]
+        return values.take(ancestors[0], axis=-2)
     if values.shape[-1] == 1:
         return values
     return values[..., ancestors.T, np.arange(len(ancestors))]
