@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from support.examples import example
 from support.markov import exact_filter
 from support.networks import random_network
 
@@ -41,6 +42,20 @@ def test_the_likelihood_and_the_states_are_those_of_the_markov_chain(measure):
     states = found.states.set_index(["measure", "day"])["mean"]
     assert states["I"][1:].to_numpy() == pytest.approx(means, rel=0.03)
     assert found.reproduction["mean"].to_numpy() == pytest.approx(states["S"] / 30 / 0.35)
+
+
+def test_more_members_take_the_bias_of_the_step_out_of_the_likelihood():
+    counts = [1, 2, 4, 6, 3, 5, 2, 1, 0, 1]
+    expected, _ = exact_filter(counts, 50, 2, 1.0, 0.35, 0.6, of_infections=True)
+    observed = {"file": daily(counts), "reporting": 0.6}
+    scenario = pendler.Scenario(
+        "sir", 50, beta=1.0, gamma=0.35, initial={"I": 2}, observed=observed
+    )
+    usual, found = (
+        pendler.assimilate(each, members=30_000).log_likelihood - expected
+        for each in (scenario.replace(solver={"step": 1 / 11}), scenario)
+    )
+    assert abs(found) < 0.04 < usual
 
 
 def test_where_chance_is_negligible_the_likelihood_is_that_of_the_one_observation_model():
@@ -184,6 +199,16 @@ def test_other_models_and_series_are_followed(case, tmp_path):
     people = totals.drop(["infections", "Rt", "transmission", "W"], errors="ignore")
     assert people.sum() == pytest.approx(network.population.sum(), abs=20)
     assert 1 < totals["Rt"] < 4.5
+
+
+def test_the_chinese_counts_are_likelier_with_a_fast_and_hidden_epidemic(data, tmp_path):
+    study = example("undocumented")
+    middle = study["scenario"](data / "china", tmp_path)
+    rows = pendler.residuals(middle)
+    assert (len(rows), rows["observed"].sum()) == (375 * 14, 801)
+    fast = middle.replace(beta=1.5, mu=1, latent=2, alpha=0.02, duration=5, seed=500)
+    low, high = (study["log_likelihoods"](each, 20, 1)[0] for each in (middle, fast))
+    assert high > low + 50
 
 
 def test_the_command_writes_a_report_that_can_be_mapped(command, tmp_path):
