@@ -166,6 +166,21 @@ def test_a_fault_among_dated_trips_names_its_row_in_the_file(write):
     assert refusal(read_trips, path).startswith(f"{path}, 2021-01-02: row 5, column 'trips'")
 
 
+def test_a_region_with_a_missing_part_is_advised_away_whole(write):
+    text = people("name,sex,population", "{0},men,0\n{0},women,{1}".format)
+    path = write(text + "Gau,men,\nGau,women,700\n")
+    options = advised(refusal(pendler.read_regions, path))[0]
+    assert pendler.read_regions(path, **options)["population"].to_dict() == PEOPLE.to_dict()
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["a,b,group\n1.5,2,a\n0.5,3,b\n", "group,a,b,Total\na,1.5,2,3.5\nb,0.5,3,3.5\nTotal,2,5,7\n"],
+)
+def test_contacts_with_labels_last_or_with_totals(write, text):
+    assert contact_rows(read_contacts(write(text)), ["a", "b"]).tolist() == [[1.5, 2], [0.5, 3]]
+
+
 def test_lakhs(write):
     text = 'state,population\nAue,"1,23,45,678"\nBorn,"45,678"\n'
     assert pendler.read_regions(write(text))["population"].tolist() == [12_345_678, 45_678]

@@ -14,7 +14,7 @@ from pendler.readers.grid import Grid
 from pendler.readers.numerals import is_number
 from pendler.readers.options import FileOptions, unpack
 from pendler.readers.tables import numbers, read_table
-from pendler.readers.totals import rough_numbers
+from pendler.readers.totals import is_total, rough_numbers
 from pendler.values.errors import InputError, listing, note, unheard, unknown
 
 _NUMBERED = re.compile(r"(?:[xvc]|col|column|var|group|age)?[ ._]?(\d+)", re.IGNORECASE)
@@ -71,6 +71,14 @@ def contact_rows(table: pd.DataFrame, groups: Sequence[str]) -> np.ndarray:
     table = _one_matrix(table, len(groups)) if len(table) > 1 else table
     if len(table) == len(groups) ** 2 > 1 and table.shape[1] == 3:
         return _of_pairs(table, groups)
+    if table.empty:
+        raise InputError("the table holds no contacts")
+    if not is_number(table.iloc[0, -1]) and is_number(table.iloc[0, 0]):
+        table = table.iloc[:, np.roll(range(table.shape[1]), 1)]  # the labels come last
+    totals = {*filter(is_total, [*table.columns, *table.iloc[:, 0]])} - {*groups}
+    table = table.loc[
+        ~table.iloc[:, 0].isin(totals), ~table.columns.isin(totals - {table.columns[0]})
+    ]
     labelled = table.shape[1] > len(table)
     across = list(table.columns[labelled:])
     columns = _labels_for(groups, across)

@@ -148,7 +148,7 @@ def _in_columns(table: Grid, options: Options) -> pd.DataFrame:
         raise table.log.error("found no ages or sexes; name the column that holds groups with `by`")
     table = summable(table, [key], parts, "residents", options)
     cells, regions = table.select(*parts), table.groups([key])
-    check_known(cells, people := read_people(table, parts, options))
+    check_known(cells, people := read_people(table, parts, options), table.column(key))
     names = list(cells.header)
     if ages and all(map(classes.is_sex, names)):
         spans = [classes.ages_of(classes.without_year(name)) or (0, 0) for name in names]

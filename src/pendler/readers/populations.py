@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pendler.readers import classes, headings
-from pendler.readers.choosing import as_toml
+from pendler.readers.choosing import as_toml, spelt
 from pendler.readers.columns import (
     NUMBERS,
     Split,
@@ -162,13 +162,16 @@ def check_all_ages(table: Grid, key: int) -> None:
         table.log.warn(f"these populations hold only the ages {held}")
 
 
-def check_known(cells: Grid, people: np.ndarray) -> None:
+def check_known(cells: Grid, people: np.ndarray, ids: np.ndarray) -> None:
+    """`ids` has the region of each row."""
     if not np.isnan(people).any():
         return
     absent = cells.map(lambda word: is_missing(word) or (is_value(word) and not is_number(word)))
     lacking = np.isnan(people) & (absent | withheld_cells(cells))
     if lacking.any():
-        at = int(lacking.any(axis=0).argmax())
-        marks = labels_of(cells.take(lacking[:, at]), at, blank=True)
-        remedy = f"exclude = {{{as_toml(cells.header[at])} = {as_toml(marks)}}}"
-        cells.complain(lacking, f"the population is missing ({{}}); {remedy} leaves such rows out")
+        regions = [*dict.fromkeys(ids[lacking.any(axis=1)])]
+        remedy = spelt("exclude", regions) if len(regions) <= 20 else "`exclude`"
+        if len({*ids}) == len(ids) and cells.width == 1:  # each row is a whole region
+            marks = labels_of(cells.take(lacking[:, 0]), 0, blank=True)
+            remedy = f"exclude = {{{as_toml(cells.header[0])} = {as_toml(marks)}}}"
+        cells.complain(lacking, f"the population is missing ({{}}); {remedy} leaves regions out")

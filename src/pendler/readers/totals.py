@@ -76,7 +76,7 @@ def _may_be_totals(labels: pa.Array) -> np.ndarray:
 
 def rough_numbers(cells: Grid) -> np.ndarray:
     """The cells as numbers, with 0 for any that is none, and no complaint."""
-    return np.nan_to_num(read_numbers(cells.on_trial(), None))
+    return np.nan_to_num(read_numbers(cells.on_trial(), None)).clip(-1e100, 1e100)
 
 
 def sum_column(table: Grid, parts: list[int], others: list[int]) -> int | None:

@@ -27,7 +27,7 @@ def read_trips(source: Any) -> pd.DataFrame:
     except InputError:  # no plain table, so the readers of flows have the say
         table = pd.DataFrame()
     time = _time_of(table)
-    if time is None:
+    if time is None or table.empty:
         return read_flows(source).rename(columns={"commuters": "trips"})
     times, parts = tables.times(table, time), {}
     of_links = {key: value for key, value in options.items() if key not in of_file}

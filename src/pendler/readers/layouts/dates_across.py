@@ -90,7 +90,8 @@ def _find(grid: Grid, options: Options) -> Grid | None:
         below = grid.head[row + 1]
         if times and len(times) < grid.width and not any(is_date(below[at]) for at in times):
             table = under(grid, row, cells)
-            if table.take(slice(30)).select(*times).map(is_number).any():
+            counted = table.take(slice(30)).select(*times).map(is_number).any()
+            if counted and all(table.header[at] == cells[at] for at in times):
                 return table
     return None
 

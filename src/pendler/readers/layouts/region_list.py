@@ -166,7 +166,8 @@ def _read(table: Grid, options: Options) -> pd.DataFrame:
     ids = labels.column(key)
     keep = ~left_out(table, ids.tolist(), population[:, None], options, others)
     keep &= ~_without_that_year(labels, ids, population, sizes[0])
-    check_known(cells.take(keep[regions]), people[keep[regions]])
+    kept = keep[regions]
+    check_known(cells.take(kept), people[kept], ids[regions[kept]])
     labels = labels.take(keep)
     labels.select(key).complain(ids[keep] == "", "the id is missing")
     if not len(labels):
