@@ -1,5 +1,7 @@
 """Priors against SciPy's distributions, and fits that honour them against SciPy's optimiser."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -61,6 +63,14 @@ def test_a_fit_finds_the_mode_of_the_posterior(method):
     fit = pendler.fit(school(loss="poisson", method=method, free=free))
     assert fit.estimates["value"].item() == pytest.approx(mode, rel=1e-3)
     assert pendler.fit(school(loss="poisson")).estimates["value"].item() > mode + 0.03
+
+
+@pytest.mark.parametrize("family", ["beta", "gamma"])
+def test_any_prior_has_values_far_out_in_its_tails(family):
+    shapes, scores = (0.3, 1, 2, 3, 5, 8, 40, 900), np.linspace(-30, 30, 61)
+    for a, b in product(shapes, shapes):
+        values = Prior(family_of(f"{family}({a}, {b})"), 0, np.inf).values(scores)
+        assert (np.diff(values) >= 0).all(), (a, b)
 
 
 def test_a_free_dispersion_takes_its_prior():

@@ -118,9 +118,13 @@ class Beta(Family):
         return special.betainc(*given), special.betaincc(*given)
 
     def quantiles(self, below: Any, above: Any) -> Any:
-        a, b = self._a, self._b
-        low, high = special.betaincinv(a, b, below), special.betainccinv(a, b, above)
-        return np.where(below < above, low, high).clip(_TINY, 1 - 1e-15)
+        is_low, mass = below < above, np.minimum(below, above)
+        a, b = np.where(is_low, self._a, self._b), np.where(is_low, self._b, self._a)
+        gap = special.betaincinv(a, b, mass)  # from the nearer end
+        # SciPy gives up far out in a tail, where the density is a power of the gap.
+        power = np.exp((np.log(np.maximum(a * mass, 1e-300)) + special.betaln(a, b)) / a)
+        gap = np.where(np.isnan(gap), power, gap)
+        return np.where(is_low, gap, 1 - gap).clip(_TINY, 1 - 1e-15)
 
     def log_density(self, values: Any) -> Any:
         powers = special.xlogy(self._a - 1, values) + special.xlog1py(self._b - 1, -values)
