@@ -10,7 +10,6 @@ from support.files import links
 
 import pendler
 from pendler import InputError, PendlerWarning
-from pendler.cli import main
 from pendler.readers.contacts import contact_rows, read_contacts
 from pendler.readers.gazetteer import Gazetteer, knowing
 from pendler.readers.trips import read_trips
@@ -142,21 +141,16 @@ def test_an_extract_under_all_the_places_that_hold_it(write):
     assert pendler.read_regions(path, **options)["population"].to_dict() == parishes
 
 
-def test_a_list_of_contacts_is_no_region_table(write, capsys):
+def test_a_list_of_contacts_is_no_region_table(write, command):
     pairs = ["0-17,0-17,4.5", "0-17,18+,2", "18+,0-17,0.5", "18+,18+,3"]
     write(lines("iso,age,met,mean_number", (f"BE,{pair}" for pair in pairs)))
-    with pytest.raises(SystemExit, match="0"):
-        main(["inspect", "table.csv"])
-    assert "3.5 to 6.5" in capsys.readouterr().out
+    assert "3.5 to 6.5" in command("inspect", "table.csv")[1]
 
 
-def test_a_command_advises_flags_that_work(write, capsys):
+def test_a_command_advises_flags_that_work(write, command):
     write(people("name,the year,population", "{0},2019,9\n{0},2020,{1}".format))
-    with pytest.raises(SystemExit, match="2"):
-        main(["convert", "table.csv", "--out", "people.csv"])
-    flags = shlex.split(capsys.readouterr().err.split("As flags: ")[1])
-    with pytest.raises(SystemExit, match="0"):
-        main(["convert", "table.csv", "--out", "people.csv", *flags])
+    words = "convert", "table.csv", "--out", "people.csv"
+    assert command(*words, *shlex.split(command(*words)[2].split("As flags: ")[1]))[0] == 0
     assert pendler.read_regions("people.csv")["population"].to_dict() == PEOPLE.to_dict()
 
 
@@ -179,6 +173,14 @@ def test_a_region_with_a_missing_part_is_advised_away_whole(write):
 )
 def test_contacts_with_labels_last_or_with_totals(write, text):
     assert contact_rows(read_contacts(write(text)), ["a", "b"]).tolist() == [[1.5, 2], [0.5, 3]]
+
+
+def test_the_file_that_is_left_over_holds_the_people(write, command):
+    rows = (f"{at}\t{name}\t{n:.0f}" for at, (name, n) in enumerate(PEOPLE.items(), 1))
+    files = write("\n".join(rows), "people.txt"), write(CASES.to_csv(index_label="date"))
+    assert command("init", *files)[0] == 0
+    regions = pendler.read_scenario("scenario.toml").network.regions
+    assert regions.set_index("name")["population"].to_dict() == PEOPLE.to_dict()
 
 
 def test_lakhs(write):

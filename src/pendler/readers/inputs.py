@@ -24,8 +24,8 @@ from pendler.readers.options import (
     ShapeOptions,
 )
 from pendler.readers.recognising import matches
+from pendler.readers.regions import ALL_LAYOUTS, has_regions, read_regions
 from pendler.readers.regions import LAYOUTS as REGION_LAYOUTS
-from pendler.readers.regions import has_regions, read_regions
 from pendler.readers.table import candidates
 from pendler.readers.timeline import time_column
 from pendler.values.errors import InputError, listing, note, unheard, unknown, warn
@@ -183,6 +183,11 @@ def _sorted(
         files[str(wanted.pop())] = files.pop("table")
     elif "regions" in wanted and (holder := files.get("cases") or files.get("shapes")):
         files["regions"] = holder
+    elif "regions" not in files and len(files) > 1 and len(files.get("table", ())) == 1:
+        with unheard():  # the other files need people, and this one may have them
+            opened = open_source(each_file(files["table"][0])[0], options)
+        if matches(opened, ALL_LAYOUTS, {}):
+            files["regions"] = files.pop("table")
     return files
 
 

@@ -208,6 +208,9 @@ def keyed_rows(table: Grid, sizes: list[int], options: Options) -> tuple[Grid, i
     names = name_column(table, [*sizes, key])
     if "region" not in options and (code := code_beside(table, key, sizes)) is not None:
         key, names = code, key
+    if not any(table.header):
+        texts = (at for at in range(table.width) if at != key and holds(table, at) is Holds.TEXT)
+        names = next((at for at in texts if table.variety(at) == table.variety(key)), None)
     table = without_total_rows(_without_headings(table, key, sizes[0]), [key], sizes)
     if not len(table):
         raise table.log.error("the table has no regions")
