@@ -69,6 +69,7 @@ def test_the_page_has_its_pictures_without_scripts_and_prints_on_one_sheet(brief
     assert page.find("#finding").text == briefed.finding
     assert page.find("#regions td").text == MARKUP
     assert "30% fewer contacts about −" in page.find("#what-ifs").text
+    assert "5 days latent (E); 10 days infectious (I)" in page.find("#assumptions").text
     assert not re.search(r"\bnan\b|None", page.find("body").text)
     assert page.requests == [path.as_uri()]
     a4 = {"paperWidth": 8.27, "paperHeight": 11.69}

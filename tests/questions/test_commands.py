@@ -94,3 +94,9 @@ def test_from_a_fit_of_seir_to_its_analysis_and_a_plan(command, observed, tmp_pa
     planned = run("simulate", tmp_path / "optimise").infections
     assert planned == pytest.approx(plan.baselines.loc["plan", "infections"], rel=0.05)
     assert planned < 0.99 * unplanned
+
+
+def test_a_scenario_file_without_a_network_names_the_flags_for_one(command, tmp_path):
+    (file := tmp_path / "scenario.toml").write_text('model = "sir"')
+    status, _, errors = command("simulate", file, "--out", tmp_path / "out")
+    assert (status, "--flows FILE" in errors) == (2, True)

@@ -117,3 +117,8 @@ def test_saving_leaves_the_users_matplotlib_alone(tmp_path):
 def test_bad_requests_are_explained(options, message):
     with pytest.raises(pendler.InputError, match=message):
         pendler.plot_curves(result("simulate"), **options)
+
+
+def test_an_axis_that_reaches_a_million_is_all_in_millions():
+    ax = pendler.simulate(pendler.Scenario("sir", 1e6, initial={"I": 10})).plot(ax=Figure().gca())
+    assert ax.yaxis.get_major_formatter()(8e5, 0) == "0.8M"

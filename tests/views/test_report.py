@@ -148,3 +148,13 @@ def test_a_year_in_the_us_counties_takes_under_15_mb(show, tmp_path):
 def test_longer_runs_are_thinned_to_a_fixed_size():
     decade = pd.DataFrame(0.0, range(3650), range(3135), dtype="float32")
     assert 300 < most_days([decade] * 3) < 400
+
+
+def test_a_what_if_opens_on_what_is_averted_and_on_its_own_doubts(show):
+    everywhere = scenario(initial={"I": 5}, days=30)
+    comparison = pendler.compare(everywhere, {"a": "beta*=0.5", "b": "beta*=0.7"})
+    object.__setattr__(everywhere, "warnings", ("of the inputs",))
+    comparison.warnings = ("of the inputs", "of the result")
+    tab = show(comparison)
+    assert tab.find("#layer option:checked").text == "Infections averted under “a”"
+    assert tab.find("#warnings li").text == "of the result"

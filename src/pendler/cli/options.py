@@ -66,6 +66,11 @@ class ScenarioFlags:
             tables, checksum = parse_scenario(path)
             with relative_to(path.parent):
                 tables = self._applied(tables)
+            if "network" not in tables:
+                raise InputError(
+                    f"{path}: the scenario has no network; add a [network] table, or give "
+                    "--flows FILE --regions FILE, --network NAME or --population N"
+                )
             return scenario_in(path, tables, checksum)
         tables = self._applied({"model": "seir", **defaults})
         if "network" not in tables:
