@@ -10,6 +10,7 @@ from support.networks import random_network
 
 import pendler
 from pendler.fitting.filtering.particles import resampled
+from pendler.views.results.assimilation import describe
 
 pytestmark = pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
 
@@ -199,6 +200,13 @@ def test_other_models_and_series_are_followed(case, tmp_path):
     people = totals.drop(["infections", "Rt", "transmission", "W"], errors="ignore")
     assert people.sum() == pytest.approx(network.population.sum(), abs=20)
     assert 1 < totals["Rt"] < 4.5
+    charts = {chart.title: chart for chart in describe(found).charts}
+    assert {f"Observed: {name}" for name in found.residuals["series"]} <= charts.keys()
+
+
+def test_rounding_a_start_that_was_estimated_is_no_news(country):
+    found = pendler.assimilate(country[0].replace(initial="observed", days=12), members=50)
+    assert not [each for each in found.warnings if "rounded" in each]
 
 
 def test_the_chinese_counts_are_likelier_with_a_fast_and_hidden_epidemic(data, tmp_path):

@@ -21,10 +21,12 @@ def observed_charts(
         if own.empty:
             continue
         title, unit = title_and_unit(series, scenario.model)
-        wide = own.pivot(index="day", columns="region", values=["predicted", "observed"])
-        courses = totals = [wide["predicted"], wide["observed"]]
+        # One by one, or pandas would drop the level of a total's region, which is "".
+        courses = totals = [
+            own.pivot(index="day", columns="region", values=k) for k in ("predicted", "observed")
+        ]
         if series.per and not series.is_total:  # rates add up by their residents
-            weights = wide["observed"].notna() * residents[wide["observed"].columns]
+            weights = courses[1].notna() * residents[courses[1].columns]
             totals = [each * weights.div(weights.sum(axis=1), axis=0) for each in courses]
         together.append(Chart(title, unit, _lines(label, *(each.sum(axis=1) for each in totals))))
         if not series.is_total:

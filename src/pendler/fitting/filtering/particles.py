@@ -131,9 +131,11 @@ class Particles:
                 step=step,
                 threads=setup.threads,
             )
-        # Initial values have done their work, and need not follow the particles around.
-        begun = self._values.keys() & problem.model.compartments
-        self.system.update({name: self._values[name].members(slice(1)) for name in begun})
+        # Initial values have done their work. They need not follow the particles around, nor be
+        # rounded again.
+        fields = problem.fields | self._values
+        begun = (fields.keys() & problem.model.compartments) - {*problem.model.susceptible}
+        self.system.update({name: Field(np.floor(fields[name].values[:, :1])) for name in begun})
 
     def advance(self, time: int) -> Batch:
         """Run on to this position among the times."""
