@@ -60,8 +60,22 @@ def test_a_scenario_with_a_trigger_is_fitted_saved_and_swept(tmp_path):
     for row, truth in zip(found.parameters.itertuples(), (0.5, 0.05), strict=True):
         assert row.lower < truth < row.upper
     assert found.parameters["upper"][0] < 0.6
+    truth = pendler.simulate(scenario.replace(beta=0.5, ensemble={"stochastic": True, "seed": 5}))
+    rt = found._course_of_rt.overall["r"]
+    assert 0 < len(truth.triggered) < len(rt)
+    assert np.mean((rt < 1) == rt.index.isin(truth.triggered["day"])) > 0.9
     folder = pendler.save(found, tmp_path, plots=False)
     assert pendler.sweep(folder, members=10).members["beta"].between(0.4, 0.6).all()
+
+
+def test_the_rt_of_a_fit_without_chance_follows_its_triggers_too():
+    trigger = {"above": 500, "per": 100_000, "days": 7, "scale": {"beta": 0.3}}
+    scenario = pendler.Scenario(
+        "sir", 1e5, days=25, gamma=0.2, initial={"I": 20}, triggers=[trigger]
+    )
+    found = pendler.fit(with_counts(scenario, scenario.replace(beta=0.5)))
+    rt = found._course_of_rt.overall["r"]
+    assert list(rt.index[rt < 1]) == [day for day in found.run.triggered["day"] if day < 25] != []
 
 
 def test_many_regional_values_are_found_by_the_block_filter_and_have_no_intervals():

@@ -23,10 +23,10 @@ class Alone:
     def __init__(self, problem: Problem, values: Mapping[str, Field] | None = None) -> None:
         self.equations = Equations(isolated(problem), values)
 
-    def r(self, day: float, state: np.ndarray, triggered: int = 0) -> np.ndarray:
+    def r(self, day: float, state: np.ndarray, triggered: int | np.ndarray = 0) -> np.ndarray:
         """With the rates of this day, in a state of row × group × region.
 
-        `triggered` has a bit for each trigger that is in force everywhere.
+        `triggered` has a bit for each trigger that is in force, everywhere or by region.
         """
         today = self.equations.at(day, np.full(len(self.equations.problem.ids), triggered))
         people = state.reshape(len(state), 1, -1).clip(0)
@@ -38,9 +38,10 @@ def r_alone(
     values: Mapping[str, Field] | None = None,
     days: Sequence[float] | np.ndarray = (0,),
     people: Mapping[str, np.ndarray] | None = None,
+    triggered: np.ndarray | None = None,
 ) -> np.ndarray:
     """As day × region. Nobody is immune, unless `people` gives compartments as day × group ×
-    region; the other residents then are."""
+    region; the other residents then are. `triggered` is by whole day and region."""
     alone, model = Alone(problem := problem_of(scenario), values), scenario.model
     unexposed, is_person = alone.equations.unexposed(), ~problem.compiled.mask(model.not_people)
     others = {*model.susceptible, *model.infected, *model.not_people}
@@ -51,5 +52,5 @@ def r_alone(
         for name, course in (people or {}).items():
             state[problem.compiled.entry(name)] = course[at].ravel().clip(0)
         state[problem.compiled.entry(immune)] += (unexposed - state)[is_person].sum(axis=0).clip(0)
-        found.append(alone.r(day, state))
+        found.append(alone.r(day, state, 0 if triggered is None else triggered[int(day)]))
     return np.array(found)

@@ -58,13 +58,11 @@ class Course:
                 continue
             batch = particles.advance(time)
             self._infections += batch.series["infections"].sum(axis=(1, 2))
-            in_force = batch.in_force if self.setup.problem.triggers else None
             for update, ancestors in particles.weigh():
                 self._keep_update(update)
                 self._infections = inherited(self._infections, ancestors)
-                in_force = None if in_force is None else inherited(in_force, ancestors)
             if is_whole:
-                self._keep_day(in_force)
+                self._keep_day()
             after_each()
 
     def joined(self, name: str) -> np.ndarray:
@@ -85,7 +83,7 @@ class Course:
         for name, values in found.items():
             self.kept[name].append(values)
 
-    def _keep_day(self, in_force: np.ndarray | None) -> None:
+    def _keep_day(self) -> None:
         problem, system = self.setup.problem, self.particles.system
         state, regions = _by_region(system.state, problem), len(problem.ids)
         found = np.empty((len(self.measures), regions + (regions > 1), system.members))
@@ -93,7 +91,7 @@ class Course:
         for people, rows in zip(found, self._rows, strict=False):
             by_row[rows].sum(axis=(0, 1), out=people[:regions])
         found[counted - 1, :regions] = self._infections.T
-        found[counted, :regions] = self._reproduction(system.day, state, in_force).T
+        found[counted, :regions] = self._reproduction(system.day, state, self.particles.in_force).T
         if self._drift:
             found[-1, :regions] = self._drift.factor.T
             found[counted, :regions] *= found[-1, :regions]

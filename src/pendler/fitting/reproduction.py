@@ -31,6 +31,7 @@ class Reproduction:
     """On these days. Arrays are day × region, after any axis of draws.
 
     `draw` gives so many sets of values, or none for want of intervals. `is_pooled` is by value.
+    `triggered` has the triggers in force, by whole day and region.
     """
 
     def __init__(
@@ -40,15 +41,16 @@ class Reproduction:
         days: np.ndarray,
         draw: Callable[[int], np.ndarray],
         is_pooled: np.ndarray,
+        triggered: np.ndarray | None,
     ) -> None:
         self._objective, self._fitted, self._draw, self._pooled = objective, fitted, draw, is_pooled
-        self._days, self._problem = days, problem_of(fitted)
+        self._days, self._problem, self._triggered = days, problem_of(fitted), triggered
         request = Request(np.union1d(days, fitted.days), (*fitted.model.compartments, "infections"))
         with unheard():
             series = Simulator(self._problem, request).run().series
         self._people = {name: series[name][0, : len(days)] for name in fitted.model.compartments}
         self._infections = series["infections"][0, -len(days) :].sum(axis=1)
-        self._r = r_alone(fitted, days=days, people=self._people)
+        self._r = r_alone(fitted, days=days, people=self._people, triggered=triggered)
 
     @cached_property
     def by_region(self) -> pd.DataFrame:
@@ -56,7 +58,10 @@ class Reproduction:
             [day_index(self._days), self._problem.ids], names=["from_day", "region"]
         )
         lower, upper = np.quantile(self._ratios, _ENDS, axis=0)
-        found = {"r0": r_alone(self._fitted, days=self._days), "r": self._r}
+        found = {
+            "r0": r_alone(self._fitted, days=self._days, triggered=self._triggered),
+            "r": self._r,
+        }
         found |= {"lower": self._r * lower, "upper": self._r * upper, "pooled": self._is_pooled}
         table = pd.DataFrame({name: values.ravel() for name, values in found.items()}, index)
         return table.swaplevel().reset_index()
@@ -87,7 +92,7 @@ class Reproduction:
         ratios = np.ones((len(draws), *self._r.shape))
         for name in own.keys() & model.parameters:
             nudged = {name: Field(own[name].values * _NUDGE, own[name].days)}
-            changed = r_alone(self._fitted, nudged, self._days, self._people)
+            changed = r_alone(self._fitted, nudged, self._days, self._people, self._triggered)
             elasticity = np.log(_ratio(changed, self._r)) / np.log(_NUDGE)
             values = (
                 each[name].on(self._days).mean(axis=2).swapaxes(0, 1) for each in (drawn, own)

@@ -154,7 +154,8 @@ class Fit(Estimate):
         """The fit's own periods, and within longer ones each week or day, as immunity grows."""
         periods, last = self._periods, self._objective.observations.request.times[-1]
         is_brief = len(periods) == 1 and last <= _BRIEF
-        step = 1 if is_brief else 7 * np.ceil(last / 7 / _MOST_WEEKS).clip(1)
+        is_daily = is_brief or (self.scenario.triggers and last <= 7 * _MOST_WEEKS)
+        step = 1 if is_daily else 7 * np.ceil(last / 7 / _MOST_WEEKS).clip(1)
         spans = zip(periods, np.append(periods[1:], last), strict=True)
         days = np.union1d(periods, np.concatenate([np.arange(*span, step) for span in spans]))
         return np.asarray(days[days >= self._first_of(days)])
@@ -171,9 +172,17 @@ class Fit(Estimate):
         from pendler.fitting.reproduction import Reproduction
 
         if (key := days.tobytes()) not in self._reproductions:
-            found = Reproduction(self._objective, self.fitted, days, self._drawn, self._is_pooled)
+            found = Reproduction(
+                self._objective, self.fitted, days, self._drawn, self._is_pooled, self._triggered
+            )
             self._reproductions[key] = found
         return self._reproductions[key]
+
+    @cached_property
+    def _triggered(self) -> np.ndarray | None:
+        """By whole day and region, a bit for each trigger in force."""
+        flags = self.run._batch.triggered if self.scenario.triggers else None
+        return None if flags is None else flags[0]
 
     @property
     def summary(self) -> dict[str, Any]:

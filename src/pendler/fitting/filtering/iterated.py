@@ -79,6 +79,20 @@ class FilterSearch:
     def passes_at_the_estimate(self, repeats: int) -> Iterator[list[Update]]:
         return (list(self._pass(self.point)) for _ in range(repeats))
 
+    def triggered_at_the_estimate(self) -> np.ndarray:
+        """By whole day and region, a bit for each trigger that most particles have in force."""
+        found = []
+        with unheard():
+            particles = Particles(
+                self.setup, self.members, next(self._seeds), self._fields(self.point)
+            )
+            for time, day in enumerate(self.setup.reports.times):
+                particles.advance(time)
+                list(particles.weigh())
+                if day % 1 == 0 and particles.in_force is not None:
+                    found.append(np.unpackbits(particles.in_force[None], axis=0).mean(axis=1) > 0.5)
+        return np.packbits(found, axis=1)[:, 0]
+
     def values(self, points: np.ndarray) -> np.ndarray:
         unknowns = self.objective.unknowns
         own, rest = np.split(points.clip(self.low, self.high), [len(unknowns)], axis=-1)

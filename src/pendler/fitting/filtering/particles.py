@@ -117,6 +117,7 @@ class Particles:
         self._setup, self._seed, self._wanderers = setup, seed, list(wanderers)
         self._values, self.members = dict(values), members
         self.history, self.time = History(setup.reports, members), -1  # a position among the times
+        self.in_force: np.ndarray | None = None  # the triggers, as particle × region
         step, random = setup.step_for(self._of_the_run(values), finer), self._random(0)
         self._values |= self._scattered_start(random) | self._moved(0, 0, random)
         problem = replace(setup.problem, solver=replace(setup.problem.solver, seed=seed))
@@ -149,7 +150,7 @@ class Particles:
                 self.system.update(changed)
             batch = self.system.advance(day)
         self.history.record(batch, self.time + 1)
-        self.time = time
+        self.time, self.in_force = time, batch.in_force
         return batch
 
     def weigh(self) -> Iterator[tuple[Update, np.ndarray]]:
@@ -181,6 +182,8 @@ class Particles:
                 ancestors[report.place] = observed
             self.system.reorder(ancestors.T if is_local else ancestors[0])
             self.history.inherit(ancestors)
+            if self.in_force is not None:
+                self.in_force = inherited(self.in_force, ancestors)
             for each in self._wanderers:
                 each.inherit(ancestors)
             if len(reports) > 1:

@@ -121,6 +121,11 @@ class FilteredFit(Fit):
         return run_scenario(self.fitted.replace(ensemble={"stochastic": False}))
 
     @cached_property
+    def _triggered(self) -> np.ndarray | None:
+        """As the counts have it: without chance they would fire on other days."""
+        return self._search.triggered_at_the_estimate() if self.scenario.triggers else None
+
+    @cached_property
     def aic(self) -> float:
         """Akaike's criterion, from the filter's likelihood."""
         return 2 * len(self._search.point) - 2 * self._log_likelihood
