@@ -1,5 +1,7 @@
 """`sample` against quadrature, and as a user meets it. All counts are invented."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -121,6 +123,15 @@ def test_neither_threads_nor_an_interruption_change_the_draws(tmp_path, monkeypa
     assert told[0][0] > 0.4
     pd.testing.assert_frame_equal(resumed.draws, whole.draws, check_exact=True)
     assert whole.spreads[["parameter", "between"]].to_numpy().tolist() == [["beta", "regions"]]
+
+
+@pytest.mark.parametrize("missing", ["arviz_stats.base", "h5netcdf", "h5py"])
+def test_a_missing_package_is_named_before_any_work(missing, command, monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, missing, None)
+    given = ["--network", "altenkirchen-koblenz", "--cases", "altenkirchen-koblenz-2022"]
+    status, _, err = command("sample", *given, "--out", "drawn")
+    assert (status, "pendler[sample]" in err) == (2, True)
+    assert not (tmp_path / "drawn").exists()
 
 
 def test_a_stochastic_scenario_is_sent_to_the_filter():

@@ -149,8 +149,8 @@ class Assimilation(Result):
         carried_on = "" if since is None else f", carried on from day {since:g},"
         day = day_in_words(self.scenario, self._last_day)
         band = (
-            f" (90% band {rt['lower']:.2f} to {rt['upper']:.2f}), and {new['median']:,.0f} people "
-            f"were infected ({new['lower']:,.0f} to {new['upper']:,.0f})"
+            f" (90% band {rt['lower']:.2f} to {rt['upper']:.2f}), and that day's new infections "
+            f"number {new['median']:,.0f} ({new['lower']:,.0f} to {new['upper']:,.0f})"
         )
         if self._setup.is_local:  # whose bands hold for regions, and not for their sum
             low, high = self._wide("Rt", "median").iloc[self._last_day, :-1].quantile([0.05, 0.95])

@@ -13,7 +13,7 @@ from pendler.fitting.filtering.reports import dispersion_of
 from pendler.fitting.filtering.setup import LEAST_DISPERSION, ready_to_filter
 from pendler.fitting.observations import Observations
 from pendler.scenarios.scenario import Scenario, as_scenario
-from pendler.values.errors import collect_warnings, note, unheard, warn
+from pendler.values.errors import collect_warnings, unheard, warn
 from pendler.values.progress import Progress, reporting
 
 # A filter has lost track once no particle explains so many counts, and so large a share of them.
@@ -91,7 +91,7 @@ class _Work:
                 course.restore(state.arrays)
                 self._chosen, self.carried_on_from = state.chosen, state.day
                 return course
-        note(f"the filter starts again from day 0 instead of the saved state, as {obstacle}")
+        warn(f"the filter starts again from day 0 instead of the saved state, as {obstacle}")
         return None
 
     def finish(self, course: Course) -> SavedState:

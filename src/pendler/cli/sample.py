@@ -8,6 +8,7 @@ from pendler.cli.delivery import DEFAULT_DELIVERY, Delivery
 from pendler.cli.ensemble_flags import DEFAULT_WORKERS, Workers, resumable
 from pendler.cli.fit import free_table
 from pendler.cli.options import NO_FLAGS, ScenarioFlags
+from pendler.posterior.extra import require_for_saving
 from pendler.scenarios.fit import LossName
 
 
@@ -56,6 +57,7 @@ def sample(
     restart
         Discard an unfinished posterior in the output folder.
     """
+    require_for_saving()  # before any work is done
     folder, loaded = delivery.folder("sample"), flags.load(scenario)
     given = {"loss": loss, "free": free_table(loaded, free, by, every)}
     if table := {key: value for key, value in given.items() if value}:

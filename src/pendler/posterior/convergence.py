@@ -57,7 +57,8 @@ class Convergence:
         if not self.are_enough:
             least = np.fmin(self.ess, self.ess_tail)
             worst = int(np.nanargmin(least))
+            tails = " in its tails" * bool(least[worst] < self.ess[worst])
             yield (
-                f"there are only {least[worst]:.0f} effective draws of {names[worst]}, where "
-                f"{_ENOUGH} are needed"
+                f"there are only {least[worst]:.0f} effective draws of {names[worst]}{tails}, "
+                f"where {_ENOUGH} are needed"
             )

@@ -7,6 +7,11 @@ from typing import Any
 from pendler.values.errors import InputError
 
 
+def require_for_saving() -> None:
+    require("h5py")
+    require("h5netcdf")
+
+
 def require(module: str) -> Any:
     try:
         with warnings.catch_warnings():

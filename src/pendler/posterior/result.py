@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pendler.posterior.extra import require
+from pendler.posterior.extra import require, require_for_saving
 from pendler.posterior.inference_data import data_tree
 from pendler.posterior.predictive import Predictive
 from pendler.posterior.samples import Samples
@@ -178,6 +178,6 @@ class Posterior(Estimate):
         return {name: table for name, table in tables.items() if len(table)}
 
     def _files(self) -> dict[str, Any]:
-        require("h5netcdf")
+        require_for_saving()
         netcdf = data_tree(self._samples).to_netcdf(engine="h5netcdf")
         return {"fitted.toml": self.fitted, "posterior.nc": bytes(netcdf)}
