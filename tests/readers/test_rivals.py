@@ -183,6 +183,32 @@ def test_the_file_that_is_left_over_holds_the_people(write, command):
     assert regions.set_index("name")["population"].to_dict() == PEOPLE.to_dict()
 
 
+@pytest.mark.parametrize("classes", ["cases_male,cases_female", "0-59,60+"])
+def test_cases_by_class_across_are_added(write, classes):
+    text = cases(f"date,region,{classes}", lambda d, r, n: f"{d:%F},{r},{n // 2},{n - n // 2}")
+    assert pendler.read_cases(write(text)).equals(CASES)
+
+
+def test_two_columns_of_cases_that_are_about_equal_are_refused(write):
+    text = cases("date,region,cases_pcr,cases_lft", lambda d, r, n: f"{d:%F},{r},{n},{n + 1}")
+    assert "cases_pcr, cases_lft" in refusal(pendler.read_cases, write(text))
+
+
+def test_quarters_are_times(write):
+    path = write(people("name,tid,population", "{0},2020K1,9\n{0},2020K2,{1}".format))
+    [options] = advised(refusal(pendler.read_regions, path))
+    assert pendler.read_regions(path, **options)["population"].to_dict() == PEOPLE.to_dict()
+
+
+def test_no_country_comes_first_in_a_workbook_of_contacts(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "contacts.xlsx") as book:
+        for at, name in enumerate(NAMES):
+            matrix = pd.DataFrame({"a": [at + 0.5, 1], "b": [2, 3]})
+            matrix.to_excel(book, sheet_name=name, index=False)
+    assert "`sheet`" in refusal(read_contacts, path)
+    assert contact_rows(read_contacts({"file": path, "sheet": "Celle"}), ["a", "b"])[0, 0] == 2.5
+
+
 def test_lakhs(write):
     text = 'state,population\nAue,"1,23,45,678"\nBorn,"45,678"\n'
     assert pendler.read_regions(write(text))["population"].tolist() == [12_345_678, 45_678]
@@ -293,8 +319,11 @@ def test_the_region_table_shows_the_regions_in_headings(measures_across):
         f"sex,home,{','.join(NAMES)}\n"
         + matrix(FLOWS // 3, "men,")
         + matrix(FLOWS - FLOWS // 3, "women,"),
+        flows("home,work,men,women", lambda a, b, n: f"{a},{b},{n // 3},{n - n // 3}"),
+        FLOWS.add_prefix("2018 ").to_csv(),
+        FLOWS.T.add_prefix("from_").to_csv(),
     ],
-    ids=["beside each home's total", "no header", "axes in the title", "a matrix for each sex"],
+    ids=["totals", "no header", "axes", "sexes down", "sexes across", "a year before", "from"],
 )
 def test_flows(write, text):
     assert links(pendler.read_flows(write(text))) == FLOWS.stack().to_dict()

@@ -43,6 +43,11 @@ def is_year(word: str) -> bool:
     return bool(_YEAR.fullmatch(word))
 
 
+def is_period(word: str) -> bool:
+    """A year, or a part of one: 2020, 2020Q1, 2020M03."""
+    return bool(re.fullmatch(rf"{_YEAR.pattern}([- ]?[A-Z]{{1,2}}\d\d?)?", word))
+
+
 def without_year(label: str) -> str:
     return re.sub(rf"(?<!\d){_YEAR.pattern}(?!\d)", "", label).strip()
 

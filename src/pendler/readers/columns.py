@@ -133,7 +133,7 @@ def split_by(table: Grid, at: int) -> Split:
         return Split.MEASURE
     if headings.is_trait(heading):
         return Split.PARTS
-    years = bool(proper) and all(map(classes.is_year, proper))
+    years = bool(proper) and all(map(classes.is_period, proper))
     if years or kind is Holds.DATES or headings.is_calendar(heading):
         return Split.TIME
     if headings.is_level(heading) or classes.are_levels(labels):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from pendler.readers import classes, headings
 from pendler.readers.choosing import as_toml
+from pendler.readers.forms.opening import Opened, open_source
 from pendler.readers.grid import Grid
 from pendler.readers.numerals import is_number
 from pendler.readers.options import FileOptions, unpack
@@ -28,6 +30,8 @@ def read_contacts(source: Any) -> pd.DataFrame:
         square = source.shape[0] == source.shape[1]
         return read_table(source.rename_axis("group") if square else source)
     file, options = unpack(source, {}, FileOptions)
+    with unheard():  # it is read again
+        _check_one_sheet(open_source(file, options))
     if "header" not in options:
         with suppress(InputError), unheard():
             bare = read_table(file, **options, header=False)
@@ -35,6 +39,14 @@ def read_contacts(source: Any) -> pd.DataFrame:
                 options["header"] = False
     table = read_table(file, **options)
     return table.add_prefix("column ") if options.get("header") is False else table
+
+
+def _check_one_sheet(opened: Opened) -> None:
+    """Of sheets in the order of the alphabet, such as one for each country, none comes first."""
+    largest = max((grid.codes.size for grid in opened.grids), default=0)
+    sheets = [grid.sheet for grid in opened.grids if grid.codes.size == largest]
+    if len(sheets) > 5 and sum(a < b for a, b in pairwise(sheets)) > 0.9 * (len(sheets) - 1):
+        raise opened.log.error(f"each sheet has a matrix; name one as `sheet`: {listing(sheets)}")
 
 
 def looks_like_contacts(grids: Sequence[Grid]) -> bool:

@@ -138,7 +138,7 @@ def _piles_up(table: Grid, key: int, stock: int, inflow: int) -> bool:
 
 def _are_one_measure(table: Grid, keys: Sequence[int], columns: list[int]) -> bool:
     """Whether the first column stands beside its running total, its daily counts or its parts."""
-    if sum_column(table, columns[1:], columns[:1]) is not None:
+    if len(columns) > 2 and sum_column(table, columns[1:], columns[:1]) is not None:
         return True
     return any(_daily_of(table, keys, [columns[0], other]) for other in columns[1:])
 

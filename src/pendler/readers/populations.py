@@ -4,6 +4,7 @@ import datetime
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,12 +20,21 @@ from pendler.readers.columns import (
     split_by,
 )
 from pendler.readers.dates import is_date, read_times
+from pendler.readers.forms.typed import cell_text
 from pendler.readers.grid import Grid
-from pendler.readers.numerals import is_missing, is_number, is_value, read_numbers, withheld_cells
+from pendler.readers.numerals import (
+    Counted,
+    is_missing,
+    is_number,
+    is_value,
+    read_numbers,
+    withheld_cells,
+)
 from pendler.readers.options import Options
 from pendler.readers.table import candidates, only, require
 from pendler.readers.totals import sum_column, with_wholes
 from pendler.readers.units import scale_of
+from pendler.values.errors import listing
 
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 _CLASSES = (classes.says_ages, classes.is_sex)
@@ -115,6 +125,20 @@ def class_columns(header: Sequence[str], numeric: Sequence[int]) -> list[int]:
     different = len({classes.sex_in(labels[at]) for at in sexes}) == len(sexes)
     plain = not any(classes.ages_of(labels[at]) for at in sexes)
     return sexes if plain and different and classes.are_sexes([labels[at] for at in sexes]) else []
+
+
+def with_classes_added(table: Grid, numeric: list[int], of: Counted, options: Options) -> Grid:
+    """If all its amounts are ages or sexes, a table with their sum in the first of them."""
+    if not numeric or class_columns(table.header, numeric) != numeric:
+        return table
+    sums = read_numbers(table.select(*numeric), options.get("decimal"), of).sum(axis=1)
+    table.log.note(f"added up the columns {listing(table.select(*numeric).header)}")
+    codes = table.codes.copy()
+    codes[:, numeric] = 0
+    header = ["" if at in numeric else name for at, name in enumerate(table.header)]
+    header[numeric[0]] = "total"
+    texts = np.array([cell_text(each) or ".." for each in sums], dtype=object)
+    return replace(table, codes=codes, header=tuple(header)).with_column(numeric[0], texts)
 
 
 def _latest(table: Grid, columns: list[int], options: Options) -> int | None:

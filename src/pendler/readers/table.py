@@ -156,9 +156,7 @@ def require(table: Grid, column: Column) -> int:
 def only(table: Grid, columns: list[int], option: str, what: str = "") -> int:
     """The one column that fits, or an error that says how to choose."""
     if len(columns) != 1:
-        names = listing(
-            filter(None, (table.header[at] for at in columns or range(table.width))), 20
-        )
+        names = listing(table.select(*columns).header or filter(None, table.header), 20)
         which = "several columns could hold" if columns else "no column seems to hold"
         raise table.log.error(
             f"{which} the {what or option}; name one with `{option}` (there are: {names})"

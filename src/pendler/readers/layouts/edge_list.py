@@ -24,6 +24,7 @@ from pendler.readers.keys import check_unrounded, official_code
 from pendler.readers.links import Links, read_commuters, without_subtotals
 from pendler.readers.numerals import is_number
 from pendler.readers.options import Options
+from pendler.readers.populations import with_classes_added
 from pendler.readers.recognising import Layout
 from pendler.readers.table import (
     above_numbers,
@@ -78,6 +79,10 @@ def _read_named(table: Grid, options: Options) -> Links:
         table.log.warn(
             f"several columns could hold home and workplace; read {table.header[home]!r} and "
             f"{table.header[work]!r}, and `origin` and `destination` pick others"
+        )
+    if "commuters" not in options:
+        table = with_classes_added(
+            table, numeric_columns(table, (home, work)), "commuters", options
         )
     return read_edges(table, home, work, _count_column(table, (home, work), options), options)
 
@@ -159,8 +164,9 @@ def _find_unnamed(grid: Grid, options: Options) -> Grid | None:
     if grid.width < 3 or "origin" in options or "destination" in options:
         return None
     if grid.width > 3:
-        table = above_values(grid) or above_numbers(grid)
-        return table if len(table) and _paired_columns(table) else None
+        # Without a header, further columns could be anything: the district's state, or its total.
+        table = above_values(grid) or (above_numbers(grid) if grid.width == 4 else None)
+        return table if table and _paired_columns(table) else None
     table = above_values(grid) or above_numbers(grid)
     if not len(table):
         return None

@@ -21,9 +21,10 @@ from pendler.readers.keys import any_id_column, placed_rows, read_ids, timed_id_
 from pendler.readers.log import counted
 from pendler.readers.measures import ROWS, count_column, numbers_cases, possible_counts
 from pendler.readers.options import Options
+from pendler.readers.populations import with_classes_added
 from pendler.readers.recognising import Layout
 from pendler.readers.series import read_counts, without_subtotals
-from pendler.readers.table import candidates, find_table
+from pendler.readers.table import candidates, find_table, numeric_columns
 from pendler.readers.timeline import dated_rows, find_timed_table, time_column, timed_rows
 from pendler.readers.totals import rough_numbers, without_total_rows
 from pendler.values.errors import listing
@@ -87,6 +88,8 @@ def _read_undated(table: Grid, options: Options) -> pd.DataFrame:
 def _read(table: Grid, key: int, time: int, options: Options) -> pd.DataFrame:
     edition = _edition(table, [time, key])
     keys = [key, time, *edition]
+    if "column" not in options and not any(map(headings.is_rate, (*table.header, *table.title))):
+        table = with_classes_added(table, numeric_columns(table, keys), "cases", options)
     value = count_column(table, keys, options)
     if people := value is None:
         table, key = _as_counts(table, key, time, options)

@@ -1,7 +1,9 @@
 """Flows as a matrix, with or without labels. Rows are homes unless something says otherwise."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
+from os.path import commonprefix
 
 import numpy as np
 
@@ -56,12 +58,22 @@ def _find_labelled(grid: Grid, options: Options) -> Grid | None:
             return None  # well into the rows of some other table
         if not cells[-1] and grid.rows[row] in grid.short_rows:
             cells = ["", *cells[:-1]]  # R leaves out the corner
-        table = under(grid, row, cells)
-        if (labels_at := _label_column(table)) is not None and _holds_counts(table, labels_at):
-            return table
+        for table in _with_and_without_prefix(under(grid, row, cells)):
+            if (labels_at := _label_column(table)) is not None and _holds_counts(table, labels_at):
+                return table
         if sum(map(is_value, labels)) > len(labels) / 2 or _heads_links(cells):
             return None
     return None
+
+
+def _with_and_without_prefix(table: Grid) -> Iterator[Grid]:
+    """Words before every region, as in "2018 Aue" or "to_Aue", are a title for the columns."""
+    yield table
+    last = table.header[-max(3, table.width - 4) :]
+    found = re.match(r".*[ _]", commonprefix(last))  # noqa: RUF071 (these are no paths)
+    if found and table.width > 3:
+        header = tuple(name.removeprefix(found[0]) for name in table.header)
+        yield replace(table, header=header, title=(*table.title, found[0].strip(" _")))
 
 
 def _heads_links(cells: list[str]) -> bool:
