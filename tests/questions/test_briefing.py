@@ -114,3 +114,20 @@ def test_one_region_from_the_command_line_with_too_few_weeks_to_score(tmp_path, 
 def test_a_wrong_what_if_is_refused_before_any_work(scenario, what_if, message):
     with pytest.raises(pendler.InputError, match=f"what-if {what_if}: .*{message}"):
         pendler.briefing(scenario, what_if=what_if)
+
+
+def test_a_region_without_counts_has_no_trend_and_the_page_no_heap_of_warnings(scenario, tmp_path):
+    counts = scenario.observed[0].file.drop(columns="r2")
+    found = pendler.briefing(scenario.replace(observed={"file": counts}, coupling="none"))
+    assert "r2" not in found.regions.index
+    filled = round(found.forecast.summary["last_week"] - counts.tail(7).to_numpy().sum())
+    assert f"({filled:,} of it estimated" in found.finding
+    assert f"({filled:,} of it estimated" in found.forecast.finding
+    found.warnings = tuple(f"/home/me/cases.csv: doubt {k}" for k in range(5))
+    text = (pendler.save(found, tmp_path / "out") / "briefing.html").read_text("utf-8")
+    assert ("cases.csv: doubt 4" in text, "doubt 1" in text, "/home" in text) == (
+        True,
+        False,
+        False,
+    )
+    assert "2 more warnings" in text

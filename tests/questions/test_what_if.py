@@ -233,10 +233,11 @@ def test_each_variant_has_a_line_and_the_maps_open_on_what_is_averted():
 
 def test_the_routine_notes_of_a_saved_fit_stay_notes(tmp_path):
     fit = pendler.fit(everywhere(days=20), counts_of(everywhere(days=20)))
-    fit.warnings = (*fit.warnings, Note("settled"), "in doubt")
+    object.__setattr__(fit.scenario, "warnings", ("read so",))
+    fit.warnings = ("read so", Note("settled"), "in doubt")
     result = pendler.compare(pendler.save(fit, tmp_path / "fit", plots=False), "beta*=0.5")
     kinds = {each.rpartition(": ")[2]: isinstance(each, Note) for each in result.warnings}
-    assert (kinds["settled"], kinds["in doubt"]) == (True, False)
+    assert [kinds[each] for each in fit.warnings] == [True, True, False]
 
 
 def test_a_comparison_by_chance_says_how_often_the_outbreak_dies_out():

@@ -54,9 +54,11 @@ class Draws:
             raise InputError("only how cases are reported was free, so every run would be alike")
         command = source.summary["command"] if isinstance(source, Saved) else source._command
         kind = "posterior" if command == "sample" else "fit"
-        for message in source.warnings:
+        # A folder has tidy copies of the inputs, and those speak for themselves when they are read.
+        of_inputs = source.summary.get("of_inputs", ()) if isinstance(source, Saved) else ()
+        for at, message in enumerate(source.warnings):
             if message not in source.scenario.warnings:
-                say = note if isinstance(message, Note) else warn
+                say = note if isinstance(message, Note) or at in of_inputs else warn
                 say(f"the {kind} that is drawn from: {message}")
         return draws
 

@@ -116,6 +116,7 @@ def _summary(result: Result, warnings: list[str], files: list[str]) -> dict[str,
         "seed": figures.get("seed", result.scenario.ensemble.seed),
         "inputs": result.scenario.sources,
         "warnings": said,
+        "of_inputs": [at for at, each in enumerate(said) if each in result.scenario.warnings],
         "routine": [at for at, each in enumerate(said) if isinstance(each, Note)],
         "files": files,
     }

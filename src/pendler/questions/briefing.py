@@ -108,8 +108,9 @@ class Briefing(Result):
     forecast
         The Forecast.
     regions
-        By region: `last_week`, next week's `median`, `q05` and `q95`, its `trend` in words, and
-        where people commute the `imported_share` of its infections in the fitted period.
+        By region, of those with counts: `last_week`, next week's `median`, `q05` and `q95`,
+        its `trend` in words, and where people commute the `imported_share` of its infections in
+        the fitted period.
     track_record
         Of the forecasts of next week from the weeks before: their `origins`, and the `coverage_90`
         and `relative_error` of a Backtest. None if there were too few weeks.
@@ -135,6 +136,8 @@ class Briefing(Result):
         past = forecast._weeks()
         last = past[past["day"] == past["day"].max()].set_index("region")["count"]
         ahead = forecast.forecasts.query("week == 1").set_index("region")
+        if len(unseen := forecast._prediction.unseen) < len(ahead):
+            ahead = ahead.drop(unseen)  # without a count to start from, they have no trend
         table = ahead[["median", "q05", "q95"]].assign(last_week=last)
         self.regions = table.assign(trend=_trends(ahead, table["last_week"]))[
             ["last_week", "median", "q05", "q95", "trend"]
@@ -164,10 +167,10 @@ class Briefing(Result):
         week, last = self.forecast.totals.iloc[0], self.forecast.summary["last_week"]
         trend = "show no clear trend" if self.trend == TRENDS[2] else f"are {self.trend}"
         return (
-            f"The counts {trend}. After {readable(round(last))} in the week to "
-            f"{day_name(self._day, self.scenario.start)}, expect about {roughly(week['median'])} "
-            f"in the next, and with a chance of 9 in 10 between {roughly(week['q05'])} and "
-            f"{roughly(week['q95'])}."
+            f"The counts {trend}. After {readable(round(last))}{self.forecast._filled_in()} in "
+            f"the week to {day_name(self._day, self.scenario.start)}, expect about "
+            f"{roughly(week['median'])} in the next, and with a chance of 9 in 10 between "
+            f"{roughly(week['q05'])} and {roughly(week['q95'])}."
         )
 
     def _tables(self) -> dict[str, Table]:

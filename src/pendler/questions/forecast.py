@@ -158,9 +158,17 @@ class Forecast(Result):
         if abs(added) >= 0.5:
             count = f"a nowcast of {last:,.0f} ({last - added:,.0f} reported so far)"
         return (
-            f"After {count} in the week to {day_name(self._prediction.past.index[-1], start)}, "
+            f"After {count}{self._filled_in()} in the week to "
+            f"{day_name(self._prediction.past.index[-1], start)}, "
             f"expect {weeks}{together * (regions > 1)}."
         )
+
+    def _filled_in(self) -> str:
+        """Words to follow last week's total, if some of it was never counted."""
+        prediction = self._prediction
+        if not (people := round(prediction.past.iloc[-1][prediction.unseen].sum())):
+            return ""
+        return f" ({people:,} of it estimated, where counts are missing)"
 
     def to_hubverse(
         self,

@@ -23,6 +23,7 @@ _BOOKKEEPING = (
     "inputs",
     "warnings",
     "routine",
+    "of_inputs",
     "files",
 )
 # The columns that were a table's index, as far as it has them.

@@ -35,9 +35,7 @@ def draw_legend(
     inches = figure.dpi_scale_trans + ScaledTranslation(0, 0, cast(Affine2D, ax.transAxes))
     below = blended_transform_factory(ax.transAxes, inches)
     if scale.ticks:
-        bar = ax.inset_axes(
-            (0.02, -0.45, 0.96 if layer.classes and not scale.keys else _BAR, 0.11), transform=below
-        )
+        bar = ax.inset_axes((0.02, -0.45, 0.96 if layer.classes else _BAR, 0.11), transform=below)
         norm = (LogNorm if scale.log else Normalize)(scale.low, scale.high)
         ends = ("neither", "min", "max", "both")[scale.clipped[0] + 2 * scale.clipped[1]]
         colours = ScalarMappable(norm, ListedColormap(scale.ramp))
@@ -69,6 +67,7 @@ def draw_legend(
             note = f"Arcs: {layer.links.label}. {note}"
     if keys:
         place = (_BAR + 0.07 if scale.ticks else 0.02, -0.3 if len(keys) < 3 else -0.15)
+        place = (0.02, -0.12) if layer.classes else place  # above a bar that takes the whole width
         ax.legend(
             keys.values(),
             keys,

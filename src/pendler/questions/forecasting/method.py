@@ -32,6 +32,7 @@ class Prediction:
     distribution: Distribution
     is_whole: bool  # as the counts are, so that quantiles are rounded
     past: pd.DataFrame  # by the last day of a week and place, with gaps filled and the nowcast
+    unseen: pd.Index  # the places whose last week was mostly filled in
     nowcast: float  # the people by whom that raised the last week
     edition: Any
     weights: dict[str, float]
@@ -89,6 +90,7 @@ def predict(known: Scenario, revision: Revision, origin: float, weeks: int) -> P
         distribution=distribution.times(as_reported(origin + 7 * np.arange(1, weeks + 1))),
         is_whole=revision.was_whole and not counts.series.per,
         past=pd.DataFrame(past.round(9), history.ends, counts.places),
+        unseen=counts.places[~history.seen[-1] & (counts.residents > 0)],
         nowcast=float((past[-1] * history.revision.added).sum()),
         edition=revision.edition,
         weights=dict(zip(MEMBERS, weights.tolist(), strict=True)),

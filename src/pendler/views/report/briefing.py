@@ -1,6 +1,7 @@
 """briefing.html: a page to print or to mail, with its pictures inside it and no script."""
 
 import base64
+import re
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
@@ -27,6 +28,7 @@ from pendler.views.report import render
 from pendler.views.results import describe
 
 _REGIONS_LISTED = 6
+_WARNINGS_LISTED = 3
 _MAP_SCALE = 0.55  # of its usual size, so that its words can be read in half a page's width
 
 
@@ -66,10 +68,19 @@ def write_briefing(briefing: Briefing, path: Path) -> None:
             if name not in (NO_COMMUTING, ISOLATION)
         ],
         assumptions=list(_assumptions(briefing)),
-        warnings=by_weight(briefing.warnings)[0],
+        warnings=_doubts(briefing),
         inputs=[Path(name).name for name in scenario.sources],
     )
     path.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _doubts(briefing: Briefing) -> list[str]:
+    """The last few, since those of reading come first. The page is mailed, so it has no paths."""
+    said = by_weight(briefing.warnings)[0]
+    shown = [re.sub(r"^(?:/|[A-Za-z]:\\)[^:]*[/\\]", "", each) for each in said[-_WARNINGS_LISTED:]]
+    if rest := len(said) - len(shown):
+        shown.append(f"summary.json has {counted(rest, 'more warning')}.")
+    return shown
 
 
 def _picture(draw: Any, size: tuple[float, float] | None = None) -> str:
