@@ -92,9 +92,12 @@ def by_week(country, start, weeks, most):
     fit = pendler.fit(scenario)
     fitted, table = time.perf_counter() - began, fit.parameters
     took, memory = time.perf_counter() - began, peak_memory() / 1e9
-    rows = fit.residuals
-    sums = rows.groupby(["region", np.ceil(rows["day"] / 7)])[["observed", "residual"]].sum()
-    missed = sums["residual"].abs().sum() / sums["observed"].sum()
+    # Against every count as published, also those that the fit pooled or left out.
+    run = fit.run["infections"].iloc[1:]
+    counts = pendler.read_cases(cases).reindex(pd.date_range(start, periods=len(run) + 1)[1:])
+    counts = counts[run.columns].set_axis(run.index)
+    missed = (run - counts).groupby((run.index - 1) // 7).sum().abs().sum().sum()
+    missed /= counts.sum().sum()
     what = f"{country}, {len(table):,} betas{'' if fit.converged else ', NOT CONVERGED'}"
     report(f"{what}: weekly counts missed by", f"{missed:.1%}", f"≤ {most:.1%}", missed <= most)
     report(f"{what}: {fitted:.0f} s; with intervals", f"{took:.0f} s", "under 60 s", took < 60)
