@@ -209,6 +209,11 @@ def test_no_country_comes_first_in_a_workbook_of_contacts(tmp_path):
     assert contact_rows(read_contacts({"file": path, "sheet": "Celle"}), ["a", "b"])[0, 0] == 2.5
 
 
+def test_many_large_regions_are_no_wholes_of_a_few_small_ones(write):
+    series = pd.DataFrame(np.outer([100, 110, 121], [20, 30, 30, 35, 10, 35]), DAYS[:3], NAMES)
+    assert pendler.read_cases(write(series.to_csv(index_label="date"))).columns.tolist() == NAMES
+
+
 def test_lakhs(write):
     text = 'state,population\nAue,"1,23,45,678"\nBorn,"45,678"\n'
     assert pendler.read_regions(write(text))["population"].tolist() == [12_345_678, 45_678]

@@ -43,7 +43,8 @@ def summable(
     The first key is the region.
     """
     approved = approved_sums(table, options)
-    while (groups := table.groups(keys)).max(initial=-1) + 1 < len(table):
+    while table.kinds(keys) < len(table):
+        groups = table.groups(keys)
         repeated = table.take(np.bincount(groups)[groups] > 1)
         splits = splitting_columns(table, repeated, keys, values, of)
         splits |= {at: Split.PARTS for at in splits if at in approved and splits[at] not in PARTS}

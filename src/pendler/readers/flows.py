@@ -67,7 +67,9 @@ def read_flows(source: Any, **options: Unpack[FlowOptions]) -> pd.DataFrame:
         log.warn("these are shares of each home's residents; read_network turns them into people")
     if not links.labelled:
         log.warn("the matrix has no labels, so its regions are numbered from 0")
-    flows = _one_spelling(links, log).frame().astype({"origin": str, "destination": str})
+    flows = _one_spelling(links, log).frame()
+    for end in ("origin", "destination"):  # several times faster than astype(str)
+        flows[end] = flows[end].cat.categories.take(flows[end].cat.codes)
     flows.attrs = {"sources": log.sources, **({"shares": True} if links.shares else {})}
     return flows
 

@@ -135,7 +135,7 @@ class Grid:
         keys = self._keys(columns)
         if keys.max(initial=0) < 8 * len(keys):
             return int(np.count_nonzero(np.bincount(keys)))
-        return len(pd.unique(keys))
+        return int(np.count_nonzero(np.diff(np.sort(keys)))) + (len(keys) > 0)
 
     def _keys(self, columns: Sequence[int], within: np.ndarray | None = None) -> np.ndarray:
         """A number for each row that only rows with the same cells share."""

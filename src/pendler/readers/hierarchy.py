@@ -163,7 +163,8 @@ class Hierarchy:
             along = basis[:rank] @ change
             rest, weights = change - along @ basis[:rank], along @ recipes[:rank]
             length, parts = np.linalg.norm(rest), rows[weights.round() == 1]
-            if length <= 0.1 * np.linalg.norm(change) and len(parts) > 1:
+            alike = abs(self.sizes[parts].sum() / max(self.sizes[rows[at]], 1e-9) - 1) < 0.5
+            if length <= 0.1 * np.linalg.norm(change) and len(parts) > 1 and alike:
                 match = self._compare(rows[at], parts)
                 # The parts were chosen to fit, which is worth a bit for each row to choose from.
                 if match.gap <= 0.01 and match.course_bits and match.bits >= SURE + min(at, 24):
@@ -241,7 +242,7 @@ class Hierarchy:
         rows = self.leaves
         largest = rows[self.sizes[rows] >= 0.8 * self.sizes[rows].max()]
         parts = np.setdiff1d(rows, largest, assume_unique=True)
-        if len(parts) < 2 or len(largest) > 4:
+        if len(parts) < 2 or len(largest) > min(4, len(parts)):
             return
         for row in largest:
             alone = any(_is_alone(level, row, parts) for level in levels)

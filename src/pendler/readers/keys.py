@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
 from pendler.readers import headings
@@ -328,7 +329,8 @@ def placed_rows(table: Grid, ids: np.ndarray, values: Iterable[int]) -> np.ndarr
     labels = table.select(*sorted(set(range(table.width)) - set(values)))
     named = [at for at, name in enumerate(labels.header) if _names_a_place(name)]
     nowhere = labels.select(*named).map(is_nowhere).any(axis=1) | (ids == "")
-    nowhere |= table.with_column(0, ids).select(0).map(is_nowhere)[:, 0]
+    if lost := [*filter(is_nowhere, set(ids))]:
+        nowhere |= pd.Index(ids).isin(lost)
     if nowhere.any():
         table.log.warn(
             f"left out {counted(nowhere.sum(), 'row')} with no id or assigned to no region: "
