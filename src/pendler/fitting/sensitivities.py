@@ -67,8 +67,8 @@ class Sensitivities:
     ) -> Iterator[tuple[int, np.ndarray]]:
         """Along each set of positions. A nudge that cannot be run is tried the other way."""
         predictor = self._predictor
-        own, ahead, back = predictor.unknowns.values(
-            self.point + np.outer([0, 1, -1], _NUDGE * signs)
+        own, ahead, back = (
+            predictor.unknowns.values(self.point + way * _NUDGE * signs) for way in (0, 1, -1)
         )
         for first in range(0, len(nudges), predictor.at_once - 1):
             chunk = nudges[first : first + predictor.at_once - 1]
