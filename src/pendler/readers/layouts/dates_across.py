@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -59,7 +58,9 @@ def _time_columns(header: Sequence[str], options: Options) -> list[int]:
 def _under_years(above: list[str], cells: list[str]) -> list[str]:
     """Join months or weeks to their years, which a pivot table gives in the row above."""
     first = next((at for at, cell in enumerate(above) if classes.is_year(cell)), 0)
-    years: list[str] = list(accumulate(above[first:], lambda last, cell: cell or last))
+    years = above[first:]
+    for at in range(1, len(years)):
+        years[at] = years[at] or years[at - 1]
     if not first or len(years) < 3 or not all(map(classes.is_year, years)):
         return cells
     months = [month_number(cell) for cell in cells[first:]]
