@@ -73,10 +73,8 @@ class Timeline:
         """Where any of these values was given for a group, and not for its whole region."""
         found = np.zeros((1,) * 5, dtype=bool)
         for name in names:
-            if name == "population":
-                given = np.True_
-            elif name in fields:
-                given = np.bool_(fields[name].values.shape[-2] > 1)
+            if name == "population" or name in fields:
+                given = np.array(name == "population" or fields[name].values.shape[-2] > 1)
             else:
                 default = self._problem.model.parameters[name].default
                 given = self._any_by_group(getattr(default, "names", ()), fields)
