@@ -136,6 +136,17 @@ def test_simulate_from_flags_alone(command, tmp_path, monkeypatch):
     assert not list(tmp_path.rglob("*.png"))
 
 
+def test_a_setting_reaches_one_of_several_tables(command, tmp_path):
+    changes = [{"from": day, "scale": {"beta": 0.5}} for day in (3, 6)]
+    given = pendler.Scenario("sir", 1000, days=9, initial={"I": 1}, changes=changes)
+    pendler.write_scenario(given, tmp_path / "s.toml")
+    run = ["simulate", tmp_path / "s.toml", "--no-plots", "--out", tmp_path / "out", "--set"]
+    assert "as in changes.1.until" in command(*run, "changes.until=8")[2]
+    assert command(*run, "changes.2.until=8")[0] == 0
+    stored = pendler.read_scenario(tmp_path / "out/scenario.toml")
+    assert [each.until for each in stored.changes] == [None, 8]
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

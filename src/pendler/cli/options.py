@@ -145,10 +145,19 @@ def _value(text: str) -> Any:
 
 
 def _put(tables: dict[str, Any], keys: list[str], value: Any) -> None:
-    for key in keys[:-1]:
+    path = iter(keys[:-1])
+    for key in path:
         inner = tables.setdefault(key, {})
         if isinstance(inner, int | float):  # one region is about to differ from the rest
             inner = tables[key] = {} if keys[-1] == "total" else {"default": inner}
+        if isinstance(inner, list) and inner and isinstance(inner[0], dict):
+            numbered = {str(number): each for number, each in enumerate(inner, 1)}
+            is_plain = len(inner) == 1 and "1" not in keys
+            if (inner := numbered.get("1" if is_plain else next(path, ""))) is None:
+                raise InputError(
+                    f"cannot set {'.'.join(keys)}: say which [[{key}]], from 1 to {len(numbered)}, "
+                    f"as in {key}.1.{keys[-1]}"
+                )
         if not isinstance(inner, dict):
             raise InputError(f"cannot set {'.'.join(keys)}: {key} is not a table of keys")
         tables = inner
