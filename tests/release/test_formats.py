@@ -27,6 +27,8 @@ def assert_holds(new, old, rtol=1e-8):
     [
         ("simulate", "everything.toml", "simulate/trajectories.csv"),
         ("simulate", "results/simulate/scenario.toml", "simulate/trajectories.csv"),
+        ("simulate", "travel.toml", "travel/trajectories.csv"),
+        ("simulate", "results/travel/scenario.toml", "travel/trajectories.csv"),
         ("sweep", "results/sweep/scenario.toml", "sweep/members.csv"),
         ("compare", "results/compare/scenario.toml", "compare/comparison.csv"),
     ],
@@ -53,12 +55,32 @@ def test_stored_parameters_give_the_fitted_run():
         assert pendler.simulate(scenario)["I"].to_numpy().ravel() == pytest.approx(stored, rel=1e-4)
 
 
+def test_a_stored_plan_runs_as_it_was_scored():
+    stored = pendler.load(RESULTS / "optimise").baselines["infections"]
+    run = pendler.simulate(pendler.read_scenario(RESULTS / "optimise/planned.toml"))
+    assert run.summary["infections"] == pytest.approx(stored["plan"], rel=1e-4)
+
+
+def test_a_stored_posterior_feeds_a_sweep():
+    posterior = pendler.load(RESULTS / "sample")
+    assert pendler.sweep(posterior, members=8).members["beta"].isin(posterior.draws["beta"]).all()
+
+
+def test_a_stored_filter_carries_on():
+    later = pendler.read_scenario(FROZEN / "inferred.toml").replace(observed={"until": 24})
+    found = pendler.assimilate(later, since=RESULTS / "assimilate")
+    assert not [each for each in found.warnings if "day 0" in each]
+    stored = pd.read_csv(RESULTS / "assimilate/residuals.csv")
+    assert len(found.residuals) == len(stored) + 3 * 3
+
+
 @pytest.mark.parametrize("folder", sorted(RESULTS.iterdir()), ids=lambda folder: folder.name)
 def test_a_stored_folder_opens(folder, command):
     assert list(pendler.read_scenario(folder / "scenario.toml").network.ids) == ["01", "02", "NA"]
+    assert pendler.load(folder).finding
     status, maps, _ = command("map", folder, "--list")
     assert status == 0
-    assert len(maps.splitlines()) > 2
+    assert len(maps.splitlines()) > (1 if folder.name in ("assimilate", "sample") else 2)
 
 
 @pytest.mark.parametrize(
