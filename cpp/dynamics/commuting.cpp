@@ -81,11 +81,13 @@ void Commuting::pull_back(const double* people, const double* by_place, Adjoints
       factor_bar[place] +=
           each_link * (scratch_[place] - links_.leaving[place] * here + lost * slope);
     }
-    for (size_t k = links.starts[home]; link_bar && k < links.starts[home + 1]; ++k) {
+    if (!link_bar) continue;
+    const double *there = by_place + place - home, factor = factor_[place];
+    const bool restricted = links_.restricted();
+    for (size_t k = links.starts[home], end = links.starts[home + 1]; k < end; ++k) {
       const size_t work = links.columns[k];
-      const double going = factor_[place] * links_.factor(home, work);
-      link_bar[k] += each_link * (going * (by_place[place - home + work] - here) -
-                                  lost * std::max(1 - going, 0.0));
+      const double going = restricted ? factor * links_.factor(home, work) : factor;
+      link_bar[k] += each_link * (going * (there[work] - here) - lost * std::max(1 - going, 0.0));
     }
   }
 }

@@ -7,6 +7,9 @@ from support.networks import random_network
 from support.outbreaks import counts_of, outbreak
 
 import pendler
+from pendler.fitting.direct import DirectEstimate
+from pendler.fitting.predictor import Predictor
+from pendler.fitting.setup import ready_to_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::pendler.PendlerWarning")
 
@@ -16,6 +19,20 @@ TRUTH = outbreak(days=42, parameters={"beta": 0.37}, initial={"I": 20}, solver={
 def refit(truth, measure="infections", seed=None, observed=(), **fit):
     series = {"file": counts_of(truth, measure, seed), "measure": measure, **dict(observed)}
     return pendler.fit(truth.replace(beta=0.1, observed=series, fit=fit, solver=None))
+
+
+@pytest.mark.parametrize("model", ["seir", "sis"])
+def test_the_direct_estimate_holds_while_the_susceptible_run_out(model):
+    network = random_network(6, seed=3)
+    betas = pd.Series(np.linspace(0.25, 0.5, 6), network.ids)
+    truth = outbreak(network, model, days=60, parameters={"beta": betas}, initial={"I": 20})
+    free = {"free": {"beta": {"by": "region"}}}
+    predictor = Predictor(
+        ready_to_fit(truth.replace(beta=0.1, observed=counts_of(truth), fit=free))
+    )
+    (rate,), (part,) = predictor.unknowns, predictor.observations.parts
+    estimate = DirectEstimate(predictor, rate, part, predictor.unknowns.start)
+    np.testing.assert_allclose(estimate(part.observed).ravel(), betas, rtol=0.05)
 
 
 @pytest.mark.parametrize("loss", ["squares", "poisson", "negative-binomial"])

@@ -44,6 +44,7 @@ class DirectEstimate:
         self._day = Response(alone, alone.uninfected(), model.infected).one_day()
         self._state = alone.initial()[:, 0]
         self._susceptible = equations.rows_of(model.susceptible)
+        self._infectious = equations.rows_of(model._roles.infectious_people)
         self._infections = [
             route.counted and route.transition in model._roles.infections
             for route in equations.routes
@@ -79,24 +80,13 @@ class DirectEstimate:
         daily = rates[self._before] * (1 - self._along) + rates[self._after] * self._along
         daily *= self._is_observed
         strata, equations = self._equations.problem.strata, self._equations
-        # Each period's mean state, by the trapezoid rule.
-        weights = self._by_period / self._by_period.sum(axis=1, keepdims=True).clip(1)
-        today, states = (
-            self._state,
-            np.zeros((len(self._state), len(weights), self._state.shape[1])),
-        )
-        for day, period in enumerate(weights.argmax(axis=0)):
-            tomorrow = self._day @ np.vstack([today, (daily[day] * strata.shares).ravel()])
-            states[:, period] += weights[period, day] / 2 * (today + tomorrow)
-            today = tomorrow
-        first = self._susceptible[0]  # counts may ask for more susceptibles than there are
-        states[first] = states[first].clip(0.02 * strata.population.ravel())
-        infections, states = self._by_period @ daily, states.clip(0)
+        states, timing = self._mean_states(daily[:, None] * strata.shares)
+        infections = self._by_period @ daily
         days = self._by_period.sum(axis=1, keepdims=True) * self._is_observed
 
         def expected(rate: np.ndarray) -> np.ndarray:
             by_period = equations.with_values({TRANSMISSION: Field(rate[None, :, None])})
-            flows = by_period.flows(states)[self._infections].sum(axis=0)
+            flows = (timing * by_period.flows(states)[self._infections]).sum(axis=0)
             return days * equations.by_place(flows).sum(axis=1)
 
         borrowed = _BORROWED * self._one
@@ -107,3 +97,22 @@ class DirectEstimate:
         for _ in range(4 * self._rate.by_region):
             rate = rate * (infections + borrowed) / (expected(rate) + borrowed * rate / overall)
         return rate[:, None]
+
+    def _mean_states(self, infections: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Row × period × place, from day × group × region, by the trapezoid rule.
+
+        And for each route of infection, a factor for when in the period the infectious were about:
+        late in a wave they meet fewer susceptibles than its mean.
+        """
+        edges = np.empty((self._days + 1, len(self._state) + 1, self._state.shape[1]))
+        edges[0, :-1], edges[:-1, -1] = self._state, infections.reshape(self._days, -1)
+        for day in range(self._days):
+            np.matmul(self._day, edges[day], out=edges[day + 1, :-1])
+        daily = ((edges[1:, :-1] + edges[:-1, :-1]) / 2).clip(0).swapaxes(0, 1)
+        first = self._susceptible[0]  # counts may ask for more susceptibles than there are
+        daily[first] = daily[first].clip(0.02 * self._equations.problem.strata.population.ravel())
+        means = self._by_period / self._by_period.sum(axis=1, keepdims=True).clip(1)
+        states, say = means @ daily, daily[self._infectious].sum(axis=0) + 1e-100
+        sources = [self._equations.routes[at].source for at in np.flatnonzero(self._infections)]
+        met, apart = means @ (say * daily[sources]), states[sources] * (means @ say)
+        return states, met / apart.clip(1e-300)

@@ -27,7 +27,7 @@ def may_matter(given: Scenario, objective: Objective) -> bool:
     if any(len(each.days) > 1 for each in objective.unknowns):  # their first period takes it up
         return False
     means, errors = noise.in_people(observations, predictor.at(objective.best))
-    return bool(errors @ errors > _SMOOTH * means.sum())
+    return bool(np.sum(errors**2) > _SMOOTH * means.sum())
 
 
 def matters(objective: Objective, uncertainty: Uncertainty) -> bool:

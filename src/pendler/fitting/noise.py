@@ -44,7 +44,7 @@ def _in_people(part: Part, predicted: np.ndarray, one: float) -> tuple[np.ndarra
         # Each day is judged by the others, so that this gains nothing where there is no rhythm.
         off, size = (np.bincount(alike, x)[alike] - x for x in (weights * errors, weights * means))
         rest = errors - means * off / (size + 1)
-        if weights @ rest**2 < 0.9 * weights @ errors**2:
+        if np.sum(weights * (rest**2 - 0.9 * errors**2)) < 0:  # `@` would wake BLAS's threads
             errors = rest
     return means, errors
 
