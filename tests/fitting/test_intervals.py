@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support.outbreaks import counts_of
+from support.outbreaks import counts_of, ring
 
 import pendler
 from pendler.fitting import chance
@@ -135,3 +135,30 @@ def test_as_many_values_as_counts_do_not_pass_through_the_scatter(per):
     assert abs(rows["value"] - 0.3).mean() < 0.025
     assert ((rows["lower"] < 0.3) & (rows["upper"] > 0.3)).mean() > 0.9
     assert (rows["upper"] - rows["lower"]).mean() < 0.15
+
+
+@pytest.mark.parametrize("regions", [1, 30])
+def test_neither_a_weekly_rhythm_nor_the_pooling_moves_the_start(regions):
+    network = ring(30, commuters=100).subset([f"r{k}" for k in range(regions)])
+    weeks = np.arange(-3, 6)
+    random = np.random.default_rng(0)
+    betas = (0.16 + 0.03 * weeks.clip(0, 3)[:, None]) * random.lognormal(0, 0.15, (9, regions))
+    betas[:, 0] = 0.25 - 0.03 * weeks.clip(0)
+    table = pd.DataFrame(betas, columns=network.ids).assign(day=7 * (weeks + 3))
+    truth = pendler.Scenario("seir", network, days=63, beta=table, initial={"I": 200, "E": 150})
+    means = counts_of(truth)
+    means = means.mul(np.resize([1.1, 1.3, 1.3, 1.2, 1.2, 0.6, 0.3], 63), axis=0)
+    counts = (0 * means + random.poisson(means)).rename(lambda day: day - 21)
+    fit = pendler.fit(
+        pendler.Scenario(
+            "seir",
+            network,
+            initial="observed",
+            observed={"file": counts},
+            fit={"loss": "negative-binomial", "free": {"beta": {"by": "region", "every": 7}}},
+        )
+    )
+    found, true = pendler.simulate(fit)["I"]["r0"][0], pendler.simulate(truth)["I"]["r0"][21]
+    assert found == pytest.approx(true, rel=0.3)
+    first = fit.parameters.iloc[0]
+    assert first["lower"] < 0.25 < first["upper"]

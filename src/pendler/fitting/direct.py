@@ -113,6 +113,8 @@ class DirectEstimate:
         daily[first] = daily[first].clip(0.02 * self._equations.problem.strata.population.ravel())
         means = self._by_period / self._by_period.sum(axis=1, keepdims=True).clip(1)
         states, say = means @ daily, daily[self._infectious].sum(axis=0) + 1e-100
-        sources = [self._equations.routes[at].source for at in np.flatnonzero(self._infections)]
+        sources = np.array([route.source or 0 for route in self._equations.routes])[
+            self._infections
+        ]
         met, apart = means @ (say * daily[sources]), states[sources] * (means @ say)
         return states, met / apart.clip(1e-300)

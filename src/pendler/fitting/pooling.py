@@ -17,7 +17,9 @@ _BETWEEN_REGIONS, _BETWEEN_INITIAL_VALUES, _BETWEEN_WEEKS = 0.3, 2.0, 0.3
 _CONFIDENCE = 4  # in those, as a number of estimates
 # The spread and the confidence for each factor on an observed start. Its level comes from the same
 # counts as the fit, so their agreement says nothing of its error: that spread is not learnt.
-AROUND_THE_START = {LEVEL: (1.0, 1e12), BALANCE: (0.25, _CONFIDENCE), LUCK: (1.0, 1e12)}
+_AROUND_THE_START = {LEVEL: (1.0, 1e12), BALANCE: (0.25, _CONFIDENCE), LUCK: (1.0, 1e12)}
+# The error of a start from many cases, as growth was not quite steady; and what a search allows.
+_UNSTEADY, _HELD = 0.3, 0.005
 _LUCK_OF_ONE = 4  # the variance of the luck of a single first case, at an R of about 1.7
 _PULL = (0.05, 0.3)  # standard errors that matter: of free values, and of factors on the start
 _LOOSER = 0.65  # over time: local outbreaks bring more large changes than a normal prior expects
@@ -42,10 +44,11 @@ class Tie:
     confidence: float = _CONFIDENCE
     anchor: float = 0.0  # above 0 for a factor on the start, which is tied to that instead
     is_certain: bool = False  # that the anchor is true, so that its pull is no source of error
+    grip: float | np.ndarray = 1.0  # how much tighter a search holds it than its spread says
 
     @property
     def weights(self) -> np.ndarray:
-        return self.scatter * self.strength / self.spread**2
+        return self.scatter * self.strength * self.grip / self.spread**2
 
     def of(self, points: np.ndarray) -> np.ndarray:
         return points[..., self.at] @ self.contrasts.T - self.anchor
@@ -95,7 +98,7 @@ class Pooling:
 
     def __init__(self, unknowns: Unknowns, strength: float) -> None:
         self.ties = [tie for each in unknowns for tie in _ties(each, strength)] if strength else []
-        self.ties += [_on_the_start(each, unknowns) for each in unknowns if each.is_hidden]
+        self.ties += [on_the_start(each, unknowns) for each in unknowns if each.is_hidden]
         self.priors = PriorPenalty(unknowns)
 
     @property
@@ -151,11 +154,12 @@ class Pooling:
         for is_start in (False, True):
             precision, mean = np.zeros((len(positions),) * 2), np.zeros(len(point))
             for tie in (tie for tie in self.ties if bool(tie.anchor) == is_start):
-                rows = tie.at[np.isin(tie.at[:, 0], positions)]
+                rows = tie.at[is_among := np.isin(tie.at[:, 0], positions)]
                 regions, at = len(rows) // tie.groups, np.searchsorted(positions, rows.ravel())
                 among = np.kron(np.eye(tie.groups), np.eye(regions) - tie.centring / (regions or 1))
                 square = np.kron(among, tie.contrasts.T @ tie.contrasts)
-                tightness = 1e12 if tie.is_certain else tie.strength / tie.spread**2
+                strength = np.broadcast_to(tie.strength, tie.at.shape)[is_among].ravel()
+                tightness = 1e12 if tie.is_certain else strength / tie.spread**2
                 precision[np.ix_(at, at)] += square * tightness
                 mean[tie.at] = tie.anchor
             is_tied = precision.diagonal() > 0
@@ -176,7 +180,7 @@ class Pooling:
             among = tie.added_to(among, tie.weights * tie.scatter, centred=True)
         diagonal = self.priors.weights**2 * self.priors.curvature
         for tie in (tie for tie in self.ties if tie.anchor and not tie.is_certain):
-            diagonal[tie.at] = tie.weights * tie.scatter
+            diagonal[tie.at] = tie.weights * tie.scatter * tie.grip
         return among, nothing.plus_diagonal(diagonal)
 
     def trust(self, data: Curvature) -> list[np.ndarray]:
@@ -221,15 +225,24 @@ class Pooling:
         return changed
 
 
-def _on_the_start(factor: Unknown, unknowns: Unknowns) -> Tie:
-    (spread, confidence), at = AROUND_THE_START[factor.name], factor.at.reshape(-1, 1)
+def on_the_start(factor: Unknown, unknowns: Unknowns) -> Tie:
+    """The prior of a hidden factor."""
+    (spread, confidence), at = _AROUND_THE_START[factor.name], factor.at.reshape(-1, 1)
     anchor = float(unknowns.start[at[0, 0]])
     tie = Tie(at, 1, np.ones((1, 1)), 0, spread, spread, np.zeros(at.shape), 1, confidence, anchor)
-    if factor.name != LUCK:
-        return tie
-    infected = unknowns.infected_at_first()
+    infected = unknowns.infected_at_first()[:, None]
     infected = infected if factor.by_region else infected.sum(keepdims=True)
-    return replace(tie, strength=(infected[:, None] / _LUCK_OF_ONE).clip(1), is_certain=True)
+    chance = _LUCK_OF_ONE / infected.clip(_LUCK_OF_ONE)
+    if factor.name == LUCK:
+        return replace(tie, strength=1 / chance, is_certain=True)
+    if not any(len(each.days) > 1 for each in unknowns):
+        return tie
+    # The first period's rates can make up for any start, which would then follow the pooling or the
+    # weekly rhythm of reports. So the search holds it, unless the cases are few, and the intervals
+    # carry its error.
+    error = (chance + _UNSTEADY**2).clip(max=spread**2)
+    searched = (chance**2).clip(_HELD**2, spread**2)
+    return replace(tie, strength=spread**2 / error, grip=error / searched, confidence=1e12)
 
 
 def _ties(unknown: Unknown, strength: float) -> list[Tie]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pendler.fitting.curvature import Curvature
 from pendler.fitting.misfits import Poisson, misfit_of
-from pendler.fitting.pooling import AROUND_THE_START
+from pendler.fitting.pooling import on_the_start
 from pendler.fitting.predictor import Predictor
 from pendler.fitting.priors import LogNormal, Prior, dispersion_prior
 from pendler.fitting.sensitivities import Sensitivities, fit_in_memory
@@ -56,7 +56,9 @@ class Likelihood:
         flat = self.unknowns.prior(each)
         if not each.is_hidden:
             return flat
-        return Prior(LogNormal(0, AROUND_THE_START[each.name][0]), flat.least, flat.most)
+        tie = on_the_start(each, self.unknowns)
+        spreads = np.ravel(tie.spread / np.sqrt(tie.strength))
+        return Prior(LogNormal(0, spreads), flat.least, flat.most)
 
     def values(self, vectors: np.ndarray) -> np.ndarray:
         """From the scores that lead the last axis."""
