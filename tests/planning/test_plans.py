@@ -145,7 +145,7 @@ def test_a_cut_that_removes_no_contacts_says_so():
 def test_admissions_leave_out_those_who_come_back_from_critical_care():
     scenario = outbreak("seir-hcd", parameters={}, output={"measures": ["I->H"]})
     result = planned(scenario, "admissions", r0={"by": "region", "every": 28, "budget": 0.1})
-    admitted = pendler.simulate(result.planned)["I->H"].sum(axis=None)
+    admitted = pendler.simulate(result.planned)["I->H"].sum().sum()
     assert result.baselines.loc["plan", "admissions"] == pytest.approx(admitted, rel=1e-5)
 
 

@@ -42,7 +42,7 @@ def are_editions(table: Grid, column: int, time: int) -> bool:
     sums = pd.Series(amounts).groupby([as_of, times]).sum().unstack()
     before = sums.shift()
     earlier = before > 1
-    return bool((sums >= 0.8 * before)[earlier].sum(axis=None) >= 0.9 * earlier.sum(axis=None) > 0)
+    return bool((sums >= 0.8 * before)[earlier].sum().sum() >= 0.9 * earlier.sum().sum() > 0)
 
 
 def with_editions(times: pd.Index, table: Grid, column: int | None, options: Options) -> pd.Index:
