@@ -20,6 +20,7 @@ _CONFIDENCE = 4  # in those, as a number of estimates
 _AROUND_THE_START = {LEVEL: (1.0, 1e12), BALANCE: (0.25, _CONFIDENCE), LUCK: (1.0, 1e12)}
 # The error of a start from many cases, as growth was not quite steady; and what a search allows.
 _UNSTEADY, _HELD = 0.3, 0.005
+_EVERYWHERE = 2 / 3  # of that error's variance, as growth tends to change in all regions at once
 _LUCK_OF_ONE = 4  # the variance of the luck of a single first case, at an R of about 1.7
 _PULL = (0.05, 0.3)  # standard errors that matter: of free values, and of factors on the start
 _LOOSER = 0.65  # over time: local outbreaks bring more large changes than a normal prior expects
@@ -45,6 +46,7 @@ class Tie:
     anchor: float = 0.0  # above 0 for a factor on the start, which is tied to that instead
     is_certain: bool = False  # that the anchor is true, so that its pull is no source of error
     grip: float | np.ndarray = 1.0  # how much tighter a search holds it than its spread says
+    common_error: float = 0.0  # of the anchor, the part that all regions have alike
 
     @property
     def weights(self) -> np.ndarray:
@@ -174,14 +176,26 @@ class Pooling:
         return Spread(roots[0], roots[1], free, offset, float(np.exp(np.mean(ratios))))
 
     def variances(self, nothing: Curvature) -> tuple[Curvature, Curvature]:
-        """Of the penalty's gradient: from the ties among free values, and from all other priors."""
+        """Of the penalty's gradient: from the ties among free values, and from all other priors.
+
+        The `common_pulls` come on top.
+        """
         among = nothing
         for tie in self.among_values:
             among = tie.added_to(among, tie.weights * tie.scatter, centred=True)
         diagonal = self.priors.weights**2 * self.priors.curvature
         for tie in (tie for tie in self.ties if tie.anchor and not tie.is_certain):
-            diagonal[tie.at] = tie.weights * tie.scatter * tie.grip
+            whole = tie.weights * tie.scatter * tie.grip
+            diagonal[tie.at] = whole - (tie.weights * tie.common_error) ** 2
         return among, nothing.plus_diagonal(diagonal)
+
+    def common_pulls(self, size: int) -> np.ndarray:
+        """On the penalty's gradient, unknown × tie, of an anchor that is off in all regions."""
+        ties = [tie for tie in self.ties if tie.common_error]
+        pulls = np.zeros((size, len(ties)))
+        for column, tie in zip(pulls.T, ties, strict=True):
+            column[tie.at] = tie.weights * tie.common_error
+        return pulls
 
     def trust(self, data: Curvature) -> list[np.ndarray]:
         """For each tie, row and contrast: the share of it that the data decide."""
@@ -242,7 +256,8 @@ def on_the_start(factor: Unknown, unknowns: Unknowns) -> Tie:
     # carry its error.
     error = (chance + _UNSTEADY**2).clip(max=spread**2)
     searched = (chance**2).clip(_HELD**2, spread**2)
-    return replace(tie, strength=spread**2 / error, grip=error / searched, confidence=1e12)
+    tie = replace(tie, strength=spread**2 / error, grip=error / searched, confidence=1e12)
+    return replace(tie, common_error=_EVERYWHERE**0.5 * min(spread, _UNSTEADY))
 
 
 def _ties(unknown: Unknown, strength: float) -> list[Tie]:

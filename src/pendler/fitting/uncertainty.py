@@ -198,6 +198,7 @@ class Uncertainty:
         point, slopes, pooling = self._point, self._slopes, self._objective.pooling
         sizes, pulls = self._sizes_and_chance
         misread = chance.misread_start(self._objective.predictor, point, sizes.variances)
+        start = _root(slopes.pull_back(self._stiffness * misread))
         among, priors = pooling.variances(self._data.scaled(np.zeros(len(point))))
         unseen = (self._ridge * (self._unknowns.high - self._unknowns.low)) ** 2
         return _Sources(
@@ -206,7 +207,7 @@ class Uncertainty:
             pooling=among,
             priors=priors.plus_diagonal(unseen),
             chance=self._whitening.solve(_root(pulls)),
-            start=self._whitening.solve(_root(slopes.pull_back(self._stiffness * misread))),
+            start=self._whitening.solve(np.hstack([start, pooling.common_pulls(len(point))])),
         )
 
     @cached_property
