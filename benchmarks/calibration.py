@@ -3,8 +3,8 @@
 python benchmarks/calibration.py [REPLICATES [SEED [WORD ...]]]
 
 Each replicate draws its own betas and start, and its counts come from `epidemics.py`. Words pick
-the cells that have them all, as in `shared stochastic`. A cell's width is the mean width of its
-intervals over 2 × 1.96 times the root of the estimates' mean squared error.
+the cells that have them all, as in `shared stochastic` or `rhythm`. A cell's width is the mean width
+of its intervals over 2 × 1.96 times the root of the estimates' mean squared error.
 """
 
 import itertools
@@ -20,6 +20,8 @@ import pendler
 
 WEEKS, REPORTING, DISPERSION = 6, 0.5, 0.1
 RESIDENTS = np.array([800_000, 400_000, 200_000, 100_000])
+MANY_TOWNS = np.geomspace(800_000, 60_000, 30).round()
+RHYTHM = (0.5, 1.1, 1.4, 1.3, 1.2, 0.9, 0.6)  # of reports, by weekday; the fit is not told
 FREE = {
     "shared": {},
     "region": {"by": "region"},
@@ -72,9 +74,10 @@ def true_betas(kind, shape, random):
     return np.exp(logs)
 
 
-def reports(cell, infections, random):
+def reports(cell, infections, random, rhythm=(1,)):
     """The days of the rows, and their counts. A week's count is the sum of its days'."""
-    means = REPORTING * infections
+    weekdays = np.arange(infections.shape[1]) + np.arange(len(infections))[:, None]
+    means = REPORTING * infections * np.take(rhythm, weekdays, mode="wrap")[:, :, None]
     if cell.reports == "negative-binomial":
         means = means * random.gamma(1 / DISPERSION, DISPERSION, means.shape)
     counts, window = random.poisson(means), 7 if cell.rows == "weekly" else 1
@@ -82,7 +85,7 @@ def reports(cell, infections, random):
     return pd.Index(window * np.arange(1, counts.shape[1] + 1), name="day"), counts.astype(float)
 
 
-def estimates(cell, replicates, seed, residents=RESIDENTS):
+def estimates(cell, replicates, seed, residents=RESIDENTS, rhythm=(1,)):
     """The rows of every replicate's `parameters`, with the `truth`."""
     random = np.random.default_rng([seed, CELLS.index(cell)])
     epidemics, network = towns(residents)
@@ -90,7 +93,8 @@ def estimates(cell, replicates, seed, residents=RESIDENTS):
     infectious = (residents * random.uniform(2e-4, 6e-4, betas[:, 0].shape)).round()
     exposed = (infectious * random.uniform(0.7, 1.3, infectious.shape)).round()
     chance = random if cell.epidemic == "stochastic" else None
-    days, counts = reports(cell, epidemics.infections(betas, exposed, infectious, chance), random)
+    infections = epidemics.infections(betas, exposed, infectious, chance)
+    days, counts = reports(cell, infections, random, rhythm)
     found = []
     for number in range(replicates):
         start = {"E": exposed[number], "I": infectious[number]}
@@ -123,10 +127,16 @@ def main(replicates="100", seed="5150", *words):
     from timing import report
 
     warnings.simplefilter("ignore", pendler.PendlerWarning)
-    for cell in (cell for cell in CELLS if set(words) <= set(cell)):
-        covers, width = scores(estimates(cell, int(replicates), int(seed)))
-        met = 0.88 <= covers <= 0.99 and width <= 1.5
-        report(", ".join(cell), f"{covers:.1%}, width {width:.2f}", "88% to 99%, 1.5", met)
+    harder = [Cell(beta, "stochastic", "observed", "poisson", "daily") for beta in FREE]
+    trials = [("plain", cell, {}) for cell in CELLS]
+    trials += [("rhythm", cell, {"rhythm": RHYTHM}) for cell in harder]
+    trials += [("many", cell, {"residents": MANY_TOWNS}) for cell in harder]
+    for design, cell, keys in trials:
+        if set(words) <= {design, *cell}:
+            covers, width = scores(estimates(cell, int(replicates), int(seed), **keys))
+            met = 0.88 <= covers <= 0.99 and width <= 1.5
+            found = f"{covers:.1%}, width {width:.2f}"
+            report(", ".join([design, *cell]), found, "88% to 99%, 1.5", met)
 
 
 if __name__ == "__main__":

@@ -50,6 +50,18 @@ def test_a_slice_of_the_calibration(cell):
     assert width <= 1.5
 
 
+def test_an_undeclared_weekly_rhythm_does_not_spoil_the_intervals():
+    cell = calibration.Cell("shared", "stochastic", "observed", "poisson", "daily")
+    rows = calibration.estimates(cell, replicates=14, seed=7, rhythm=calibration.RHYTHM)
+    assert calibration.scores(rows)[0] >= 0.85
+
+
+def test_many_regions_do_not_average_out_the_error_of_the_start():
+    cell = calibration.Cell("week", "stochastic", "observed", "poisson", "weekly")
+    rows = calibration.estimates(cell, replicates=14, seed=7, residents=calibration.MANY_TOWNS)
+    assert calibration.scores(rows.query("from_day == 0"))[0] >= 0.85
+
+
 def test_chance_has_the_spread_of_stochastic_epidemics():
     predictor = Predictor(ready_to_fit(CITY.replace(observed=counts_of(CITY))))
     found = np.vstack([*chance.deviations(predictor, predictor.unknowns.start)])

@@ -199,3 +199,43 @@ def test_habits_are_told_together_and_those_after_the_run_are_routine():
     assert all(words in told for words in ("backlog", "corrects", "accumulate = false"))
     serious, routine = by_weight(seen(untidy).replace(days=20).warnings)
     assert (serious, len(routine)) == ([], 1)
+
+
+RHYTHM = np.array([0.5, 1.1, 1.4, 1.3, 1.2, 0.9, 0.6])
+
+
+def rhythm_of(scenario):
+    return problem_of(scenario).observed[0].weekday
+
+
+def test_a_plain_weekly_rhythm_is_found_and_told_as_routine():
+    scenario = seen((NOISY * RHYTHM[WEEKDAY]).round())
+    assert rhythm_of(scenario) == pytest.approx(RHYTHM, abs=0.04)
+    weighty, routine = by_weight(scenario.warnings)
+    assert not weighty
+    assert any("rhythm of reporting" in each for each in routine)
+    assert beta_of(scenario) == pytest.approx(beta_of(seen(NOISY)), rel=1e-3)
+
+
+@pytest.mark.parametrize("keys", [{"weekday": False}, {"accumulate": False}, {}])
+def test_saving_keeps_whether_a_rhythm_is_looked_for(keys, tmp_path):
+    scenario = seen((NOISY * RHYTHM[WEEKDAY]).round(), **keys)
+    pendler.save(pendler.simulate(scenario), tmp_path / "run", plots=False)
+    for each in (scenario, pendler.load(tmp_path / "run").scenario):
+        assert (rhythm_of(each) is None) == bool(keys)
+
+
+def test_scatter_is_not_taken_for_a_rhythm():
+    for seed in range(30):
+        random = np.random.default_rng(seed)
+        ragged = 0 * DAILY + random.poisson(DAILY * random.gamma(10, 0.1, len(DAILY)))
+        assert rhythm_of(seen(ragged)) is None
+
+
+def test_a_rhythm_that_the_scenario_may_cause_is_asked_about():
+    weekends = [{"from": day, "until": day + 2, "scale": {"beta": 0.5}} for day in range(5, 70, 7)]
+    counts = counts_of(TOWN.replace(changes=weekends)).iloc[:, 0]
+    scenario = seen(counts).replace(changes=weekends)
+    assert rhythm_of(scenario) is None
+    assert any("set weekday = true" in each for each in by_weight(scenario.warnings)[0])
+    assert beta_of(scenario) == pytest.approx(0.27, rel=1e-4)

@@ -88,6 +88,16 @@ def test_nothing_after_the_origin_has_any_influence(noisy, tables, origin):
     assert all(cut.equals(other) for other in others)
 
 
+def test_a_rhythm_that_shows_only_after_the_origin_has_no_influence(noisy):
+    rhythmic = noisy.copy()
+    rhythmic.loc[31:] = noisy.loc[31:].mul(np.resize([1.4, 1.3, 1.2, 1, 1, 0.6, 0.5], 61), axis=0)
+    cut, whole = (
+        pendler.forecast(observing(each, initial="observed"), 30).forecasts
+        for each in (noisy.loc[:30], rhythmic)
+    )
+    assert cut.equals(whole)
+
+
 def test_the_form_of_the_observations_does_not_matter(exact):
     weekly = exact.rolling(7).sum().dropna()
     forms = [

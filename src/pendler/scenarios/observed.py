@@ -123,6 +123,12 @@ class Observed(Section):
         return "window" in self.model_fields_set
 
     @property
+    def _leaves_rhythm_open(self) -> bool:
+        """If so, a weekly rhythm is looked for in the counts."""
+        as_they_stand = self.accumulate is False or self.falling == "keep"
+        return "weekday" not in self.model_fields_set and not as_they_stand
+
+    @property
     def _whole_file(self) -> dict[str, pd.DataFrame]:
         return {"file": self.file if self._editions is None else self._editions}
 
@@ -130,7 +136,8 @@ class Observed(Section):
         return super()._given() | self._whole_file
 
     def _stored(self) -> dict[str, Any]:
-        return super()._stored() | self._whole_file | ({} if self._has_window else {"window": None})
+        left_open = {"window", "weekday"} - self.model_fields_set
+        return super()._stored() | self._whole_file | dict.fromkeys(left_open)
 
     def _rows(self, start: datetime.date | None) -> pd.DataFrame:
         """The rows within `from` and `until`."""

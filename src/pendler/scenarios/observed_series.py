@@ -19,7 +19,7 @@ from pendler.scenarios.loading import Tables
 from pendler.scenarios.observed import Observed
 from pendler.scenarios.observed_delay import lags_of
 from pendler.scenarios.observed_habits import Counts, keeps_to_weekdays
-from pendler.scenarios.observed_weekday import first_weekday, weekday_factors
+from pendler.scenarios.observed_weekday import declared_rhythm, first_weekday
 from pendler.scenarios.quantities import Axes
 from pendler.scenarios.section import day_number, day_numbers
 from pendler.values.errors import InputError, located, warn
@@ -83,7 +83,7 @@ def _series(
         lag_shares=shares,
     )
     series = _tidied(series, table, rows, scenario)
-    return replace(series, weekday=_weekday(table, series, scenario.start, scenario.days))
+    return replace(series, weekday=declared_rhythm(table, series, scenario.days))
 
 
 def _window(table: Observed, start: datetime.date | None) -> float:
@@ -193,22 +193,6 @@ def _increments(totals: pd.DataFrame, days: np.ndarray, table: Observed) -> tupl
     latest = np.maximum.accumulate(np.where(given, days[:, None], -np.inf))
     begins = np.vstack([latest[:1], latest[:-1]])
     return np.where(given, counts, np.nan), np.where(np.isfinite(begins), begins, days[:, None])
-
-
-def _weekday(
-    table: Observed, series: Series, start: datetime.date | None, last_day: float
-) -> np.ndarray | None:
-    if table.weekday is False:
-        return None
-    if table.weekday is not True:
-        if not any(table.weekday):
-            raise InputError("weekday: the factors are all zero")
-        return np.array(table.weekday) / np.mean(table.weekday)
-    days, is_whole = series.days, series.completeness[:, None] == 1
-    daily = np.where((days[:, None] - series.begins == 1) & is_whole, series.values, np.nan)
-    within = (days >= 0) & (days <= max(last_day, 28)) & (days % 1 == 0)
-    with located("weekday"):
-        return weekday_factors(days[within], daily[within], start)
 
 
 def _people(

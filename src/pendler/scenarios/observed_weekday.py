@@ -1,36 +1,121 @@
 """The weekly rhythm of reporting: a factor for each weekday, Monday first, with a mean of 1."""
 
 import datetime
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pendler.values.errors import InputError
+from pendler.problem.problem import Problem
+from pendler.problem.series import Series
+from pendler.scenarios.observed import Observed
+from pendler.values.errors import InputError, located, note, warn
 
-
-def weekday_factors(
-    days: np.ndarray, counts: np.ndarray, start: datetime.date | None
-) -> np.ndarray:
-    """From daily counts, time × region: each weekday against the week around it."""
-    daily = np.full((max(7, int(days.max(initial=0)) + 1), counts.shape[1]), np.nan)
-    daily[days.astype(int)] = counts
-    weeks = sliding_window_view(daily, 7, axis=0)
-    weeks = np.where(np.isnan(weeks).any(axis=2, keepdims=True), 0, weeks).sum(axis=1)
-    weekdays = (np.arange(len(weeks))[:, None] + np.arange(7) + first_weekday(start)) % 7
-    middle = weekdays[:, 3]
-    if not np.bincount(middle, weeks.sum(axis=1), 7).all():
-        raise InputError(
-            "estimating it takes daily counts over two weeks without gaps; "
-            "or give 7 factors, Monday first"
-        )
-    factors = np.ones(7)
-    for _ in range(20):  # in a growing epidemic, the mean of a week depends on the factors too
-        reported = factors[weekdays] > 0
-        usual = (weeks / np.where(reported, factors[weekdays], np.inf)).sum(1) / reported.sum(1)
-        factors = np.bincount(middle, weeks[:, 3], 7) / np.bincount(middle, usual, 7)
-        factors /= factors.mean() or 1
-    return factors
+# A rhythm is plain if its factors spread by this much, and chance is this unlikely to give them.
+_SPREAD, _CHANCE = 0.08, 0.001
+_MANY = 50  # cases a day, beyond which a count scatters by its size and not by its root
 
 
 def first_weekday(start: datetime.date | None) -> int:
     return start.weekday() if start else 0
+
+
+def declared_rhythm(table: Observed, series: Series, last_day: float) -> np.ndarray | None:
+    if table.weekday is False:
+        return None
+    if table.weekday is not True:
+        if not any(table.weekday):
+            raise InputError("weekday: the factors are all zero")
+        return np.array(table.weekday) / np.mean(table.weekday)
+    weeks = _Weeks(series, last_day)
+    if not weeks.have_every_weekday:
+        with located("weekday"):
+            raise InputError(
+                "estimating it takes daily counts over two weeks without gaps; "
+                "or give 7 factors, Monday first"
+            )
+    return weeks.factors()
+
+
+def with_plain_rhythms(problem: Problem, tables: Sequence[Observed]) -> Problem:
+    """With the rhythm that counts plainly show, where their table leaves that open."""
+    observed = list(problem.observed)
+    for at, (table, series) in enumerate(zip(tables, observed, strict=True)):
+        if table._leaves_rhythm_open and series.counts_events:
+            factors = _plain_rhythm(problem, series)
+            if factors is not series.weekday:
+                observed[at] = replace(series, weekday=factors)
+    return replace(problem, observed=tuple(observed)) if observed else problem
+
+
+def _plain_rhythm(problem: Problem, series: Series) -> np.ndarray | None:
+    weeks = _Weeks(series, problem.days)
+    if not weeks.have_every_weekday or not weeks.differ_by_weekday():
+        return None
+    if (factors := weeks.factors()).std() < _SPREAD:
+        return None
+    seen = (
+        f"[observed]: by weekday, counts of {series.name} run from {factors.min():.0%} to "
+        f"{factors.max():.0%} of the week's mean"
+    )
+    if _changes_within_weeks(problem):
+        warn(
+            f"{seen}, and the scenario's own rates also change within a week; set weekday = true "
+            "if that rhythm is one of reporting, or else weekday = false"
+        )
+        return None
+    note(f"{seen}, which is taken for a rhythm of reporting; if it is none, set weekday = false")
+    return factors
+
+
+def _changes_within_weeks(problem: Problem) -> bool:
+    days = [each.days for name, each in problem.fields.items() if name in problem.model.parameters]
+    days += [np.array([change.start, change.until]) for change in problem.changes]
+    breaks = np.unique(np.concatenate([[0], *days]))
+    return bool(np.sum((breaks > 0) & (breaks < problem.days)) > 1.5 * problem.days / 7 + 2)
+
+
+class _Weeks:
+    """The seven daily counts around each day of a run, summed over the places that have all."""
+
+    def __init__(self, series: Series, last_day: float) -> None:
+        days, is_whole = series.days, series.completeness[:, None] == 1
+        is_daily = (days[:, None] - series.begins == 1) & is_whole
+        within = (days >= 0) & (days <= max(last_day, 28)) & (days % 1 == 0)
+        daily = np.full((max(7, int(days[within].max(initial=0)) + 1), len(series.people)), np.nan)
+        daily[days[within].astype(int)] = np.where(is_daily, series.values, np.nan)[within]
+        weeks = sliding_window_view(daily * series.people, 7, axis=0)
+        self.counts = np.where(np.isnan(weeks).any(axis=2, keepdims=True), 0, weeks).sum(axis=1)
+        self.weekdays = (np.arange(len(weeks))[:, None] + np.arange(7) + series.first_weekday) % 7
+        self.middle = self.weekdays[:, 3]
+
+    @property
+    def have_every_weekday(self) -> bool:
+        return bool(np.bincount(self.middle, self.counts.sum(axis=1), 7).all())
+
+    def factors(self) -> np.ndarray:
+        """Each weekday against the week around it."""
+        factors, own = np.ones(7), np.bincount(self.middle, self.counts[:, 3], 7)
+        for _ in range(20):  # in a growing epidemic, the mean of a week depends on the factors too
+            around = factors[self.weekdays]
+            usual = (self.counts / np.where(around > 0, around, np.inf)).sum(1) / (around > 0).sum(
+                1
+            )
+            factors = own / np.bincount(self.middle, usual, 7)
+            factors /= factors.mean() or 1
+        return factors
+
+    def differ_by_weekday(self) -> bool:
+        """By an F-test on each day's share of its week."""
+        from scipy.special import fdtrc
+
+        means = self.counts.mean(axis=1)
+        if (freedom := np.count_nonzero(means > 0) - 7) < 7:
+            return False
+        shares, weights = self.counts[:, 3] / means.clip(1e-300), means / (means + _MANY)
+        usual = np.bincount(self.middle, weights * shares) / np.bincount(self.middle, weights)
+        between = weights @ (usual[self.middle] - np.average(shares, weights=weights)) ** 2
+        within = weights @ (shares - usual[self.middle]) ** 2
+        # Dividing by the week's mean takes a seventh off the scatter, and nothing off a rhythm.
+        return bool(fdtrc(6, freedom, between / 7 * freedom / (within + 1e-12)) < _CHANCE)

@@ -31,6 +31,7 @@ from pendler.scenarios.loading import Tables
 from pendler.scenarios.mobility import Matrix
 from pendler.scenarios.observed_initial import with_observed_start
 from pendler.scenarios.observed_series import lay_out_series
+from pendler.scenarios.observed_weekday import with_plain_rhythms
 from pendler.scenarios.quantities import Axes
 from pendler.scenarios.section import day_number, day_numbers
 from pendler.scenarios.travel import visits_and_moves
@@ -55,7 +56,7 @@ def resolve_observed(tables: Tables) -> tuple[Series, ...]:
 
 
 def resolve(tables: Tables, observed: tuple[Series, ...]) -> Problem:
-    problem = _Resolver(tables).problem(observed)
+    problem = with_plain_rhythms(_Resolver(tables).problem(observed), tables.observed)
     with located("[initial]"):
         if problem.observed_start:
             problem = with_observed_start(problem)
