@@ -126,7 +126,8 @@ class Scenario(Tables):
         newly_open = [key for key in ("start", "days") if getattr(self, key) is None]
         self._set(_left_open=(*still_open, *newly_open))
         earlier = [*self.network.warnings, *(n for each in self._notes.values() for n in each)]
-        with collect_warnings(earlier) as warnings:
+        told = getattr(original, "warnings", ())  # so that its notes are not shown again
+        with collect_warnings(told), collect_warnings(earlier) as warnings:
             with located("[observed]"):
                 self._fit_to_observations()
             if self.ensemble.stochastic and self.mobility.coupling == "net-flow":

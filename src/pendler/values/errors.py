@@ -57,9 +57,12 @@ def warn(message: str) -> None:
     if (dropped := _unheard.get()) is not None:
         dropped.append(message)
         return
+    is_repeated = any(message in notes for notes in _collectors.get())
     for notes in _collectors.get():
         if message not in notes:
             notes.append(message)
+    if is_repeated and isinstance(message, Note):
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USER):
         frame, level = frame.f_back, level + 1
