@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import pendler
+from pendler.scenarios.scenario import problem_of
 
 FILE = """
 model = "sir"
@@ -126,3 +127,17 @@ def test_a_graph_and_a_series_work_in_place_of_files(read):
     nx.set_node_attributes(graph, {"01001": 1000, "01002": 3000}, "population")
     given = {"parameters": {"beta": 0.3}, "initial": {"I": pd.Series({"01001": 10})}, "days": 20}
     np.testing.assert_array_equal(curve(pendler.Scenario("sir", graph, **given)), curve(read()))
+
+
+def test_a_changed_scenario_parses_its_tables_again_only_where_they_may_read_otherwise(monkeypatch):
+    betas = pd.DataFrame({"date": ["2021-03-01", "2021-03-08"], "value": [0.2, 0.4], "who": "me"})
+    with pytest.warns(pendler.PendlerWarning, match="ignored: who"):
+        first = pendler.Scenario("sir", 1000, start="2021-03-01", days=20, beta=betas)
+        later = first.replace(start="2021-03-03")
+        doubled = first.replace(beta=betas.assign(value=[0.4, 0.8]))
+        monkeypatch.setattr("pendler.scenarios.quantities.table_entries", None)
+        changed = first.replace(gamma=0.3).replace(days=30, initial={"I": 5})
+    assert changed.warnings == first.warnings
+    fields = [problem_of(each).fields["beta"] for each in (changed, later, doubled)]
+    assert [each.days.tolist() for each in fields] == [[0, 7], [0, 5], [0, 7]]
+    assert [each.values.max() for each in fields] == [0.4, 0.4, 0.8]

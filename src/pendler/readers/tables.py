@@ -1,5 +1,6 @@
 """Small tables with no layout of their own: parameters, mobility series, groups and sweeps."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -46,11 +47,19 @@ def read_table(source: Any, **options: Unpack[FileOptions]) -> pd.DataFrame:
 
 def numbers(table: pd.DataFrame, column: str) -> np.ndarray:
     """A column of `read_table` as floats, NaN where it is empty."""
-    cells = _cells(table, column)
-    elsewhere = None if proven_mark(cells) else table.attrs.get("proven_decimal")
+    return matrix(table, [column])[:, 0]
+
+
+def matrix(table: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
+    """The same for several columns, in one pass if the whole table has one decimal mark."""
+    proven = table.attrs.get("proven_decimal")
+    if len(columns) > 1 and not proven:
+        return np.hstack([matrix(table, [column]) for column in columns])
+    cells = _cells(table, *columns)
+    elsewhere = None if proven_mark(cells) else proven
     values = read_numbers(cells, table.attrs.get("decimal") or elsewhere)
     cells.log.check()
-    return values[:, 0]
+    return values
 
 
 def times(table: pd.DataFrame, column: str) -> pd.Index:
@@ -94,14 +103,15 @@ def _holds_labels(table: Grid, column: int) -> bool:
     return bool(table.select(column).map(lambda word: bool(word) and not word.isdigit()).any())
 
 
-def _cells(table: pd.DataFrame, column: str) -> Grid:
-    """One column as a grid again, so that its faults are reported by their place in the file."""
+def _cells(table: pd.DataFrame, *columns: str) -> Grid:
+    """Columns as a grid again, so that their faults are reported by their place in the file."""
     log = Log(table.attrs.get("name", "the table"))
-    if column not in table.columns:
+    for column in (column for column in columns if column not in table.columns):
         raise log.error(str(unknown("column", column, table.columns)))
-    grid = read_records(pd.DataFrame({"cell": table[column].to_numpy()}), log)
+    grid = read_records(table[list(columns)].reset_index(drop=True), log)
     known = np.array(table.attrs.get("rows", ()), dtype=int)
     in_file = table.index.dtype.kind == "i" and table.index.isin(range(len(known))).all()
     rows = known[table.index] if in_file else grid.rows
     separator = table.attrs.get("separator", "")
-    return replace(grid.select(1), rows=rows, header=(str(column),), separator=separator)
+    cells = grid.select(*range(1, len(columns) + 1))
+    return replace(cells, rows=rows, header=tuple(map(str, columns)), separator=separator)

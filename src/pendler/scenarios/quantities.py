@@ -1,10 +1,11 @@
 """A number as a scenario gives it: the same everywhere, by region or group, or from a table."""
 
+import dataclasses
 import datetime
 import numbers
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -18,13 +19,22 @@ from pendler.readers.gazetteer import Gazetteer
 from pendler.readers.ids import match_ids
 from pendler.scenarios.paths import locate
 from pendler.scenarios.quantity_table import source_of, table_entries
-from pendler.values.errors import InputError, listing, located, unknown
+from pendler.values.errors import InputError, collect_warnings, listing, located, unknown, warn
 from pendler.values.field import Field
 from pendler.values.frozen import FrozenDict
 
 
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """A table that a changed scenario takes over, and does not read again."""
+
+    table: pd.DataFrame
+
+
 def load_quantity(given: Any) -> float | FrozenDict | pd.DataFrame:
     """A number, a frozen mapping of them, or the table that a path names."""
+    if isinstance(given, Loaded):
+        return given.table
     if isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex):
         given = given.rename_axis("date").to_frame("value")
     if isinstance(given, pd.Series):
@@ -57,6 +67,17 @@ Quantity = Annotated[Any, PlainValidator(load_quantity)]
 
 
 @dataclass(frozen=True, eq=False)
+class Layout:
+    """A table as a Field. Parsing its text can take many times as long as a run."""
+
+    table: pd.DataFrame
+    along: tuple[object, ...]  # the quantity's name, the groups and the start
+    ids: pd.Index
+    field: Field
+    warnings: list[str]
+
+
+@dataclass(frozen=True, eq=False)
 class Axes:
     """What a quantity can be laid out along."""
 
@@ -64,6 +85,8 @@ class Axes:
     groups: tuple[str, ...]
     start: datetime.date | None
     known: Gazetteer | None = None  # without it, regions go by their ids alone
+    earlier: Sequence[Layout] = ()  # those of the scenario that this one was changed from
+    layouts: list[Layout] = dataclasses.field(default_factory=list)
 
     @classmethod
     def of(cls, problem: Problem) -> "Axes":
@@ -94,9 +117,8 @@ class Axes:
         if isinstance(quantity, float):
             return Field.constant(quantity)
         if isinstance(quantity, pd.DataFrame):
-            entries = table_entries(name, quantity, self.start)
-            with located(source_of(quantity)):
-                field = self._lay_out(name, *entries)
+            self.layouts.append(layout := self._layout(name, quantity))
+            field = Field(layout.field.values.copy(), layout.field.days)
         else:
             regions, groups, values = zip(("", "", np.nan), *self._entries(quantity), strict=True)
             field = self._lay_out(name, np.zeros(len(values)), groups, regions, np.array(values))
@@ -106,6 +128,18 @@ class Axes:
         elif gaps.any():
             raise InputError(self._gap(field, gaps))
         return field
+
+    def _layout(self, name: str, table: pd.DataFrame) -> Layout:
+        along = name, self.groups, self.start
+        for layout in self.earlier:
+            if layout.table is table and layout.ids is self.ids and layout.along == along:
+                for message in layout.warnings:
+                    warn(message)
+                return layout
+        with collect_warnings() as warnings:
+            entries = table_entries(name, table, self.start)
+            with located(source_of(table)):
+                return Layout(table, along, self.ids, self._lay_out(name, *entries), warnings)
 
     def _gap(self, field: Field, gaps: np.ndarray) -> str:
         period, _, group, _ = np.argwhere(gaps)[0]

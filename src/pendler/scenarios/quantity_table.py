@@ -51,7 +51,7 @@ def table_entries(name: str, table: pd.DataFrame, start: datetime.date | None) -
             days[dated] = day_numbers(times, start)
     if value is None:
         ids = [column for column in table.columns if column != time]
-        values = np.concatenate([tables.numbers(table, column) for column in ids])
+        values = tables.matrix(table, ids).T.ravel()
         return Entries(
             np.tile(days, len(ids)), [""] * len(values), np.repeat(ids, len(days)), values
         )

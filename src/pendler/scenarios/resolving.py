@@ -1,6 +1,6 @@
 """From what the user said to the Problem, with every name and number checked against the others."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -32,7 +32,7 @@ from pendler.scenarios.mobility import Matrix
 from pendler.scenarios.observed_initial import with_observed_start
 from pendler.scenarios.observed_series import lay_out_series
 from pendler.scenarios.observed_weekday import with_plain_rhythms
-from pendler.scenarios.quantities import Axes
+from pendler.scenarios.quantities import Axes, Layout
 from pendler.scenarios.section import day_number, day_numbers
 from pendler.scenarios.travel import visits_and_moves
 from pendler.values.errors import InputError, located, unknown, warn
@@ -55,21 +55,26 @@ def resolve_observed(tables: Tables) -> tuple[Series, ...]:
     return observed
 
 
-def resolve(tables: Tables, observed: tuple[Series, ...]) -> Problem:
-    problem = with_plain_rhythms(_Resolver(tables).problem(observed), tables.observed)
+def resolve(
+    tables: Tables, observed: tuple[Series, ...], earlier: Sequence[Layout]
+) -> tuple[Problem, list[Layout]]:
+    """With the layouts of its tables, which a changed scenario hands back as `earlier`."""
+    resolver = _Resolver(tables, earlier)
+    problem = with_plain_rhythms(resolver.problem(observed), tables.observed)
     with located("[initial]"):
         if problem.observed_start:
             problem = with_observed_start(problem)
         check_initial(problem)
-    return problem
+    return problem, resolver.axes.layouts
 
 
 class _Resolver:
-    def __init__(self, tables: Tables) -> None:
+    def __init__(self, tables: Tables, earlier: Sequence[Layout] = ()) -> None:
         self.tables, self.model = tables, tables.model
         with located("[groups]"):
             groups = tables.groups.names if tables.groups else ()
-            self.axes = Axes(tables.network.ids, groups, tables.start, Gazetteer.of(tables.network))
+            known = Gazetteer.of(tables.network)
+            self.axes = Axes(tables.network.ids, groups, tables.start, known, earlier)
             self.strata = stratify(tables.groups, tables.network, self.axes)
             if self.strata.ageing and tables.mobility.coupling in ("cohorts", "net-flow"):
                 raise InputError(_NEEDS_COMMUTING.format("ageing", tables.mobility.coupling))

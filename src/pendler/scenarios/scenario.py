@@ -9,12 +9,15 @@ from itertools import chain
 from numbers import Real
 from typing import Any
 
+import pandas as pd
+
 import pendler
 from pendler.problem.problem import Problem
 from pendler.readers.gazetteer import Gazetteer, knowing
 from pendler.scenarios.fit import contact_rate
 from pendler.scenarios.given_r0 import rate_for_r0
 from pendler.scenarios.loading import LOADERS, Tables, sources_of
+from pendler.scenarios.quantities import Layout, Loaded
 from pendler.scenarios.resolving import resolve, resolve_observed
 from pendler.scenarios.section import Section
 from pendler.values.errors import InputError, by_weight, collect_warnings, located, unheard, unknown
@@ -23,6 +26,7 @@ from pendler.values.model import Model
 
 _DEFAULT_DAYS = 365
 _LEAVE_SERIES_ALONE = {"parameters", "initial", "mobility", "solver", "output", "ensemble", "fit"}
+_OF_QUANTITIES = ("parameters", "initial", "mobility")
 _OF_ENSEMBLE = ("stochastic", "members", "seed")
 _YOUNGER_NAMES = ("travel", "transfers", "optimise", "remote_contacts", *_OF_ENSEMBLE)
 
@@ -67,6 +71,7 @@ class Scenario(Tables):
 
     warnings: tuple[str, ...]
     _problem: Problem
+    _layouts: list[Layout]
     _notes: dict[str, list[str]]  # from loading each key, which `replace` does not repeat
     _file: dict[str, str]
     _left_open: tuple[str, ...]  # of start and days, those that follow from the observations
@@ -141,7 +146,8 @@ class Scenario(Tables):
             if observed is None:
                 with collect_warnings() as self._notes["series"]:
                     observed = resolve_observed(self)
-            self._set(_problem=resolve(self, observed))
+            problem, layouts = resolve(self, observed, getattr(original, "_layouts", ()))
+            self._set(_problem=problem, _layouts=layouts)
         self._set(warnings=tuple(chain(*by_weight(warnings))))
 
     def _set(self, **values: Any) -> None:
@@ -197,7 +203,8 @@ class Scenario(Tables):
                 (old,) = old
             old = old._given() if isinstance(old, Section) else old
             if key != "network" and isinstance(old, Mapping) and isinstance(value, Mapping):
-                value = _Merged({**old, **value})
+                is_own = key in _OF_QUANTITIES and key not in given
+                value = _Merged({**(_as_loaded(old) if is_own else old), **value})
             given[key] = value
         return build_scenario(given, self._file, self)
 
@@ -230,6 +237,10 @@ class Scenario(Tables):
         extras = ", ".join(table for table in tables if getattr(self, table))
         lines = [html.escape(values), *[f"with {extras}"] * bool(extras)]
         return f"<p><b>{html.escape(repr(self)[1:-1])}</b><br>{'<br>'.join(lines)}</p>"
+
+
+def _as_loaded(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: Loaded(v) if isinstance(v, pd.DataFrame) else v for k, v in values.items()}
 
 
 def _direct_names(model: Model) -> list[str]:
