@@ -50,12 +50,15 @@ void invert(Pending& open, double* left) {
       double k = 0;
       do {
         for (int step = 0; step < 4; ++step, ++k) {
-          goes_on = ((rest > mass) & (trials > k) & (mass > 0)) ? Pack{} + 1 : Pack{};
-          drawn += goes_on, rest -= mass;
+          rest -= mass;
+          // One comparison at a time: GCC takes those that are joined by & lane by lane.
+          const Pack least = rest < mass ? rest : mass;
+          goes_on = least > 0 ? Pack{} + 1 : Pack{};
+          drawn += goes_on;
           mass *= odds * (trials - k) * (1 / (k + 1));
         }
       } while (S::sum(goes_on) > 0);
-      S::store(left + i, drawn);
+      S::store(left + i, drawn < trials ? drawn : trials);
     }
   });
 }
