@@ -50,7 +50,7 @@ class ReadingFlags:
     region
         The column of region ids.
     population
-        The column of populations.
+        The column of populations; or, with no region table, the people of one region.
     time
         The column of dates or days.
     column

@@ -13,6 +13,7 @@ import pandas as pd
 
 from pendler.output.starter_cases import Reading, guess_reading
 from pendler.readers.inputs import Inputs
+from pendler.readers.log import counted
 from pendler.scenarios.fit import LossName, contact_rate
 from pendler.values.addresses import as_address, is_address
 from pendler.values.formats import FORMAT
@@ -72,7 +73,7 @@ _MOBILITY: list[Line] = [
 def _network(keys: Mapping[str, Any], network: Network) -> Iterator[Line]:
     comments = {
         "flows": f"{network.matrix.nnz:,} links, {network.matrix.sum():,.0f} commuters",
-        "regions": f"{len(network):,} regions, {network.population.sum():,.0f} people",
+        "regions": f"{counted(len(network), 'region')}, {network.population.sum():,.0f} people",
         "crosswalk": "regions that are merged",
     }
     for key, value in keys.items():
