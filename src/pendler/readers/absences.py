@@ -25,7 +25,8 @@ def zeros_shown_by(
     """The cases with a zero on each day that adds nothing to `totals`, if they add up to those."""
     (cases, listed), totals = _on_every_time(cases, listed), _on_every_time(totals, listed)[0]
     adds_up = totals - totals.ffill().shift().fillna(0) == cases
-    if adds_up.sum().sum() < 0.9 * listed.sum().sum() or totals.equals(cases):
+    telling = listed & (cases != 0)  # zeros add up to any column of zeros
+    if (adds_up & telling).sum().sum() <= 0.9 * telling.sum().sum() or totals.equals(cases):
         return None
     shown = adds_up.astype(float).where(listed).bfill() == 1
     return cases.mask(shown & ~listed, 0.0)

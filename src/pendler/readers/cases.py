@@ -28,7 +28,10 @@ from pendler.readers.table import candidates
 from pendler.values.errors import listing, located, unknown
 
 LAYOUTS = (dates_across.LAYOUT, long_cases.DATED, wide_cases.LAYOUT, long_cases.UNDATED)
-_WANTED = "dates or days, neither down a column nor along the header; name the column with `time`"
+_WANTED = (
+    "dates or days, neither down a column nor along the header; name the column with `time` or, "
+    "if each day has a file with the date in its name, give their folder or a pattern"
+)
 _AFTER_READING = ("cumulative", "falling", "crosswalk", "weights", "day_of_file")
 _DATE_IN_NAME = re.compile(
     r"(?<!\d)(\d{8}|\d{4}[-_.]\d\d?[-_.]\d\d?|\d\d?[-_.]\d\d?[-_.]\d{2,4})(?!\d)"

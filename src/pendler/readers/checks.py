@@ -14,7 +14,7 @@ import pandas as pd
 
 from pendler.problem.series import Series
 from pendler.readers.gazetteer import Gazetteer
-from pendler.readers.matching import per_cent
+from pendler.readers.matching import NAMED, Unmatched, per_cent
 from pendler.readers.observations import Meaning, are_running_totals, source_of
 from pendler.values.errors import Note, warn
 from pendler.values.model import Model
@@ -53,7 +53,7 @@ def check_inputs(
             *_about_units(series, table.file, network),
             *_about_totals(series, table),
             *_about_sums(series, during, network, model),
-            *_about_coverage(series.values[during], network),
+            *_about_coverage(series.values[during], table.file, network),
         ):
             warn(type(finding)(f"{source_of(table.file)}: {finding}"))
 
@@ -185,11 +185,22 @@ def _growth_with_population(values: np.ndarray, people: np.ndarray) -> tuple[flo
     return slope - margin, slope + margin
 
 
-def _about_coverage(within: np.ndarray, network: Network) -> Iterator[str]:
+def _about_coverage(within: np.ndarray, file: pd.DataFrame, network: Network) -> Iterator[str]:
     if within.shape[1] < 2 or not len(within):
         return
     unreported = np.isnan(within).all(axis=0) & (network.population > 0)
     if unreported.any():
-        yield f"no cases are given for {regions_in_words(network, unreported)}"
+        finding = f"no cases are given for {regions_in_words(network, unreported)}"
+        yield Note(finding) if _are_misspelt(network.ids[unreported], file, network) else finding
     if (quiet := ~unreported & ~(within > 0).any(axis=0) & (network.population > 0)).any():
         yield Note(f"every count during the run is 0 in {regions_in_words(network, quiet)}")
+
+
+def _are_misspelt(regions: pd.Index, file: pd.DataFrame, network: Network) -> bool:
+    """Whether the warning about unmatched series has named them all, with the remedy."""
+    known = Gazetteer.of(network)
+    matched = known.match(file.columns)
+    others = file.columns.drop(list(matched))
+    return len(others) <= NAMED and {*regions} <= {
+        *Unmatched.of(known, matched).meant(others).values()
+    }

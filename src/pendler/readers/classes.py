@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from pendler.readers import headings
 from pendler.readers.numerals import is_missing
-from pendler.readers.vocabulary import words
+from pendler.readers.vocabulary import AGE, DAY, MEASURES, WEEK, words
 
 Ages = tuple[float, float]  # the first and the last year of life that a class covers
 
@@ -103,6 +103,16 @@ def are_ages(labels: Sequence[str]) -> bool:
     return (
         len(ages) >= max(2, 0.6 * len(labels)) and any(map(says_ages, ages)) and len(wordings) <= 6
     )
+
+
+def are_years_of_life(labels: Sequence[str]) -> bool:
+    """Whether ranges have no unit, or years, or an unknown one in which they span a lifetime."""
+    closed = (re.search(r"\d\D+\d+(\D*)$", label) for label in labels)
+    units = {word for found in closed if found for word in headings.tokens(found[1])} - _SEXES
+    if not units or units & (_YEARS_OLD | AGE):
+        return True
+    oldest = max((ages[0] for label in labels if (ages := ages_of(label))), default=0)
+    return 60 <= oldest <= 110 and not units & (DAY | WEEK | MEASURES)
 
 
 def overlapping(labels: Sequence[str]) -> list[str]:

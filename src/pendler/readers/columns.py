@@ -207,6 +207,10 @@ def _split(table: Grid, at: int, keys: Sequence[int], of: Counted) -> Split | No
             return None
     if split is Split.PARTS and of == "cases" and not _are_classes(table, at):
         return Split.UNKNOWN  # diseases, sources and test results have an "other" too
+    ranges = split is Split.AGES and of != "commuters" and not headings.is_trait(heading)
+    labels = labels_of(table, at) if ranges else []
+    if not (classes.are_years_of_life(labels) or classes.overlapping(labels)):
+        return Split.UNKNOWN  # "0-7 days" may be a delay, or the week that each row looks back on
     if split is Split.TIME and of == "cases" and kind is Holds.DATES:
         return Split.UNKNOWN  # onset beside report
     if of == "commuters" or split not in (Split.UNKNOWN, Split.PLACES):

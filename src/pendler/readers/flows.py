@@ -124,19 +124,19 @@ def _as_counts_or_shares(links: Links, options: Options, log: Log) -> Links:
     sums = links.row_sums()
     sums = sums[sums > 0]
     shares = options.get("shares", links.shares)
+    fractional = (links.commuters % 1 != 0).any()
+    if shares is not False and fractional and _are_shares_of_workplaces(links):
+        raise log.error(
+            'these seem to be shares of each workplace; give origin = "columns" if the '
+            "columns are homes, or shares = false if these are people"
+        )
     if shares is None and len(sums):
-        fractional = (links.commuters % 1 != 0).any()
         per_cent = len(sums) > 2 and np.allclose(sums, 100, atol=0, rtol=SHARE_ROUNDING / 4)
         shares = bool(fractional and (per_cent or sums.max() <= 1 + SHARE_ROUNDING))
         if shares:
             log.warn("read the numbers as shares of each home; give shares = false if they are not")
         elif len(sums) > 2 and (sums == 100).all():
             log.warn("every home adds up to 100; give shares = true if these are per cent")
-        elif fractional and np.allclose(np.bincount(links.destination, links.commuters), 1):
-            raise log.error(
-                'these seem to be shares of each workplace; give origin = "columns" if the '
-                "columns are homes, or shares = false if these are people"
-            )
     if not shares:
         return replace(links, shares=False)
     whole = 100 if np.median(sums if len(sums) else 0) > 1 + SHARE_ROUNDING else 1
@@ -146,6 +146,16 @@ def _as_counts_or_shares(links: Links, options: Options, log: Log) -> Links:
     if whole == 100:
         log.warn("read the shares as per cent")
     return replace(links, commuters=links.commuters / whole, shares=True)
+
+
+def _are_shares_of_workplaces(links: Links) -> bool:
+    """Whether some home has more than a whole, where workplaces have all of one or most of it."""
+    homes, works = links.row_sums(), np.bincount(links.destination, links.commuters)
+    works = works[works > 0]
+    return len(works) > 1 and any(
+        least * whole <= works.min() and works.max() <= (1 + SHARE_ROUNDING) * whole < homes.max()
+        for whole, least in ((1, 0.5), (100, 1 - SHARE_ROUNDING))
+    )
 
 
 def _combined(parts: list[tuple[Links, Log]]) -> tuple[Links, Log]:

@@ -174,6 +174,12 @@ def is_qualified(heading: str) -> bool:
     return any(word not in plain and not v.POPULATION_STEM.search(word) for word in words)
 
 
+def is_vague(heading: str) -> bool:
+    """Whether a heading says no more than that it holds numbers: "count", "value"."""
+    words = set(tokens(heading)) - v.FILLER
+    return bool(words) and words <= v.COUNT
+
+
 def is_population(title: str) -> bool:
     words = [word for part in title.split() for word in tokens(part)]
     return any(word in v.POPULATION or v.POPULATION_STEM.search(word) for word in words)

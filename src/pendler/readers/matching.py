@@ -1,7 +1,7 @@
 """What is said about matching one file's regions to the region table."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -12,7 +12,7 @@ from pendler.readers.log import Log, counted
 from pendler.values.errors import listing
 
 _ROUTINE = 0.01  # to leave out less than this share is a note, unless a region seems to be meant
-_NAMED = 5
+NAMED = 5
 
 
 def report_matches(matched: Mapping[str, str], log: Log) -> None:
@@ -36,18 +36,21 @@ class Unmatched:
     def report(self, what: str, sizes: pd.Series, share: float, log: Log) -> None:
         """Say `what` was left out, and name the largest labels with their nearest regions."""
         labels = sizes.sort_values(ascending=False, kind="stable").index.tolist()
-        nearest = {label: self._nearest(label) for label in labels[:_NAMED]}
+        nearest = {label: self._nearest(label) for label in labels[:NAMED]}
         named = [
             f"{label} (nearest: {self.known.describe(region)})" if region else label
             for label, region in nearest.items()
         ]
-        message = f"{what}: {listing([*named, *labels[_NAMED:]], _NAMED)}"
-        # Codes that are alike are neighbours at best.
-        likely = {k: region for k, region in nearest.items() if region and not k.isdecimal()}
-        likely = {k: region for k, region in likely.items() if region in self.vacant}
+        message = f"{what}: {listing([*named, *labels[NAMED:]], NAMED)}"
+        likely = self.meant(nearest)
         if likely and len(set(likely.values())) == len(likely):
             message += f"; if those are meant, give {crosswalk_advice(likely)}"
         (log.warn if likely or share >= _ROUTINE else log.note)(message)
+
+    def meant(self, labels: Iterable[str]) -> dict[str, str]:
+        """The vacant region that each label seems to mean. Codes that are alike are neighbours."""
+        nearest = {label: self._nearest(label) for label in labels if not label.isdecimal()}
+        return {k: region for k, region in nearest.items() if region and region in self.vacant}
 
     def _nearest(self, label: str) -> str | None:
         vacant = self.known.nearest(label, self.vacant)

@@ -1,7 +1,7 @@
-"""Which column of a long table holds the counts, or whether its rows are themselves the cases."""
+"""Which column of a table holds the counts, or whether its rows are themselves the cases."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice
 
 import numpy as np
@@ -12,6 +12,7 @@ from pendler.readers.choosing import advice, spelt
 from pendler.readers.columns import (
     NUMBERS,
     Holds,
+    ascends,
     counts_rows,
     holds,
     is_code,
@@ -19,9 +20,10 @@ from pendler.readers.columns import (
     repeats_date,
 )
 from pendler.readers.grid import Grid
+from pendler.readers.numerals import is_missing
 from pendler.readers.options import Options
 from pendler.readers.table import locate, require
-from pendler.readers.totals import rough_numbers, sum_column, with_wholes
+from pendler.readers.totals import is_total, rough_numbers, sum_column
 from pendler.values.errors import InputError, listing
 
 ROWS = "rows"  # the value of `column` for a line list
@@ -34,7 +36,7 @@ def count_column(table: Grid, keys: Sequence[int], options: Options) -> int | No
         by_rows = options["column"] == ROWS and locate(table.header, ROWS) is None
         return None if by_rows else require(table, options["column"])
     numeric = possible_counts(table, keys)
-    numeric = [at for at in numeric if not _describes_region(table, at, keys)] or numeric
+    numeric = [at for at in numeric if not _describes_key(table, at, keys)] or numeric
     if not numeric:
         _check_line_list(table, keys)
         return None
@@ -50,7 +52,7 @@ def count_column(table: Grid, keys: Sequence[int], options: Options) -> int | No
     repeating = not ranks and (table.kinds(keys) < len(table) or numbers_cases(table, *keys[:2]))
     if len(best) > 1 and (only_rates or not ranks or not _are_one_measure(table, keys, best)):
         raise _undecided(table, best, "several columns could hold the counts", rows=repeating)
-    if ranks and len(rivals := _with_rivals(table, keys, best[0], whole)) > 1:
+    if ranks and len(rivals := _with_other_counts(table, keys, best[0], whole)) > 1:
         raise _undecided(table, rivals, "several columns could hold the counts")
     if repeating and _describes_people(table, best[0], keys):
         why = "each row may be one case, and these numbers say something about it"
@@ -92,10 +94,26 @@ def numbers_cases(table: Grid, key: int, time: int) -> bool:
     return table.variety(key) == len(table) > 2 * table.variety(time) > 2
 
 
-def _describes_region(table: Grid, at: int, keys: Sequence[int]) -> bool:
-    """Whether a column has the same number for a region at all times, as its code or area do."""
-    varied = len(table) > 6 * table.variety(keys[0]) and table.variety(at) > 1
-    return varied and not headings.is_count(table.header[at]) and not table.splits(keys[:1], at)
+def _describes_key(table: Grid, at: int, keys: Sequence[int]) -> bool:
+    """Whether a number goes with the region alone (its area), or the time (the nation's cases)."""
+    region, time = keys[:2]
+    if table.variety(at) < 2:
+        return False
+    if headings.cases(table.header[at]) not in (0, 1) and _is_shared(
+        table.select(region, time, at)
+    ):
+        return True
+    varied = len(table) > 6 * table.variety(region)
+    return varied and not headings.is_count(table.header[at]) and not table.splits([region], at)
+
+
+def _is_shared(cells: Grid) -> bool:
+    """Whether several regions at each time have one number. The columns are in that order."""
+    if cells.variety(2) > 2 * cells.variety(1):
+        return False
+    cells = cells.take(~cells.select(2).map(is_missing)[:, 0])
+    several = cells.kinds([0, 1]) > 3 * cells.variety(1)
+    return several and cells.variety(2) > 1 and not cells.splits([1], 2)
 
 
 def _describes_people(table: Grid, at: int, keys: Sequence[int]) -> bool:
@@ -115,9 +133,50 @@ def _describes_people(table: Grid, at: int, keys: Sequence[int]) -> bool:
     return bool(alike or 2 * np.count_nonzero(table.codes[:, at]) < len(table))
 
 
-def _with_rivals(table: Grid, keys: Sequence[int], named: int, others: list[int]) -> list[int]:
+def with_rivals(table: Grid, named: int, others: Iterable[int], keys: Sequence[int]) -> list[int]:
+    """A column of amounts, and those of the `others` that its heading does not rule out."""
+    heading, others = table.header[named], [at for at in others if at != named]
+    rows = table.take(slice(None, None, len(table) // 2000 + 1))
+    if headings.is_qualified(heading):
+        return [named, *(at for at in others if _may_be_whole(rows, at, named))]
+    if not headings.is_vague(heading):
+        return [named]
+    others = [at for at in others if _may_be_meant(table, at, named, keys)]
+    if is_total(heading):  # of whatever it is never less than
+        own = rough_numbers(rows.select(named))
+        others = [at for at in others if (rough_numbers(rows.select(at)) > own).any()]
+    return [named] if sum_column(rows, others, [named]) == named else [named, *others]
+
+
+def _may_be_whole(table: Grid, at: int, part: int) -> bool:
+    """Whether a column is nowhere smaller than another, and goes in step with it."""
+    amounts = rough_numbers(table.select(part, at)).T
+    own, other = amounts
+    both = (amounts > 0).all(axis=0)
+    if both.sum() < 3 or (other < own).any() or not 1.1 < other.sum() / own.sum() < 100:
+        return False
+    logs = np.log(amounts[:, both])
+    return bool(logs.std(axis=1).all() and np.corrcoef(logs)[0, 1] > 0.6)
+
+
+def _may_be_meant(table: Grid, at: int, vague: int, keys: Sequence[int]) -> bool:
+    """Whether numbers are amounts as good as those under "value": no flags, codes or classes."""
+    heading = table.header[at]
+    flag = table.variety(at) < (3 if table.variety(vague) > 3 else 2)
+    if not heading or headings.is_share(heading) or flag:
+        return False
+    if holds(table, at) not in (Holds.WHOLE_NUMBERS, holds(table, vague)):
+        return False
+    classed = table.kinds(keys) < len(table) >= 0.9 * table.kinds(keys) * table.variety(at)
+    return not (classed or (is_code(table, at) and ascends(table, at)))
+
+
+def _with_other_counts(
+    table: Grid, keys: Sequence[int], named: int, others: list[int]
+) -> list[int]:
     """Fatal cases are a part of all, and active ones pile up from the new ones of some days."""
-    if not headings.is_qualified(table.header[named]):
+    heading = table.header[named]
+    if not (headings.is_qualified(heading) or headings.is_vague(heading)):
         return [named]
     unknown = [
         at
@@ -125,7 +184,7 @@ def _with_rivals(table: Grid, keys: Sequence[int], named: int, others: list[int]
         if not (headings.is_outcome(table.header[at]) or _daily_of(table, keys, [named, at]))
     ]
     piled = [at for at in unknown if _piles_up(table, keys[0], named, at)]
-    return [*dict.fromkeys([*with_wholes(table, named, unknown), *piled])]
+    return [*dict.fromkeys([*with_rivals(table, named, unknown, keys), *piled])]
 
 
 def _piles_up(table: Grid, key: int, stock: int, inflow: int) -> bool:

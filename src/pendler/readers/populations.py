@@ -22,6 +22,7 @@ from pendler.readers.columns import (
 from pendler.readers.dates import is_date, read_times
 from pendler.readers.forms.typed import cell_text
 from pendler.readers.grid import Grid
+from pendler.readers.measures import with_rivals
 from pendler.readers.numerals import (
     Counted,
     is_missing,
@@ -32,7 +33,7 @@ from pendler.readers.numerals import (
 )
 from pendler.readers.options import Options
 from pendler.readers.table import candidates, only, require
-from pendler.readers.totals import sum_column, with_wholes
+from pendler.readers.totals import sum_column
 from pendler.readers.units import scale_of
 from pendler.values.errors import listing
 
@@ -53,7 +54,7 @@ def people_columns(table: Grid, options: Options) -> list[int]:
         return exact[:1]
     if len(named) == 1 and not parts:
         rivals = [at for at in numeric if _may_be_everyone(table.header[at])]
-        return [only(table, with_wholes(table, named[0], rivals), "population")]
+        return [only(table, with_rivals(table, named[0], rivals, texts), "population")]
     if (whole := sum_column(table, parts, named or numeric)) is not None:
         return [whole]
     if parts and not any(headings.population(table.header[at]) is not None for at in named):
@@ -92,6 +93,11 @@ def _may_be_everyone(heading: str) -> bool:
     return not other_year and (
         headings.headcount(heading) is not None or not _is_something_else(heading)
     )
+
+
+def may_be_place(heading: str) -> bool:
+    """Whether nothing in a heading says what its numbers are."""
+    return headings.headcount(heading) is None and _may_be_everyone(heading)
 
 
 def _is_something_else(heading: str) -> bool:
@@ -168,6 +174,12 @@ def read_people(table: Grid, columns: Sequence[int], options: Options) -> np.nda
     people = read_numbers(cells, options.get("decimal"), "residents" if scale == 1 else None)
     people = people if scale == 1 else np.round(scale * people, 6)
     cells.complain(people < 0, "the population {} is negative")
+    tenths = np.round(10 * people[people < 100_000], 6)
+    if 2 * np.count_nonzero(tenths % 5) > people.size and not (tenths % 1).any():
+        table.log.warn(
+            "read the populations as people, but they have one decimal, as thousands do; if they "
+            'are thousands, add "(thousands)" to the heading'
+        )
     return people
 
 

@@ -26,7 +26,7 @@ LAYOUTS = (
     region_list.BY_YEAR,
 )
 # For a file that is known to hold regions.
-ALL_LAYOUTS = (*LAYOUTS, region_list.YEARS_DOWN, region_list.ANY)
+ALL_LAYOUTS = (region_list.ACROSS, *LAYOUTS, region_list.YEARS_DOWN, region_list.ANY)
 WANTED = "column of populations; give its name or number as `population`"
 
 

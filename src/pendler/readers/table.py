@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -95,6 +96,20 @@ def above_values(grid: Grid) -> Grid | None:
         headed = values and cells[values[-1]] and sum(map(bool, cells)) >= len(values)
         if headed and _is_data(grid, first):
             return under(grid, row, cells)
+    return None
+
+
+def under_named_axes(grid: Grid) -> Grid | None:
+    """A cross table that names its rows on a line of their own, below the name of its columns.
+
+    The latter becomes the last line of the title.
+    """
+    for row, (cells, names) in enumerate(pairwise(grid.head[:-1])):
+        count = sum(map(bool, names))
+        spanned = 0 < count < grid.width - 1 and all(names[:count]) and not any(cells[: count - 1])
+        if spanned and all(cells[count - 1 : count + 2]) and is_value(grid.head[row + 2][count]):
+            table = under(grid, row + 1, [*names[:count], *cells[count:]])
+            return replace(table, title=(*table.title[:-1], cells[count - 1]))
     return None
 
 

@@ -7,9 +7,13 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from pendler.readers import headings
+import numpy as np
+
+from pendler.readers import classes, headings
 from pendler.readers.choosing import spelt
 from pendler.readers.grid import Grid
+from pendler.readers.table import locate
+from pendler.readers.totals import rough_numbers
 from pendler.values.errors import listing
 
 _GAP = re.compile(r"[ _.:/-]+")
@@ -37,10 +41,35 @@ def regions_by(template: str, header: Sequence[str]) -> dict[int, str]:
     return {at: label for at, label in found.items() if extended.get(label, label) not in others}
 
 
+def regions_in(table: Grid, template: str) -> dict[int, str]:
+    """The columns that fit, without those that count the same people again."""
+    regions = regions_by(template, table.header)
+    parts = _parts_of_stem(table, template) or regions
+    if others := [table.header[at] for at in regions if at not in parts]:
+        table.log.note(f"left out columns that are no part of the total: {listing(others)}")
+    return parts
+
+
+def _parts_of_stem(table: Grid, template: str) -> dict[int, str]:
+    """The first columns of cases_*, if they add up to `cases`. Ages may follow, and do so again."""
+    regions = regions_by(template, table.header)
+    stem = locate(table.header, template.replace("*", ""))
+    if stem is None or stem in regions or len(regions) < _FEWEST:
+        return {}
+    total, running = rough_numbers(table.select(stem)), rough_numbers(table.select(*regions))
+    running = running.cumsum(axis=1)
+    misses = np.abs(running - total).sum(axis=0)
+    count = len(misses) - int(misses[::-1].argmin())
+    if count < _FEWEST or not misses.min() < 0.05 * total.sum():
+        return {}
+    # A little more than the total is a region that it does not cover.
+    return dict([*regions.items()][:count]) if misses[-1] > 0.25 * total.sum() else regions
+
+
 def template_of(table: Grid, columns: Sequence[int]) -> str | None:
     """The template of new cases, if the region table bears it out. Else a warning suggests it."""
     header = [table.header[at] for at in columns]
-    templates = _templates(header)
+    templates = _templates(table, header)
     if not templates:
         return None
     known = table.log.known
@@ -60,8 +89,8 @@ def template_of(table: Grid, columns: Sequence[int]) -> str | None:
     return best
 
 
-def _templates(header: Sequence[str]) -> dict[str, list[str]]:
-    """Those that say what is counted, and either fit most columns or share their regions."""
+def _templates(table: Grid, header: Sequence[str]) -> dict[str, list[str]]:
+    """Those that say what is counted, and fit most columns, share their regions or add up."""
     counts: Counter[str] = Counter()
     for name in filter(_is_counted, header):
         gaps = list(_GAP.finditer(name))[:6]
@@ -77,10 +106,12 @@ def _templates(header: Sequence[str]) -> dict[str, list[str]]:
         for template, count in counts.most_common(_MOST)
         if count >= _FEWEST
     }
+    parts = {template: [*_parts_of_stem(table, template).values()] for template in regions}
     return {
-        template: sorted(own)
+        template: parts[template] or sorted(own)
         for template, own in regions.items()
-        if len(own) >= max(_FEWEST, 0.6 * len(header))
+        if sum(not classes.is_one_class(part) for part in parts[template]) >= _FEWEST
+        or len(own) >= max(_FEWEST, 0.6 * len(header))
         or sum(len(own & other) >= _FEWEST for other in regions.values()) > 1
     }
 

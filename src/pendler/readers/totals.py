@@ -8,7 +8,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pendler.readers.grid import Grid
-from pendler.readers.headings import is_qualified
 from pendler.readers.numerals import read_numbers
 from pendler.readers.sums import closing_sums
 from pendler.values.errors import listing
@@ -91,25 +90,6 @@ def sum_column(table: Grid, parts: list[int], others: list[int]) -> int | None:
     return others[misses.argmin()] if fits else None
 
 
-def with_wholes(table: Grid, part: int, others: Iterable[int]) -> list[int]:
-    """A column and, if its heading allows that it is a part, those that could be the whole.
-
-    They are nowhere smaller, and go in step with it.
-    """
-    if not is_qualified(table.header[part]):
-        return [part]
-    rows = table.take(slice(None, None, len(table) // 2000 + 1))
-    own, found = rough_numbers(rows.select(part))[:, 0], [part]
-    for at in (at for at in others if at != part):
-        other = rough_numbers(rows.select(at))[:, 0]
-        both = (own > 0) & (other > 0)
-        if both.sum() > 2 and (other >= own).all() and 1.1 < other.sum() / own.sum() < 100:
-            logs = np.log([own[both], other[both]])
-            if logs.std(axis=1).all() and np.corrcoef(logs)[0, 1] > 0.6:
-                found.append(at)
-    return found
-
-
 def without_total_rows(table: Grid, keys: Sequence[int], values: Sequence[int]) -> Grid:
     """Drop the rows that call themselves totals, and those that lack a key and hold a sum."""
     if table.keep_totals:
@@ -125,7 +105,9 @@ def without_total_rows(table: Grid, keys: Sequence[int], values: Sequence[int]) 
         total |= closing_sums(amounts, total | np.isin(np.arange(len(table)), unkeyed))
     if not total.any():
         return table
-    report_totals(table, (f"row {row}" for row in table.rows[total]))
+    turned = (np.diff(table.rows) <= 0).any()  # its regions were columns in the file
+    labels = dict.fromkeys(table.take(total).column(keys[0])) if turned else ()
+    report_totals(table, labels or (f"row {row}" for row in table.rows[total]))
     return table.take(~total)
 
 

@@ -75,7 +75,7 @@ CASES = words(
     casos casi positivi contagi confirmados"""
 )
 OUTCOMES = CASES - {"case", "fall", "cas"} | words(
-    """deaths recovered tests hospitalised hospitalized todesfalle genesene deces fallecidos
+    """deaths recovered tests tested hospitalised hospitalized todesfalle genesene deces fallecidos
     deceduti guariti"""
 )
 VARIABLE = words(

@@ -22,9 +22,10 @@ from pendler.readers.direction import home_and_work
 from pendler.readers.grid import Grid
 from pendler.readers.keys import check_unrounded, official_code
 from pendler.readers.links import Links, read_commuters, without_subtotals
+from pendler.readers.measures import with_rivals
 from pendler.readers.numerals import is_number
 from pendler.readers.options import Options
-from pendler.readers.populations import with_classes_added
+from pendler.readers.populations import dated, with_classes_added
 from pendler.readers.recognising import Layout
 from pendler.readers.table import (
     above_numbers,
@@ -36,7 +37,7 @@ from pendler.readers.table import (
     only,
     require,
 )
-from pendler.readers.totals import rough_numbers, sum_column, with_wholes, without_total_rows
+from pendler.readers.totals import rough_numbers, sum_column, without_total_rows
 from pendler.readers.units import scale_of
 
 
@@ -144,9 +145,10 @@ def _count_column(table: Grid, ends: tuple[int, ...], options: Options) -> int:
     if (whole := sum_column(table, [], named or unnamed)) is not None:
         return whole
     column = only(table, named or unnamed, "commuters")
-    column = only(table, with_wholes(table, column, unnamed), "commuters")
+    column = only(table, with_rivals(table, column, unnamed, ends[:2]), "commuters")
     if not named and table.header[column]:
-        table.log.warn(f"read the column {table.header[column]!r} as commuters")
+        report = table.log.note if dated(table.header[column]) else table.log.warn
+        report(f"read the column {table.header[column]!r} as commuters")
     return column
 
 

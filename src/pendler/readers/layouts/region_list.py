@@ -9,7 +9,7 @@ import pandas as pd
 
 from pendler.readers import classes, headings
 from pendler.readers.breakdowns import added_up, summable
-from pendler.readers.columns import NUMBERS, Holds, holds, is_breakdown
+from pendler.readers.columns import NUMBERS, Holds, Split, holds, is_breakdown, split_by
 from pendler.readers.grid import Grid
 from pendler.readers.keys import any_id_column, code_beside, name_column, read_ids, told_apart
 from pendler.readers.log import counted
@@ -22,12 +22,21 @@ from pendler.readers.populations import (
     check_known,
     class_columns,
     dated,
+    may_be_place,
     people_columns,
     read_people,
 )
 from pendler.readers.recognising import Layout
-from pendler.readers.table import above_numbers, above_values, candidates, find_table, locate, under
-from pendler.readers.totals import report_totals, without_total_rows
+from pendler.readers.table import (
+    above_numbers,
+    above_values,
+    candidates,
+    find_table,
+    locate,
+    under,
+    under_named_axes,
+)
+from pendler.readers.totals import is_total, report_totals, without_total_rows
 from pendler.values.errors import listing
 
 
@@ -111,6 +120,31 @@ def _find_years_down(grid: Grid, options: Options) -> Grid | None:
     turned = replace(turned, rows=np.full(cells.width, table.rows[-1])).with_new_column("id", "")
     turned = turned.with_column(len(table), np.array(cells.header, dtype=object))
     return turned.select(len(table), *range(len(table)))
+
+
+def _find_across(grid: Grid, options: Options) -> Grid | None:
+    """A column for each place, and rows that are ages or sexes or are named as something else."""
+    crossed = under_named_axes(grid)
+    table = crossed or above_values(grid)
+    if table is None or options.keys() & {"region", "population"}:
+        return None
+    filled = [at for at in range(table.width) if table.variety(at)]
+    labels = [at for at in filled if holds(table, at) not in NUMBERS or is_breakdown(table, at)]
+    places = [at for at in filled if at not in labels and table.header[at]]
+    names = [table.header[at] for at in places if not is_total(table.header[at])]
+    if not labels or len(names) < 2 or not all(map(may_be_place, names)):
+        return None
+    classed = [at for at in labels if split_by(table, at) in (Split.AGES, Split.SEXES)]
+    if classed and table.kinds(classed) == len(table) > 1:
+        labels = classed
+    elif crossed is None or headings.region(table.title[-1]) is None:
+        return None
+    # With a row for each cell, the classes add up as in any other table.
+    long = table.select(*labels).take(np.tile(np.arange(len(table)), len(places)))
+    codes = np.column_stack([long.codes, table.codes[:, places].T.ravel()])
+    long = replace(long, codes=codes, header=(*long.header, "population"))
+    ids = np.repeat(np.array(table.select(*places).header, dtype=object), len(table))
+    return long.with_new_column("id", "").with_column(long.width, ids)
 
 
 def _find_any(grid: Grid, options: Options) -> Grid | None:
@@ -307,5 +341,6 @@ NAMED = Layout("table of regions", _find_named, _read)
 CLASSED = Layout("table of people, by its title or its classes", _find_classed, _read)
 BY_YEAR = Layout("table of regions by year", _find_by_year, _read, guess=True)
 YEARS_DOWN = Layout("table of regions across, by year", _find_years_down, _read, guess=True)
+ACROSS = Layout("table of regions across, by class", _find_across, _read, guess=True)
 ANY = Layout("table of regions without known column names", _find_any, _read, guess=True)
 UNNAMED = Layout("ids and populations without a header", _find_unnamed, _read, guess=True)

@@ -18,7 +18,7 @@ from pendler.readers.options import Options
 from pendler.readers.recognising import Layout
 from pendler.readers.series import read_counts, without_subtotals
 from pendler.readers.table import locate
-from pendler.readers.templates import regions_by, template_of
+from pendler.readers.templates import regions_in, template_of
 from pendler.readers.timeline import dated_rows, find_timed_table, time_column, timed_rows
 from pendler.readers.totals import is_nowhere, is_total, named_totals, rough_numbers
 from pendler.values.errors import listing
@@ -71,7 +71,7 @@ def _named_series(table: Grid, keys: list[int], options: Options) -> tuple[Grid,
         columns = _series_columns(table, keys)
         if "column" in options or (template := template_of(table, columns)) is None:
             return table, columns
-    if not (regions := regions_by(template, table.header)):
+    if not (regions := regions_in(table, template)):
         raise table.log.error(f"no heading fits {template!r}: {listing(table.header)}")
     header = [name if at in keys else regions.get(at, "") for at, name in enumerate(table.header)]
     table = replace(table, header=tuple(header))
@@ -87,11 +87,31 @@ def _regions_only(cases: pd.DataFrame, table: Grid, options: Options) -> pd.Data
     if several or {"S", "I"} <= {*cases.columns}:
         return cases.loc[:, ~excluded(cases.columns.tolist(), options, table.log)]
     regions = without_subtotals(cases, table, options)
-    beside = regions.columns.isin(cases.columns[measures])
-    if not beside.any() or cases.columns[measures].isin(regions.columns).all():
+    left_out = set(cases.columns[measures]) - set(regions.columns)
+    totals = [
+        at
+        for at, name in enumerate(table.header)
+        if name in left_out or (is_total(name) and name not in regions)
+    ]
+    if not totals:
         return regions
-    table.log.warn(f"left out columns that are no regions: {listing(regions.columns[beside])}")
+    series = [at for at, name in enumerate(table.header) if name in regions]  # these settle 1.234
+    counts = read_counts(table.select(*totals, *series).on_trial(), options)
+    total = np.nansum(counts[:, : len(totals)], axis=0).max()
+    sums = regions.sum()
+    beside = (sums > 1.05 * total) | np.array([*map(_is_amount, sums.index)], dtype=bool)
+    inside = sums[~beside].sum()
+    unwanted = cases.sum()[excluded(cases.columns.tolist(), options, None)].sum()
+    if not beside.any() or not 0.85 * total - unwanted <= inside <= 1.05 * total:
+        return regions
+    table.log.note(f"left out columns that are no part of the total: {listing(sums.index[beside])}")
     return regions.loc[:, ~beside]
+
+
+def _is_amount(name: str) -> bool:
+    """A measure that cannot be a place, as "New York" is."""
+    only_new = headings.is_new(name) and not headings.is_qualified(name)
+    return headings.is_count(name) or headings.is_rate(name) or only_new
 
 
 def _is_measure(name: str) -> bool:
@@ -118,7 +138,8 @@ def _series_columns(table: Grid, keys: list[int]) -> list[int]:
     dropped |= np.array([is_nowhere(name) for name in names], dtype=bool)
     if len(columns) < 3 or table.keep_totals or not dropped.any():
         return columns
-    table.log.warn(f"left out columns that are no regions: {listing(np.array(names)[dropped])}")
+    report = table.log.warn if any(map(is_nowhere, names)) else table.log.note
+    report(f"left out columns that are no regions: {listing(np.array(names)[dropped])}")
     return np.array(columns)[~dropped].tolist()
 
 
