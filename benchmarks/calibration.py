@@ -3,8 +3,8 @@
 python benchmarks/calibration.py [REPLICATES [SEED [WORD ...]]]
 
 Each replicate draws its own betas and start, and its counts come from `epidemics.py`. Words pick
-the cells that have them all, as in `shared stochastic` or `rhythm`. A cell's width is the mean width
-of its intervals over 2 × 1.96 times the root of the estimates' mean squared error.
+the cells that have them all, as in `shared stochastic` or `rhythm`. A cell's width is the mean
+width of its intervals over 2 × 1.96 times the root of the estimates' mean squared error.
 """
 
 import itertools
