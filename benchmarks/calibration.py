@@ -22,6 +22,7 @@ WEEKS, REPORTING, DISPERSION = 6, 0.5, 0.1
 RESIDENTS = np.array([800_000, 400_000, 200_000, 100_000])
 MANY_TOWNS = np.geomspace(800_000, 60_000, 30).round()
 RHYTHM = (0.5, 1.1, 1.4, 1.3, 1.2, 0.9, 0.6)  # of reports, by weekday; the fit is not told
+SWING = 0.2  # by which a day's reports are off in all towns alike
 FREE = {
     "shared": {},
     "region": {"by": "region"},
@@ -74,10 +75,12 @@ def true_betas(kind, shape, random):
     return np.exp(logs)
 
 
-def reports(cell, infections, random, rhythm=(1,)):
+def reports(cell, infections, random, rhythm=(1,), swing=0):
     """The days of the rows, and their counts. A week's count is the sum of its days'."""
     weekdays = np.arange(infections.shape[1]) + np.arange(len(infections))[:, None]
     means = REPORTING * infections * np.take(rhythm, weekdays, mode="wrap")[:, :, None]
+    if swing:
+        means *= random.gamma(swing**-2, swing**2, (*means.shape[:2], 1))
     if cell.reports == "negative-binomial":
         means = means * random.gamma(1 / DISPERSION, DISPERSION, means.shape)
     counts, window = random.poisson(means), 7 if cell.rows == "weekly" else 1
@@ -85,7 +88,7 @@ def reports(cell, infections, random, rhythm=(1,)):
     return pd.Index(window * np.arange(1, counts.shape[1] + 1), name="day"), counts.astype(float)
 
 
-def estimates(cell, replicates, seed, residents=RESIDENTS, rhythm=(1,)):
+def estimates(cell, replicates, seed, residents=RESIDENTS, **habits):
     """The rows of every replicate's `parameters`, with the `truth`."""
     random = np.random.default_rng([seed, CELLS.index(cell)])
     epidemics, network = towns(residents)
@@ -94,7 +97,7 @@ def estimates(cell, replicates, seed, residents=RESIDENTS, rhythm=(1,)):
     exposed = (infectious * random.uniform(0.7, 1.3, infectious.shape)).round()
     chance = random if cell.epidemic == "stochastic" else None
     infections = epidemics.infections(betas, exposed, infectious, chance)
-    days, counts = reports(cell, infections, random, rhythm)
+    days, counts = reports(cell, infections, random, **habits)
     found = []
     for number in range(replicates):
         start = {"E": exposed[number], "I": infectious[number]}
@@ -131,6 +134,7 @@ def main(replicates="100", seed="5150", *words):
     trials = [("plain", cell, {}) for cell in CELLS]
     trials += [("rhythm", cell, {"rhythm": RHYTHM}) for cell in harder]
     trials += [("many", cell, {"residents": MANY_TOWNS}) for cell in harder]
+    trials += [("swing", cell, {"residents": MANY_TOWNS, "swing": SWING}) for cell in harder]
     for design, cell, keys in trials:
         if set(words) <= {design, *cell}:
             covers, width = scores(estimates(cell, int(replicates), int(seed), **keys))

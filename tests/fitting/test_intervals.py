@@ -62,6 +62,14 @@ def test_many_regions_do_not_average_out_the_error_of_the_start():
     assert calibration.scores(rows.query("from_day == 0"))[0] >= 0.85
 
 
+def test_many_regions_do_not_average_out_days_that_are_off_in_all_of_them():
+    cell = calibration.Cell("week", "deterministic", "true", "poisson", "daily")
+    rows = calibration.estimates(cell, 8, seed=7, residents=calibration.MANY_TOWNS, swing=0.2)
+    covers, width = calibration.scores(rows)
+    assert covers >= 0.85
+    assert width <= 1.5
+
+
 def test_chance_has_the_spread_of_stochastic_epidemics():
     predictor = Predictor(ready_to_fit(CITY.replace(observed=counts_of(CITY))))
     found = np.vstack([*chance.deviations(predictor, predictor.unknowns.start)])

@@ -6,7 +6,8 @@ from scipy.optimize import nnls
 from pendler.fitting.observations import Observations, Part
 
 MOST_FITTED = 0.5  # degrees of freedom for each row, beyond which the residuals say little
-_SAMPLE = 6000
+_SAMPLE, _MEMBERS = 6000, 32
+_PLAINLY = 3  # standard errors
 _FAR, _KEPT = 2.25, 0.7785  # variances, and the mean of a normal square that is cut off there
 
 
@@ -27,6 +28,51 @@ def variances(observations: Observations, predicted: np.ndarray, fitted: float) 
             scatter = np.maximum(scatter, share * terms[:, 1])
         found.append(scatter / part.people**2)
     return np.concatenate(found)
+
+
+def common_errors(
+    observations: Observations, predicted: np.ndarray, variances: np.ndarray
+) -> np.ndarray:
+    """Member × row, whose mean square is the variance of errors that all regions make on one day.
+
+    A holiday or a late upload moves every count at once, which no number of regions averages out.
+    Days that lie `_MEMBERS` apart share a member, with random signs.
+    """
+    found, random = np.zeros((_MEMBERS, len(observations))), np.random.default_rng(0)
+    for part in observations.parts:
+        means, errors = _in_people(part, predicted, observations.one)
+        common = _common_variance(part, means, errors, variances[part.rows] * part.people**2)
+        times, time = np.unique(part.days, return_inverse=True)
+        signs = random.choice([-1, 1], len(times))
+        sizes = predicted[part.rows] * np.sqrt(_MEMBERS * common * part.overlaps)
+        found[time % _MEMBERS, part.rows.start + np.arange(len(time))] = signs[time] * sizes
+    return found if found.any() else found[:0]
+
+
+def _common_variance(
+    part: Part, means: np.ndarray, errors: np.ndarray, variances: np.ndarray
+) -> float:
+    """Of relative errors, from how their steps in time agree between regions; 0 if not plainly."""
+    rows = np.flatnonzero(part.is_apart & (means > 0))
+    follows = np.diff(part.place[rows]) == 0
+    before, now = rows[:-1][follows], rows[1:][follows]
+    if part.series.is_total or not len(now):
+        return 0.0
+    spreads = (variances + 1e-12 * means**2) / (means**2).clip(1e-200)
+    weights = 1 / (spreads[now] + spreads[before] + 1e-12)
+    steps = errors[now] / means[now] - errors[before] / means[before]
+    time = np.unique(part.days[now], return_inverse=True)[1]
+    weights = weights / np.sqrt(np.bincount(time, weights))[time]
+
+    def products(terms: np.ndarray) -> float:
+        """Summed over all pairs of regions at each time."""
+        return float((np.bincount(time, terms) ** 2).sum() - (terms**2).sum())
+
+    agreement = products(weights * steps)
+    # Each pair counts twice, and half as much again as neighbouring steps share a row.
+    by_chance = np.sqrt(3 * max(products((weights * steps) ** 2), 0))
+    is_plain = agreement > _PLAINLY * by_chance and (pairs := products(weights)) > 1e-9
+    return agreement / pairs / 2 if is_plain else 0.0
 
 
 def in_people(observations: Observations, predicted: np.ndarray) -> np.ndarray:

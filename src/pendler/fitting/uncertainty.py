@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from pendler.fitting import chance
+from pendler.fitting import chance, noise
 from pendler.fitting.curvature import Curvature, Whitening
 from pendler.fitting.error_sizes import SAMPLE, ErrorSizes, Scatter, Sums, error_sizes
 from pendler.fitting.objective import Objective
@@ -38,7 +38,7 @@ class _Sources:
     priors: Curvature
     # Roots of the estimates' covariance.
     chance: np.ndarray
-    start: np.ndarray
+    common: np.ndarray  # of the start, and of days that are off in all regions
 
 
 class Uncertainty:
@@ -139,8 +139,8 @@ class Uncertainty:
             normal = next(streams).standard_normal((count, len(pulls)))
             pulls += size * spread.times(Whitening(spread).draws(normal))
         moves = self._whitening.solve(pulls)
-        misread = next(streams).standard_normal((count, sources.start.shape[1]))
-        moves += reports * (sources.start @ misread.T) + luck * self._by_chance(count, streams)
+        normal = next(streams).standard_normal((count, sources.common.shape[1]))
+        moves += reports * (sources.common @ normal.T) + luck * self._by_chance(count, streams)
         return moves
 
     @cached_property
@@ -197,8 +197,12 @@ class Uncertainty:
     def _sources(self) -> _Sources:
         point, slopes, pooling = self._point, self._slopes, self._objective.pooling
         sizes, pulls = self._sizes_and_chance
-        misread = chance.misread_start(self._objective.predictor, point, sizes.variances)
-        start = _root(slopes.pull_back(self._stiffness * misread))
+        predictor = self._objective.predictor
+        errors = (
+            chance.misread_start(predictor, point, sizes.variances),
+            noise.common_errors(predictor.observations, slopes.predicted, sizes.variances),
+        )
+        common = [_root(slopes.pull_back(self._stiffness * each)) for each in errors]
         among, priors = pooling.variances(self._data.scaled(np.zeros(len(point))))
         unseen = (self._ridge * (self._unknowns.high - self._unknowns.low)) ** 2
         return _Sources(
@@ -207,18 +211,18 @@ class Uncertainty:
             pooling=among,
             priors=priors.plus_diagonal(unseen),
             chance=self._whitening.solve(_root(pulls)),
-            start=self._whitening.solve(np.hstack([start, pooling.common_pulls(len(point))])),
+            common=self._whitening.solve(np.hstack([*common, pooling.common_pulls(len(point))])),
         )
 
     @cached_property
     def _variances(self) -> np.ndarray:
         """Source × unknown."""
         sources = self._sources
-        luck, start = ((root**2).sum(axis=1) for root in (sources.chance, sources.start))
+        luck, common = ((root**2).sum(axis=1) for root in (sources.chance, sources.common))
         reports, pooling, priors = map(
             self._sandwich, (sources.reports, sources.pooling, sources.priors)
         )
-        return np.array([reports + start, luck, pooling, priors])
+        return np.array([reports + common, luck, pooling, priors])
 
     @cached_property
     def _is_faint(self) -> np.ndarray:
