@@ -152,9 +152,10 @@ def _totals_at_one_end(links: Links, others: np.ndarray, own: np.ndarray) -> np.
     total = np.zeros(len(sums), dtype=bool)
     if len(used) > 2:
         total[used] = (found.search() if amounts.shape[1] > 1 else found.find_subtotals()).total
-    parts = ~total[own] if total.any() else slice(None)
-    if (
-        whole := margin(others[parts], own[parts], links.commuters[parts], sums * ~total)
-    ) is not None:
+    parts = ~total[own]
+    largest = (sums * ~total).argmax() if len(sums) else 0
+    if not links.commuters[(own == largest) & (others == largest)].any():
+        parts &= others != largest  # a margin may lack the grand total in its corner
+    if (whole := margin(others[parts], own[parts], links.commuters[parts])) is not None:
         total[whole] = True
     return total

@@ -84,13 +84,12 @@ def closing_sums(amounts: np.ndarray, candidates: np.ndarray) -> np.ndarray:
     return total
 
 
-def margin(
-    rows: np.ndarray, columns: np.ndarray, amounts: np.ndarray, sums: np.ndarray
-) -> int | None:
+def margin(rows: np.ndarray, columns: np.ndarray, amounts: np.ndarray) -> int | None:
     """The column of a sparse table that is the sum of the others in every row.
 
-    `sums` are those of the columns. Withheld cells can leave the others a little short.
+    Withheld cells can leave the others a little short.
     """
+    sums = np.bincount(columns, amounts)
     if not len(sums) or not 0.999 <= 2 * sums.max() / max(sums.sum(), 1e-300) <= 1.05:
         return None
     own = columns == sums.argmax()

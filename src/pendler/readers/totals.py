@@ -111,6 +111,20 @@ def without_total_rows(table: Grid, keys: Sequence[int], values: Sequence[int]) 
     return table.take(~total)
 
 
+def without_coded_totals(table: Grid, keys: Sequence[int], value: int) -> Grid:
+    """Drop the rows of a code whose every name says that it is a total."""
+    if table.keep_totals or not _may_be_totals(table.words).any():
+        return table
+    total = np.zeros(len(table), dtype=bool)
+    for at in set(range(table.width)) - {*keys, value}:
+        says = _says_total(table, at, [value])
+        for key in keys:
+            if says.any() and not says.all() and not table.splits([at], key):
+                total |= ~np.isin(table.codes[:, key], table.codes[~says, key])
+    report_totals(table, (f"row {row}" for row in table.rows[total]))
+    return table.take(~total) if total.any() else table
+
+
 def report_totals(table: Grid, names: Iterable[str]) -> None:
     if listed := listing(names):
         table.log.note(f"left out as totals: {listed}; keep_totals = true reads them as regions")

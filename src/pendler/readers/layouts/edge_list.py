@@ -37,7 +37,12 @@ from pendler.readers.table import (
     only,
     require,
 )
-from pendler.readers.totals import rough_numbers, sum_column, without_total_rows
+from pendler.readers.totals import (
+    rough_numbers,
+    sum_column,
+    without_coded_totals,
+    without_total_rows,
+)
 from pendler.readers.units import scale_of
 
 
@@ -145,7 +150,11 @@ def _count_column(table: Grid, ends: tuple[int, ...], options: Options) -> int:
     if (whole := sum_column(table, [], named or unnamed)) is not None:
         return whole
     column = only(table, named or unnamed, "commuters")
-    column = only(table, with_rivals(table, column, unnamed, ends[:2]), "commuters")
+    # Numbers that go in step with a sample show it as one, whatever their heading suggests.
+    others = (
+        numeric_columns(table, ends) if headings.is_qualified(table.header[column]) else unnamed
+    )
+    column = only(table, with_rivals(table, column, others, ends[:2]), "commuters")
     if not named and table.header[column]:
         report = table.log.note if dated(table.header[column]) else table.log.warn
         report(f"read the column {table.header[column]!r} as commuters")
@@ -217,7 +226,8 @@ def read_edges(table: Grid, home: int, work: int, count: int, options: Options) 
     ):
         table.log.facts[role] = f"column {name!r}"
     table = _named_once(table, [home, work])
-    table = _at_work(without_total_rows(table, [home, work], [count]), home, work, count)
+    table = without_total_rows(table, [home, work], [count])
+    table = _at_work(without_coded_totals(table, [home, work], count), home, work, count)
     table = summable(table, [home, work], [count], "commuters", options)
     ends = table.select(home, work)
     ends.complain(ends.codes == 0, "the region is missing")

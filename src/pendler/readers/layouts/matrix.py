@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from difflib import SequenceMatcher
 from os.path import commonprefix
 
 import numpy as np
@@ -17,9 +18,17 @@ from pendler.readers.numerals import is_missing, is_number, is_value
 from pendler.readers.options import Options
 from pendler.readers.recognising import Layout
 from pendler.readers.table import above_numbers, candidates, under
-from pendler.readers.totals import is_nowhere, is_total, report_totals, without_total_rows
+from pendler.readers.totals import (
+    is_nowhere,
+    is_total,
+    report_totals,
+    rough_numbers,
+    without_total_rows,
+)
 from pendler.readers.units import scale_of
 from pendler.values.errors import listing
+
+_NUMBERED = re.compile(r" *[(\[\uff08](\d{1,4})[)\]\uff09]$")
 
 
 def _may_be_matrix(options: Options) -> bool:
@@ -58,7 +67,7 @@ def _find_labelled(grid: Grid, options: Options) -> Grid | None:
             return None  # well into the rows of some other table
         if not cells[-1] and grid.rows[row] in grid.short_rows:
             cells = ["", *cells[:-1]]  # R leaves out the corner
-        for table in _with_and_without_prefix(under(grid, row, cells)):
+        for table in _with_and_without_additions(under(grid, row, cells)):
             if (labels_at := _label_column(table)) is not None and _holds_counts(table, labels_at):
                 return table
         if sum(map(is_value, labels)) > len(labels) / 2 or _heads_links(cells):
@@ -66,9 +75,15 @@ def _find_labelled(grid: Grid, options: Options) -> Grid | None:
     return None
 
 
-def _with_and_without_prefix(table: Grid) -> Iterator[Grid]:
-    """Words before every region, as in "2018 Aue" or "to_Aue", are a title for the columns."""
+def _with_and_without_additions(table: Grid) -> Iterator[Grid]:
+    """Words before every region, as in "2018 Aue" or "to_Aue", are a title for the columns.
+
+    Printed tables number their columns: "Aue (2)", "Born (3)".
+    """
     yield table
+    numbers = [int(found[1]) for found in map(_NUMBERED.search, table.header) if found]
+    if len(numbers) > 2 and (np.diff(sorted(numbers)) == 1).all():
+        yield replace(table, header=tuple(_NUMBERED.sub("", name) for name in table.header))
     last = table.header[-max(3, table.width - 4) :]
     found = re.match(r".*[ _]", commonprefix(last))  # noqa: RUF071 (these are no paths)
     if found and table.width > 3:
@@ -107,8 +122,10 @@ def _read_labelled(table: Grid, options: Options) -> Links:
     spelling = {loose(label): label for label in down} | {label: label for label in down}
     across = [spelling.get(name) or spelling.get(loose(name), name) for name in table.header]
     across = ["" if at in before and name not in down else name for at, name in enumerate(across)]
+    table, across = _without_margins(table, across, labels_at)
+    down = table.column(labels_at).tolist()
     columns = _region_columns(table, across, set(down), labels_at)
-    across = [across[at] for at in columns]
+    across = _spelt_as_rows(table.select(*columns), [across[at] for at in columns], down)
     table.select(labels_at).complain(table.codes[:, labels_at] == 0, "the region is missing")
     links = without_subtotals(_links(table, columns, down, across, options, homes or "rows"), table)
     links = links.summed() if stacked else links
@@ -138,6 +155,62 @@ def _region_columns(table: Grid, across: list[str], down: set[str], labels_at: i
         table.log.warn(f"left out columns that are no regions: {listing(named, 3)}")
     dropped = {labels_at, *extra, *(at for at in others if is_total(across[at]))}
     return [at for at in range(table.width) if at not in dropped]
+
+
+def _without_margins(table: Grid, across: list[str], labels_at: int) -> tuple[Grid, list[str]]:
+    """Drop the rows, and unname the columns, that only say something about the other flows."""
+    down = table.column(labels_at).tolist()
+    places = {name: at for at, name in enumerate(across) if name and at != labels_at}
+    rows = [row for row, name in enumerate(down) if name in places]
+    columns = [places[down[row]] for row in rows]
+    if len(rows) < 3 or len(rows) == len(down) == len(places):
+        return table, across
+    amounts = np.zeros(table.codes.shape)
+    amounts[:, [*places.values()]] = rough_numbers(table.select(*places.values()))
+    flows = amounts[np.ix_(rows, columns)]
+    lone_rows, lone_columns = {*range(len(down))} - {*rows}, {*places.values()} - {*columns}
+    below = _margins(flows, {row: amounts[row, columns] for row in sorted(lone_rows)})
+    beside = _margins(flows, {at: amounts[rows, at] for at in sorted(lone_columns)})
+    beside = [at for at in beside if not is_total(across[at])]
+    if table.keep_totals or not (below or beside):
+        return table, across
+    names = listing([*(down[row] for row in below), *(across[at] for at in beside)])
+    table.log.warn(f"left out what holds sums, balances or rates, and so is no region: {names}")
+    across = ["" if at in beside else name for at, name in enumerate(across)]
+    return table.take(np.delete(np.arange(len(table)), below)), across
+
+
+def _margins(flows: np.ndarray, lines: dict[int, np.ndarray]) -> list[int]:
+    """The lines beside a square of flows that hold sums, balances or rates."""
+    moving, whole = flows - np.diag(flows.diagonal()), not (flows % 1).any()
+    sums = [each.sum(axis) for each in (flows, moving) for axis in (0, 1)]
+    found = []
+    for at, own in lines.items():
+        balance = len({*own[own < 0]}) > 1  # one negative number may be a code for a withheld count
+        rate = whole and 2 * np.count_nonzero(own % 1) > len(own)
+        if balance or rate or (len({*own}) > 2 and any(np.allclose(own, s, 0.005) for s in sums)):
+            found.append(at)
+        else:  # a place such as "abroad", which later sums may include
+            sums[4:] = [each + own for each in sums[-4:]]
+    return found
+
+
+def _spelt_as_rows(cells: Grid, across: list[str], down: list[str]) -> list[str]:
+    """A slip in a heading shows by its place in the rows' order, and by those who stay."""
+    if len(across) != len(down):
+        return across
+    odd = [at for at, name in enumerate(across) if name != down[at]]
+    if 3 * len(odd) > len(down):
+        return across
+    across = across.copy()
+    for at in odd:
+        name, own = across[at], down[at]
+        flows = rough_numbers(cells.take(slice(at, at + 1)))[0]
+        alike = SequenceMatcher(None, loose(name), loose(own)).ratio() > 0.8
+        if alike and name not in down and own not in across and flows[at] > flows.sum() / 2:
+            cells.log.warn(f"read the column {name!r} as {own!r}, whose place it has in the order")
+            across[at] = own
+    return across
 
 
 def _find_unlabelled(grid: Grid, options: Options) -> Grid | None:
@@ -176,12 +249,13 @@ def _read_unlabelled(table: Grid, options: Options) -> Links:
         )
     labelled = all(table.header)
     ids = list(table.header) if labelled else [str(at) for at in range(table.width)]
-    if labelled:
-        table.log.warn("the rows have no labels, so they were taken to be in the columns' order")
-    return replace(
-        _links(table, list(range(table.width)), ids, ids, options, options.get("origin", "rows")),
-        labelled=labelled,
+    links = _links(
+        table, list(range(table.width)), ids, ids, options, options.get("origin", "rows")
     )
+    if not labelled:
+        return replace(links, labelled=False)
+    table.log.warn("the rows have no labels, so they were taken to be in the columns' order")
+    return without_subtotals(links, table)
 
 
 def _links(
