@@ -4,6 +4,7 @@ They are added up only if that column can be named and its values are parts of a
 has a total, under any label, only the total is read. Anything else is refused.
 """
 
+import datetime
 import re
 from collections.abc import Sequence
 from itertools import permutations, product
@@ -13,7 +14,15 @@ import pandas as pd
 
 from pendler.readers import classes, headings
 from pendler.readers.choosing import advice, approved_sums
-from pendler.readers.columns import PARTS, Split, labels_of, splitting_columns
+from pendler.readers.columns import (
+    PARTS,
+    Holds,
+    Split,
+    holds,
+    labels_of,
+    split_by,
+    splitting_columns,
+)
 from pendler.readers.grid import Grid
 from pendler.readers.hierarchy import Hierarchy
 from pendler.readers.log import counted
@@ -63,6 +72,14 @@ def summable(
             break
         table = table.take(kept)
     return table
+
+
+def check_one_measure(table: Grid, keys: Sequence[int], options: Options) -> None:
+    """Once totals are left out, one series may be left with tests and another with cases."""
+    for at in sorted(set(range(table.width)) - {*keys, *approved_sums(table, options)}):
+        named = headings.is_variable(table.header[at]) and holds(table, at) is Holds.TEXT
+        if named and split_by(table, at) is Split.MEASURE and table.splits(keys, at):
+            raise _refusal(table, at, f"which are {_NEVER_ADDED[Split.MEASURE]} and")
 
 
 def _are_copies(
@@ -249,7 +266,9 @@ def _refusal(
     if split is Split.LEVEL:
         pick = pd.Series(table.column(at)).mode()[0]
     elif split in (Split.TIME, Split.EDITION):
-        pick = (classes.in_order(labels) or labels)[-1]
+        ordered, now = classes.in_order(labels) or labels, datetime.date.today().year
+        past = [each for each in ordered if not (each.isdecimal() and int(each[:4]) > now)]
+        pick = (past or ordered)[-1]  # the future is a projection
     remedy = f"pick one with {advice(table, 'where', at, pick)}"
     if split is Split.UNKNOWN:
         remedy += f", or say that they are with {advice(table, 'sum_over', at)}"

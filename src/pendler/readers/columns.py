@@ -17,6 +17,7 @@ from pendler.readers.totals import is_total
 
 _SAMPLE = 300  # rows, spread over the table
 _MOST_CLASSES = 150  # ages in years
+_WEEK = re.compile(r"(19|20)[0-9]{2}[0-5][0-9]")
 _WHOLE = re.compile(r"-?[0-9]+([.,]0)?")
 
 
@@ -84,8 +85,11 @@ def counts_rows(table: Grid, at: int) -> bool:
 
 
 def repeats_date(table: Grid, at: int) -> bool:
-    """Whether numbers are dates such as 20210313."""
-    words = (table.words[code].as_py() for code in table.codes[:30, at])
+    """Whether numbers are dates such as 20210313, or a run of weeks such as 202110."""
+    words = [table.words[code].as_py() for code in table.codes[:30, at]]
+    if all(_WEEK.fullmatch(word) for word in words):
+        weeks = [*map(int, dict.fromkeys(words))]
+        return len(weeks) > 3 and all(abs(b - a) in (1, 48, 49) for a, b in pairwise(weeks))
     return len(table) > 1 and all(len(word) == 8 and is_date_number(word) for word in words)
 
 
@@ -207,6 +211,8 @@ def _split(table: Grid, at: int, keys: Sequence[int], of: Counted) -> Split | No
             return None
     if split is Split.PARTS and of == "cases" and not _are_classes(table, at):
         return Split.UNKNOWN  # diseases, sources and test results have an "other" too
+    if split is Split.PARTS and of != "cases" and headings.is_strain(heading):
+        return Split.UNKNOWN
     ranges = split is Split.AGES and of != "commuters" and not headings.is_trait(heading)
     labels = labels_of(table, at) if ranges else []
     if not (classes.are_years_of_life(labels) or classes.overlapping(labels)):

@@ -163,6 +163,7 @@ def _has(vocabulary: frozenset[str]) -> Callable[[str], bool]:
 
 is_age = _has(v.AGE)
 is_sex = _has(v.SEX)
+is_strain = _has(v.STRAINS)
 is_postcode = _has(v.POSTCODE)
 is_count = _has(v.COUNT | v.OUTCOMES)
 

@@ -22,6 +22,7 @@ from pendler.readers.columns import (
 from pendler.readers.dates import is_date, read_times
 from pendler.readers.forms.typed import cell_text
 from pendler.readers.grid import Grid
+from pendler.readers.log import counted
 from pendler.readers.measures import with_rivals
 from pendler.readers.numerals import (
     Counted,
@@ -174,13 +175,25 @@ def read_people(table: Grid, columns: Sequence[int], options: Options) -> np.nda
     people = read_numbers(cells, options.get("decimal"), "residents" if scale == 1 else None)
     people = people if scale == 1 else np.round(scale * people, 6)
     cells.complain(people < 0, "the population {} is negative")
-    tenths = np.round(10 * people[people < 100_000], 6)
-    if 2 * np.count_nonzero(tenths % 5) > people.size and not (tenths % 1).any():
-        table.log.warn(
-            "read the populations as people, but they have one decimal, as thousands do; if they "
-            'are thousands, add "(thousands)" to the heading'
-        )
+    _check_unit(cells, people, options)
     return people
+
+
+def _check_unit(cells: Grid, people: np.ndarray, options: Options) -> None:
+    """Counted people are whole, and modelled ones have many decimals. Thousands have a few."""
+    people, heading = people[~np.isnan(people)], cells.header[0]
+    places = next((n for n in (1, 2, 3) if np.allclose(people.round(n), people, 0, 1e-7)), None)
+    if places is None or 2 * np.count_nonzero(people % 0.5) <= people.size:
+        return
+    doubt = f"the numbers under {heading!r} have {counted(places, 'decimal')}, as thousands do"
+    remedy = 'if they are thousands, add "(thousands)" to the heading'
+    chosen = "population" in options or heading == "population" or cells.width > 1
+    stated = any(map(headings.is_population, (heading, *cells.title)))
+    if not chosen and (places == 3 or not stated):
+        raise cells.log.error(
+            f"{doubt}; {remedy}; if they are people, give {spelt('population', heading)}"
+        )
+    cells.log.warn(f"read as people, but {doubt}; {remedy}")
 
 
 def check_all_ages(table: Grid, key: int) -> None:

@@ -17,7 +17,7 @@ from pendler.values.errors import listing, unknown
 
 _MOST_FOOTNOTES = 60
 _SOURCE = re.compile(r"(sources?|quellen?|fuente|fonte|notes?|notas?|stand) ?:|©|.*:$", re.I)
-_REMARK = re.compile(r"[*†#_=-]|\.\.|[(\[]?\w[)\]]|.*: |(\S+\s+){5}")
+_REMARK = re.compile(r"[*†#_=-]|\.\.|[(\[]?\w[)\]]|.*(: |\uff1a)|(\S+\s+){5}")
 _UNIT = re.compile(r"[(\[].*[)\]]|%|:?-{2,}:?|persons|people|count|number|anzahl|personen", re.I)
 
 
@@ -44,6 +44,10 @@ def under(grid: Grid, row: int, header: Sequence[str]) -> Grid:
         again = again[(table.codes[again] == grid.codes[row]).all(axis=1)]
         if len(again) and not any(map(is_number, header)):
             table = table.take(np.delete(np.arange(len(table)), again))
+    if len(table) > 1 and row >= 0 and _spans_down(header, table.head[0]):
+        pairs = zip(header, table.head[0], strict=True)
+        header = [" ".join(dict.fromkeys(filter(None, pair))) for pair in pairs]
+        table = replace(table.take(slice(1, None)), header=tuple(header))
     if len(table) > 1 and row >= 0 and (_is_units(table.head[0]) or _is_names(*table.head[:2])):
         units = zip(table.header, table.head[0], strict=True)
         header = [f"{name} {unit}" if scale_in(unit) else name for name, unit in units]
@@ -129,7 +133,8 @@ def _is_data(grid: Grid, row: int) -> bool:
         return True
     if all(re.fullmatch(r"(19|20)\d\d", number) for number in numbers):
         headed = row > 0 and all(grid.head[row - 1]) and grid.rows[row] == grid.rows[row - 1] + 1
-        return headed and region(cells[0]) not in (0, 1, 2, 3)
+        # A heading that spans several rows may be written out in each.
+        return headed and cells[0] != grid.head[row - 1][0] and region(cells[0]) not in (0, 1, 2, 3)
     return numbers[:4] != ["0", "1", "2", "3"]
 
 
@@ -260,6 +265,12 @@ def _told_apart_by(upper: Sequence[str], header: Sequence[str]) -> Sequence[str]
     joined = _joined(upper, header)
     names = [both if counts[own] > 1 else own for own, both in zip(header, joined, strict=True)]
     return names if len({*names} - {""}) == counts.total() else header
+
+
+def _spans_down(header: Sequence[str], below: Sequence[str]) -> bool:
+    """Whether the first heading is written out again, beside sub-headings of the others."""
+    worded = all(tokens(cell) and not (is_value(cell) or is_missing(cell)) for cell in below)
+    return worded and header[0] == below[0] and len({*header}) < len(header)
 
 
 def _is_units(cells: Sequence[str]) -> bool:

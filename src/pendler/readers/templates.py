@@ -6,6 +6,7 @@ A template is what they have in common, with a star for the region: cases_*.
 import re
 from collections import Counter
 from collections.abc import Sequence
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -47,7 +48,27 @@ def regions_in(table: Grid, template: str) -> dict[int, str]:
     parts = _parts_of_stem(table, template) or regions
     if others := [table.header[at] for at in regions if at not in parts]:
         table.log.note(f"left out columns that are no part of the total: {listing(others)}")
+    unfit = (name for at, name in enumerate(table.header) if at not in regions)
+    if slips := [name for name in unfit if _nearly_fits(template, name)]:
+        table.log.warn(f"left out {listing(slips)}, though the heading nearly fits {template}")
     return parts
+
+
+def _nearly_fits(template: str, heading: str) -> bool:
+    starred = (form.casefold() for form in _starred(heading))
+    return bool(get_close_matches(template.casefold(), [*starred], cutoff=0.9))
+
+
+def _starred(heading: str) -> list[str]:
+    """A heading with a star for each run of words that could be a region."""
+    gaps = list(_GAP.finditer(heading))[:6]
+    starts, ends = [0, *(gap.end() for gap in gaps)], [*(gap.start() for gap in gaps), len(heading)]
+    return [
+        f"{heading[:start]}*{heading[end:]}"
+        for start in starts
+        for end in ends
+        if start < end and not _is_counted(heading[start:end])
+    ]
 
 
 def _parts_of_stem(table: Grid, template: str) -> dict[int, str]:
@@ -91,16 +112,7 @@ def template_of(table: Grid, columns: Sequence[int]) -> str | None:
 
 def _templates(table: Grid, header: Sequence[str]) -> dict[str, list[str]]:
     """Those that say what is counted, and fit most columns, share their regions or add up."""
-    counts: Counter[str] = Counter()
-    for name in filter(_is_counted, header):
-        gaps = list(_GAP.finditer(name))[:6]
-        starts, ends = [0, *(gap.end() for gap in gaps)], [*(g.start() for g in gaps), len(name)]
-        counts.update(
-            f"{name[:start]}*{name[end:]}"
-            for start in starts
-            for end in ends
-            if start < end and not _is_counted(name[start:end])
-        )
+    counts = Counter(form for name in header if _is_counted(name) for form in _starred(name))
     regions = {
         template: {each for each in regions_by(template, header).values() if not _is_measure(each)}
         for template, count in counts.most_common(_MOST)

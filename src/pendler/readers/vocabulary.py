@@ -94,12 +94,14 @@ AGE = words(
     idade leeftijd leeftijdsklasse alder aldersgrupp ika wiek vek birth geburtsjahr возраст"""
 )
 SEX = words("sex gender geschlecht sexe sexo sesso geslacht kon kjønn køn sukupuoli pohlavi пол")
+# These divide cases alone: the variants of a population are projections.
+STRAINS = words("variant lineage serotype subtype")
 # Other ways to divide people or journeys, so that each is in one class.
-TRAITS = words(
+TRAITS = STRAINS | words(
     """mode transport verkehrsmittel race ethnicity ethnic nationality nationalitat citizenship
     staatsangehorigkeit marital civil familienstand occupation beruf industry sector branche
-    wirtschaftszweig education income distance activity purpose motivo hour slot variant lineage
-    serotype subtype vaccination vaccinated categories"""
+    wirtschaftszweig education income distance activity purpose motivo hour slot vaccination
+    vaccinated categories"""
 )
 LEVEL = words("level levels sumlev tier ebene niveau nivel livello granularity")
 KIND = words("type typ kind")

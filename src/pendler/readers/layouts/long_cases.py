@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pendler.readers import absences, headings
-from pendler.readers.breakdowns import added_up, summable
+from pendler.readers.breakdowns import added_up, check_one_measure, summable
 from pendler.readers.choosing import advice
 from pendler.readers.columns import NUMBERS, Holds, Split, holds, is_code, labels_of, split_by
 from pendler.readers.dates import read_times
@@ -97,6 +97,8 @@ def _read(table: Grid, key: int, time: int, options: Options) -> pd.DataFrame:
         options = {"absent": "zero", **options}
     assert value is not None
     table.log.facts["values"] = "one case a row" if people else f"column {table.header[value]!r}"
+    if not people:
+        check_one_measure(table, keys, options)
     table = without_total_rows(dated_rows(table, time, [value]), [key], [value])
     ids = read_ids(table, key)
     if "region" not in options:

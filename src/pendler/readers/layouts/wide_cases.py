@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from pendler.readers import headings
 from pendler.readers.breakdowns import added_up, summable
-from pendler.readers.choosing import excluded
+from pendler.readers.choosing import excluded, spelt
 from pendler.readers.columns import Holds, counts_rows, holds, is_breakdown, repeats_date
 from pendler.readers.dates import read_times
 from pendler.readers.editions import edition_column, with_editions
@@ -94,6 +94,11 @@ def _regions_only(cases: pd.DataFrame, table: Grid, options: Options) -> pd.Data
         if name in left_out or (is_total(name) and name not in regions)
     ]
     if not totals:
+        if plain := [name for name in regions.columns if headings.cases(name) in (0, 1)]:
+            table.log.warn(
+                f"{plain[0]!r} is neither a region nor the total of the other columns; if these "
+                f"are other measures of one place, give {spelt('column', plain[0])}"
+            )
         return regions
     series = [at for at, name in enumerate(table.header) if name in regions]  # these settle 1.234
     counts = read_counts(table.select(*totals, *series).on_trial(), options)
