@@ -206,6 +206,13 @@ def test_populations_with_one_decimal_may_be_thousands(write):
     assert pendler.read_regions(mended).loc["Aue", "population"] == 41_200
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("people", [[0.125, 0.875], [38_250_000.125, 1_200_000.375]])
+def test_shares_and_whole_nations_cannot_be_thousands(write, people):
+    regions = pendler.read_regions(write(f"id,pop\nA,{people[0]}\nB,{people[1]}\n"))
+    assert regions["population"].tolist() == people
+
+
 def test_a_misspelt_region_gets_one_warning():
     network = pendler.read_network(PAIRS, PEOPLE.rename_axis("id").rename("population"))
     cases = CASES.rename(columns={"Celle": "Cellen"}).reset_index(drop=True).rename_axis("day")

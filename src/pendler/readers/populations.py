@@ -185,6 +185,8 @@ def _check_unit(cells: Grid, people: np.ndarray, options: Options) -> None:
     places = next((n for n in (1, 2, 3) if np.allclose(people.round(n), people, 0, 1e-7)), None)
     if places is None or 2 * np.count_nonzero(people % 0.5) <= people.size:
         return
+    if not 1 < people.max() < 2e7:  # shares of one population, or more than the world in thousands
+        return
     doubt = f"the numbers under {heading!r} have {counted(places, 'decimal')}, as thousands do"
     remedy = 'if they are thousands, add "(thousands)" to the heading'
     chosen = "population" in options or heading == "population" or cells.width > 1
