@@ -46,6 +46,7 @@ class Series:
     first_weekday: int  # that of day 0
     lags: np.ndarray  # days
     lag_shares: np.ndarray
+    plain_rhythm: np.ndarray | None = None  # factors that the counts show and nobody declared
 
     @property
     def counts_events(self) -> bool:

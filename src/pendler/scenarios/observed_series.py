@@ -19,7 +19,7 @@ from pendler.scenarios.loading import Tables
 from pendler.scenarios.observed import Observed
 from pendler.scenarios.observed_delay import lags_of
 from pendler.scenarios.observed_habits import Counts, keeps_to_weekdays
-from pendler.scenarios.observed_weekday import declared_rhythm, first_weekday
+from pendler.scenarios.observed_weekday import declared_rhythm, first_weekday, plain_rhythm
 from pendler.scenarios.quantities import Axes
 from pendler.scenarios.section import day_number, day_numbers
 from pendler.values.errors import InputError, located, warn
@@ -83,7 +83,11 @@ def _series(
         lag_shares=shares,
     )
     series = _tidied(series, table, rows, scenario)
-    return replace(series, weekday=declared_rhythm(table, series, scenario.days))
+    return replace(
+        series,
+        weekday=declared_rhythm(table, series, scenario.days),
+        plain_rhythm=plain_rhythm(table, series, scenario.days),
+    )
 
 
 def _window(table: Observed, start: datetime.date | None) -> float:

@@ -1,7 +1,6 @@
 """The weekly rhythm of reporting: a factor for each weekday, Monday first, with a mean of 1."""
 
 import datetime
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -38,23 +37,27 @@ def declared_rhythm(table: Observed, series: Series, last_day: float) -> np.ndar
     return weeks.factors()
 
 
-def with_plain_rhythms(problem: Problem, tables: Sequence[Observed]) -> Problem:
-    """With the rhythm that counts plainly show, where their table leaves that open."""
-    observed = list(problem.observed)
-    for at, (table, series) in enumerate(zip(tables, observed, strict=True)):
-        if table._leaves_rhythm_open and series.counts_events:
-            factors = _plain_rhythm(problem, series)
-            if factors is not series.weekday:
-                observed[at] = replace(series, weekday=factors)
-    return replace(problem, observed=tuple(observed)) if observed else problem
-
-
-def _plain_rhythm(problem: Problem, series: Series) -> np.ndarray | None:
-    weeks = _Weeks(series, problem.days)
+def plain_rhythm(table: Observed, series: Series, last_day: float) -> np.ndarray | None:
+    """The one that the counts plainly show, if their table leaves it open."""
+    if not (table._leaves_rhythm_open and series.counts_events):
+        return None
+    weeks = _Weeks(series, last_day)
     if not weeks.have_every_weekday or not weeks.differ_by_weekday():
         return None
-    if (factors := weeks.factors()).std() < _SPREAD:
-        return None
+    factors = weeks.factors()
+    return None if factors.std() < _SPREAD else factors
+
+
+def with_plain_rhythms(problem: Problem) -> Problem:
+    """With those taken as habits of reporting, unless the scenario's own rates may cause them."""
+    if all(series.plain_rhythm is None for series in problem.observed):
+        return problem
+    return replace(problem, observed=tuple(_judged(problem, each) for each in problem.observed))
+
+
+def _judged(problem: Problem, series: Series) -> Series:
+    if (factors := series.plain_rhythm) is None:
+        return series
     seen = (
         f"[observed]: by weekday, counts of {series.name} run from {factors.min():.0%} to "
         f"{factors.max():.0%} of the week's mean"
@@ -64,9 +67,9 @@ def _plain_rhythm(problem: Problem, series: Series) -> np.ndarray | None:
             f"{seen}, and the scenario's own rates also change within a week; set weekday = true "
             "if that rhythm is one of reporting, or else weekday = false"
         )
-        return None
+        return replace(series, weekday=None)
     note(f"{seen}, which is taken for a rhythm of reporting; if it is none, set weekday = false")
-    return factors
+    return replace(series, weekday=factors)
 
 
 def _changes_within_weeks(problem: Problem) -> bool:
@@ -98,10 +101,8 @@ class _Weeks:
         """Each weekday against the week around it."""
         factors, own = np.ones(7), np.bincount(self.middle, self.counts[:, 3], 7)
         for _ in range(20):  # in a growing epidemic, the mean of a week depends on the factors too
-            around = factors[self.weekdays]
-            usual = (self.counts / np.where(around > 0, around, np.inf)).sum(1) / (around > 0).sum(
-                1
-            )
+            reported = (around := factors[self.weekdays]) > 0
+            usual = (self.counts / np.where(reported, around, np.inf)).sum(1) / reported.sum(1)
             factors = own / np.bincount(self.middle, usual, 7)
             factors /= factors.mean() or 1
         return factors

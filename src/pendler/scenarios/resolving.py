@@ -60,7 +60,7 @@ def resolve(
 ) -> tuple[Problem, list[Layout]]:
     """With the layouts of its tables, which a changed scenario hands back as `earlier`."""
     resolver = _Resolver(tables, earlier)
-    problem = with_plain_rhythms(resolver.problem(observed), tables.observed)
+    problem = with_plain_rhythms(resolver.problem(observed))
     with located("[initial]"):
         if problem.observed_start:
             problem = with_observed_start(problem)
