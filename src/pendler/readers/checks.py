@@ -201,6 +201,7 @@ def _are_misspelt(regions: pd.Index, file: pd.DataFrame, network: Network) -> bo
     known = Gazetteer.of(network)
     matched = known.match(file.columns)
     others = file.columns.drop(list(matched))
-    return len(others) <= NAMED and {*regions} <= {
-        *Unmatched.of(known, matched).meant(others).values()
-    }
+    if len(others) > NAMED:
+        return False
+    unmatched = Unmatched.of(known, matched)
+    return {*regions} <= {*unmatched.meant(unmatched.nearest(others)).values()}

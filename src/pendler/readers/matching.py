@@ -36,7 +36,7 @@ class Unmatched:
     def report(self, what: str, sizes: pd.Series, share: float, log: Log) -> None:
         """Say `what` was left out, and name the largest labels with their nearest regions."""
         labels = sizes.sort_values(ascending=False, kind="stable").index.tolist()
-        nearest = {label: self._nearest(label) for label in labels[:NAMED]}
+        nearest = self.nearest(labels[:NAMED])
         named = [
             f"{label} (nearest: {self.known.describe(region)})" if region else label
             for label, region in nearest.items()
@@ -47,10 +47,13 @@ class Unmatched:
             message += f"; if those are meant, give {crosswalk_advice(likely)}"
         (log.warn if likely or share >= _ROUTINE else log.note)(message)
 
-    def meant(self, labels: Iterable[str]) -> dict[str, str]:
+    def nearest(self, labels: Iterable[str]) -> dict[str, str | None]:
+        return {label: self._nearest(label) for label in labels}
+
+    def meant(self, nearest: Mapping[str, str | None]) -> dict[str, str]:
         """The vacant region that each label seems to mean. Codes that are alike are neighbours."""
-        nearest = {label: self._nearest(label) for label in labels if not label.isdecimal()}
-        return {k: region for k, region in nearest.items() if region and region in self.vacant}
+        named = {k: region for k, region in nearest.items() if region and not k.isdecimal()}
+        return {k: region for k, region in named.items() if region in self.vacant}
 
     def _nearest(self, label: str) -> str | None:
         vacant = self.known.nearest(label, self.vacant)
