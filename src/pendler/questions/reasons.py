@@ -13,7 +13,7 @@ import pandas as pd
 from pendler.engine.request import Request
 from pendler.engine.simulator import Simulator
 from pendler.problem.problem import Change, Problem
-from pendler.results.base import signed
+from pendler.results.base import in_a_row, signed
 from pendler.results.mobility import (
     TRAVEL_ASSUMPTION,
     mobility_assumption,
@@ -95,9 +95,7 @@ class Contrast:
             return None
         if not (reasons := [*self._of_timing(infections), *self._of_mobility()]):
             return None
-        *first, last = reasons
-        said = f"{', '.join(first)}, and {last}" if first else last
-        return f"Infections change little because {said}.{self._bound}"
+        return f"Infections change little because {in_a_row(reasons, ', and ')}.{self._bound}"
 
     def _of_mobility(self) -> Iterator[str]:
         if not self._kept_home.any() or self._changes_more():

@@ -93,10 +93,10 @@ def rough_share(share: float) -> str:
     return f"{round(100 * share, 0 if abs(share) >= 0.0995 else 1):,g}%"
 
 
-def in_a_row(words: Iterable[str]) -> str:
+def in_a_row(words: Iterable[str], before_last: str = " and ") -> str:
     """Such as "a, b and c"."""
     *first, last = words
-    return f"{', '.join(first)} and {last}" if first else last
+    return f"{', '.join(first)}{before_last}{last}" if first else last
 
 
 def signed(share: float) -> str:
