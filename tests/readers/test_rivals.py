@@ -144,13 +144,17 @@ def test_an_extract_under_all_the_places_that_hold_it(write):
 def test_a_list_of_contacts_is_no_region_table(write, command):
     pairs = ["0-17,0-17,4.5", "0-17,18+,2", "18+,0-17,0.5", "18+,18+,3"]
     write(lines("iso,age,met,mean_number", (f"BE,{pair}" for pair in pairs)))
-    assert "3.5 to 6.5" in command("inspect", "table.csv")[1]
+    status, shown, _ = command("inspect", "table.csv")
+    assert status == 0
+    assert "3.5 to 6.5" in shown
 
 
 def test_a_command_advises_flags_that_work(write, command):
     write(people("name,the year,population", "{0},2019,9\n{0},2020,{1}".format))
     words = "convert", "table.csv", "--out", "people.csv"
-    assert command(*words, *shlex.split(command(*words)[2].split("As flags: ")[1]))[0] == 0
+    status, _, said = command(*words)
+    assert status == 2
+    assert command(*words, *shlex.split(said.split("As flags: ")[1]))[0] == 0
     assert pendler.read_regions("people.csv")["population"].to_dict() == PEOPLE.to_dict()
 
 
